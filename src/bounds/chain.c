@@ -1,0 +1,103 @@
+#include "bounds/chain.h"
+
+#include "numeric/normal.h"
+#include "numeric/quadrature.h"
+#include "numeric/sort.h"
+
+/* Eight Gauss points integrate a normal curve over this many standard deviations to about 1e-9. */
+#define PANEL_WIDTH 3.0
+#define NEGLIGIBLE 8.0
+
+void js_chain_start(js_chain *chain) {
+  chain->count = 1;
+  chain->current = 0;
+  chain->sd = chain->total = chain->mixture[0].mass[0] = 1;
+  chain->mixture[0].mean[0] = 0;
+  chain->extent = NEGLIGIBLE;
+  js_chain_restrict(chain, -INFINITY, INFINITY);
+}
+
+void js_chain_restrict(js_chain *chain, double lower, double upper) {
+  chain->lower = lower;
+  chain->upper = upper;
+}
+
+typedef struct {
+  int from, to;
+} band;
+
+/* The components that matter at x. Far out, the heavy ones lie well inside x, so the band widens. */
+static band band_at(const js_chain *chain, double x) {
+  const double *mean = chain->mixture[chain->current].mean;
+  double radius = (NEGLIGIBLE + fabs(x) * chain->sd) * chain->sd;
+  return (band){js_count_up_to(mean, chain->count, x - radius), js_count_up_to(mean, chain->count, x + radius)};
+}
+
+static double density_at(const js_chain *chain, band near, double x) {
+  const double *mean = chain->mixture[chain->current].mean, *mass = chain->mixture[chain->current].mass;
+  double density = 0, precision = 1 / chain->sd;
+  for (int j = near.from; j < near.to; j++)
+    density += mass[j] * js_normal_density((x - mean[j]) * precision);
+  return density * precision;
+}
+
+double js_chain_tail(const js_chain *chain, js_side side, double x, double *density) {
+  const double *mean = chain->mixture[chain->current].mean, *mass = chain->mixture[chain->current].mass;
+  *density = 0;
+  if (isinf(x))
+    return side * x > 0 ? 0 : chain->total;
+  band near = band_at(chain, x), beyond = side == JS_ABOVE ? (band){near.to, chain->count} : (band){0, near.from};
+  double tail = 0, scale = side / chain->sd;
+  for (int j = near.from; j < near.to; j++)
+    tail += mass[j] * js_normal_above((x - mean[j]) * scale);
+  for (int j = beyond.from; j < beyond.to; j++)
+    tail += mass[j];
+  *density = density_at(chain, near, x);
+  return tail;
+}
+
+/* With no region to keep to, each component simply spreads. */
+static void spread(js_chain *chain, double rho) {
+  for (int j = 0; j < chain->count; j++)
+    chain->mixture[chain->current].mean[j] *= rho;
+  chain->sd = sqrt(rho * rho * chain->sd * chain->sd + (1 - rho) * (1 + rho));
+}
+
+/* A finite bound is kept however far out it is, since the next look may spend as little as this one. */
+static double integration_limit(js_chain *chain, double bound) {
+  if (isinf(bound))
+    return copysign(chain->extent, bound);
+  bound = fmax(-JS_NORMAL_LIMIT, fmin(JS_NORMAL_LIMIT, bound));
+  chain->extent = fmax(chain->extent, fabs(bound));
+  return bound;
+}
+
+static js_status regrid(js_chain *chain, double rho) {
+  double lower = integration_limit(chain, chain->lower), upper = integration_limit(chain, chain->upper);
+  double sd = sqrt((1 - rho) * (1 + rho)), scale = 1 / hypot(1 / chain->sd, rho / sd);
+  double panels = upper > lower ? ceil((upper - lower) / (PANEL_WIDTH * scale)) : 0;
+  if (!(panels * JS_GAUSS_POINTS <= JS_CHAIN_NODES))
+    return JS_LOOKS_TOO_CLOSE;
+  int count = (int)panels * JS_GAUSS_POINTS, next = !chain->current;
+  double total = 0, width = (upper - lower) / fmax(panels, 1);
+  for (int j = 0; j < count; j++) {
+    int panel = j / JS_GAUSS_POINTS, point = j % JS_GAUSS_POINTS;
+    double x = lower + width * (panel + js_gauss_node[point]);
+    chain->mixture[next].mean[j] = rho * x;
+    total += chain->mixture[next].mass[j] = width * js_gauss_weight[point] * density_at(chain, band_at(chain, x), x);
+  }
+  chain->count = count;
+  chain->current = next;
+  chain->sd = sd;
+  chain->total = total;
+  return JS_OK;
+}
+
+js_status js_chain_advance(js_chain *chain, double rho) {
+  if (chain->lower == -INFINITY && chain->upper == INFINITY)
+    spread(chain, rho);
+  else
+    JS_TRY(regrid(chain, rho));
+  js_chain_restrict(chain, -INFINITY, INFINITY);
+  return JS_OK;
+}

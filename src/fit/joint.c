@@ -1,0 +1,169 @@
+#include "fit/joint.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "fit/solve.h"
+
+static void lay(void *owner, js_arena *arena) {
+  js_joint *joint = owner;
+  int terms = joint->score.equations.terms;
+  JS_TAKE(arena, joint->coef, terms);
+  JS_TAKE(arena, joint->u, terms);
+  JS_TAKE(arena, joint->a, terms * terms);
+  JS_TAKE(arena, joint->b, terms * terms);
+  JS_TAKE(arena, joint->model.matrix, terms * terms);
+  JS_TAKE(arena, joint->robust.matrix, terms * terms);
+  JS_TAKE(arena, joint->inverse, terms * terms);
+  JS_TAKE(arena, joint->influence, (size_t)terms * joint->score.risk.stride);
+  JS_TAKE(arena, joint->model.ahead, terms);
+  JS_TAKE(arena, joint->model.back, terms);
+  joint->robust.back = JS_TAKE(arena, joint->robust.ahead, joint->robust.length);
+}
+
+js_status js_joint_prepare(js_joint *joint, const js_trial *shape, int visits, js_joint_options options) {
+  joint->options = options;
+  joint->robust.length = shape->subjects;
+  joint->model.length = shape->covariates + 2;
+  joint->score.survivors.stop = options.stop;
+  JS_TRY(js_score_prepare(&joint->score, shape->subjects, visits, shape->covariates, options.degree, options.isa));
+  return js_arena_lay(&joint->arena, lay, joint);
+}
+
+void js_joint_free(js_joint *joint) {
+  js_score_free(&joint->score);
+  js_arena_free(&joint->arena);
+}
+
+void js_joint_start(js_joint *joint, const js_trial *trial) {
+  js_paths_start(&joint->score.paths, trial);
+  joint->has_start = false;
+}
+
+static int spare_visits(const js_paths *paths, int subject) { return paths->progress[subject].visits - paths->degree - 1; }
+
+static js_status settle_sigma2(js_joint *joint) {
+  const js_paths *paths = &joint->score.paths;
+  joint->sigma2 = joint->options.sigma2;
+  if (!isnan(joint->sigma2))
+    return JS_OK;
+  double rss = 0;
+  int spare = 0;
+  for (int i = 0; i < paths->trial->subjects; i++)
+    if (js_has_path(paths, i)) {
+      rss += js_last_segment(paths, i)[JS_RSS];
+      spare += spare_visits(paths, i);
+    }
+  if (spare == 0)
+    return JS_NO_RESIDUALS;
+  joint->residual_df = spare;
+  joint->sigma2 = rss / spare;
+  return JS_OK;
+}
+
+/* What the term was divided by for the fit. */
+static double scale_of(const js_joint *joint, int term) { return term == 0 ? 1 : joint->score.risk.scale[term - 1]; }
+
+static js_status find_coefficients(js_joint *joint) {
+  js_equations *eq = &joint->score.equations;
+  const double *start = joint->options.fixed ? joint->options.fixed : joint->has_start ? joint->coef : NULL;
+  for (int j = 0; j < eq->terms; j++)
+    eq->coef[j] = start ? start[j] * scale_of(joint, j) : 0;
+  if (!joint->options.fixed)
+    return js_solve_score(&joint->score);
+  JS_TRY(eq->evaluate(eq));
+  JS_TRY(js_check_identified(eq));
+  return js_lu_factor(&eq->lu, eq->a, eq->terms) != 0 ? JS_OK : JS_NO_ROOT;
+}
+
+static void restore_units(js_joint *joint) {
+  js_equations *eq = &joint->score.equations;
+  int terms = eq->terms;
+  js_lu_inverse_transpose(&eq->lu, eq->scratch);
+  for (int j = 0; j < terms; j++) {
+    joint->coef[j] = eq->coef[j] / scale_of(joint, j);
+    joint->u[j] = eq->u[j] * scale_of(joint, j);
+    for (int k = 0; k < terms; k++) {
+      double scale = scale_of(joint, j) * scale_of(joint, k);
+      joint->a[j * terms + k] = eq->a[j * terms + k] * scale;
+      joint->b[j * terms + k] = eq->b[j * terms + k] * scale;
+      joint->inverse[j * terms + k] = eq->scratch[k * terms + j] / scale;
+    }
+  }
+}
+
+static void model_variance(js_joint *joint) {
+  size_t terms = (size_t)joint->score.equations.terms;
+  for (size_t j = 0; j < terms; j++) {
+    double row[JS_MAX_ORDER];
+    for (size_t k = 0; k < terms; k++)
+      row[k] = js_dot(joint->inverse + j * terms, joint->b + k * terms, (int)terms);
+    for (size_t k = 0; k < terms; k++)
+      joint->model.matrix[j * terms + k] = js_dot(row, joint->inverse + k * terms, (int)terms);
+    if (j == JS_TREATMENT_TERM) {
+      memcpy(joint->model.ahead, row, terms * sizeof *row);
+      memcpy(joint->model.back, joint->inverse + j * terms, terms * sizeof *row);
+    }
+  }
+}
+
+/* Adds to each residual what the subject does to the score through the estimate of sigma2. */
+static void add_sigma2_influence(js_joint *joint) {
+  js_score *score = &joint->score;
+  for (int at = 0; at < score->risk.count; at++) {
+    int i = score->risk.subject[at];
+    double excess = js_last_segment(&score->paths, i)[JS_RSS] - joint->sigma2 * spare_visits(&score->paths, i);
+    excess /= joint->residual_df;
+    for (int j = 0; j < score->equations.terms; j++)
+      score->survivors.residual[(size_t)j * score->risk.stride + (size_t)at] += score->by_sigma2[j] * excess;
+  }
+}
+
+static js_status robust_variance(js_joint *joint) {
+  const js_risk *risk = &joint->score.risk;
+  int terms = joint->score.equations.terms;
+  JS_TRY(js_score_residuals(&joint->score));
+  if (isnan(joint->options.sigma2))
+    add_sigma2_influence(joint);
+  for (int j = 0; j < terms; j++) {
+    double *influence = memset(joint->influence + (size_t)j * risk->stride, 0, risk->stride * sizeof(double));
+    for (int k = 0; k < terms; k++) {
+      const double *residual = joint->score.survivors.residual + (size_t)k * risk->stride;
+      double factor = joint->inverse[j * terms + k] * scale_of(joint, k);
+      for (int at = 0; at < risk->count; at++)
+        influence[at] += factor * residual[at];
+    }
+    for (int k = 0; k <= j; k++)
+      joint->robust.matrix[j * terms + k] = joint->robust.matrix[k * terms + j] =
+          js_dot(influence, joint->influence + (size_t)k * risk->stride, risk->count);
+  }
+  memset(joint->robust.ahead, 0, (size_t)joint->robust.length * sizeof(double));
+  for (int at = 0; at < risk->count; at++)
+    joint->robust.ahead[risk->subject[at]] = joint->influence[JS_TREATMENT_TERM * risk->stride + (size_t)at];
+  return JS_OK;
+}
+
+static js_status estimate_variance(js_joint *joint) {
+  int terms = joint->score.equations.terms;
+  model_variance(joint);
+  if (joint->options.robust)
+    JS_TRY(robust_variance(joint));
+  const double *variance = js_chosen_variance(joint)->matrix;
+  for (int j = 0; j < terms; j++)
+    if (!(variance[j * terms + j] > 0) || !isnormal(variance[j * terms + j]))
+      return JS_OVERFLOW;
+  return JS_OK;
+}
+
+js_status js_joint_fit(js_joint *joint, const js_exposure *exposure) {
+  js_score *score = &joint->score;
+  js_paths_extend(&score->paths, exposure);
+  JS_TRY(js_risk_build(&score->risk, score->paths.trial, exposure, &score->paths));
+  JS_TRY(settle_sigma2(joint));
+  JS_TRY(js_score_begin(score, joint->options.route, joint->sigma2));
+  JS_TRY(find_coefficients(joint));
+  restore_units(joint);
+  js_status status = estimate_variance(joint);
+  joint->has_start = status == JS_OK;
+  return status;
+}

@@ -1,0 +1,130 @@
+#include "fit/panels.h"
+
+#include <math.h>
+#include <string.h>
+
+/* If the exponent moves by at most SWING within RADIUS half-widths of a panel's middle, Cauchy's estimate
+   puts the relative error of eight-point interpolation near e^SWING / RADIUS^8 / 2^7 = 1e-10. */
+#define RADIUS 16.0
+#define SWING 4.0
+
+enum { MOST_PIECES = 1 << 28 };
+
+typedef struct {
+  js_panels *panels;
+  const js_risk *risk;
+  int degree, position, top_level;
+  const double *segment;
+} planner;
+
+void js_panels_begin(js_panels *panels, double marker_spread, double sigma2) {
+  panels->gamma = 0;
+  panels->least_gamma = 0.5 / marker_spread; /* the sums hold X and theta too, which must be smooth at gamma = 0 */
+  panels->sigma2 = sigma2;
+}
+
+void js_panels_free(js_panels *panels) {
+  js_buffer_free(&panels->pieces);
+  js_buffer_free(&panels->unsorted);
+  js_buffer_free(&panels->counts);
+}
+
+JS_INLINE double swing_of(const double *coef, int degree, double middle, double radius) {
+  double shifted[2 * JS_MAX_DEGREE + 1];
+  js_polynomial_shift(coef, degree, middle, shifted);
+  return js_polynomial_swing(shifted, degree, radius);
+}
+
+JS_INLINE bool is_smooth(const planner *p, js_panel panel, int degree) {
+  double first = p->risk->time[panel.start], last = p->risk->time[panel.end - 1], gamma = p->panels->gamma;
+  double middle = (first + last) / 2 - p->segment[JS_ORIGIN], radius = RADIUS * (last - first) / 2;
+  double x = swing_of(p->segment + JS_PREDICTION, degree, middle, radius);
+  double theta = swing_of(p->segment + js_theta_field(degree), 2 * degree, middle, radius);
+  return gamma * x + gamma * gamma * p->panels->sigma2 / 2 * theta <= SWING;
+}
+
+static js_status emit(planner *p, int anchor, int level, bool backward, int length) {
+  js_panels *panels = p->panels;
+  if (panels->count >= MOST_PIECES)
+    return JS_NO_MEMORY;
+  JS_TRY(js_buffer_reserve(&panels->unsorted, (panels->count + 1) * sizeof(js_piece)));
+  js_piece *pieces = panels->unsorted.data;
+  pieces[panels->count++] = (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length};
+  p->top_level = level > p->top_level ? level : p->top_level;
+  return JS_OK;
+}
+
+/* Covers the event times from `from` up to `to` with pieces of the current segment. */
+static js_status place(planner *p, int from, int to) {
+  int base = p->risk->set[from].stratum_start;
+  unsigned differing = (unsigned)((from - base) ^ (to - 1 - base));
+  if (differing < JS_NODES)
+    return emit(p, from, JS_EXACT_LEVEL, false, to - from);
+  int level = 32 - __builtin_clz(differing);
+  js_panel panel = js_panel_of(p->risk, from, level);
+  bool at_edge = to == panel.end || from == panel.start;
+  if (at_edge && (p->degree == 1 ? is_smooth(p, panel, 1) : is_smooth(p, panel, p->degree)))
+    return to == panel.end ? emit(p, from, level, false, 0) : emit(p, to - 1, level, true, 0);
+  int middle = panel.start + (1 << (level - 1));
+  JS_TRY(place(p, from, middle));
+  return place(p, middle, to);
+}
+
+/* The subject survives the event times from `from` up to `end`. */
+static js_status place_subject(planner *p, const js_paths *paths, int from, int end) {
+  const double *time = p->risk->time;
+  p->segment = js_first_segment(paths, p->risk->subject[p->position]);
+  for (; from < end; p->segment += js_segment_width(p->degree)) {
+    double until = p->segment[JS_UNTIL];
+    if (until <= time[from])
+      continue;
+    int to = from + js_count_up_to(time + from, end - from, until);
+    to -= time[to - 1] == until;
+    if (p->segment[js_theta_field(p->degree)] != JS_ABSENT)
+      JS_TRY(place(p, from, to));
+    from = to;
+  }
+  return JS_OK;
+}
+
+static js_status place_all(planner *p, const js_paths *paths, js_stop stop) {
+  const js_risk *risk = p->risk;
+  for (int e = 0; e < risk->times; e++) {
+    const js_risk_set *set = &risk->set[e];
+    int outlive_next = e + 1 < set->stratum_end ? set[1].survivors : 0;
+    for (p->position = set->first + outlive_next; p->position < set->first + set->survivors; p->position++)
+      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : place_subject(p, paths, set->stratum_start, e + 1));
+  }
+  return JS_OK;
+}
+
+static size_t rank_of(const js_piece *piece, int times) {
+  size_t sweep = (size_t)(piece->level - JS_EXACT_LEVEL) * 2 + piece->backward;
+  return sweep * (size_t)times + (size_t)(piece->backward ? times - 1 - piece->anchor : piece->anchor);
+}
+
+static js_status sort_pieces(js_panels *panels, int times, int top_level) {
+  size_t ranks = (size_t)(top_level - JS_EXACT_LEVEL + 1) * 2 * (size_t)times + 1;
+  JS_TRY(js_buffer_reserve(&panels->counts, ranks * sizeof(int)));
+  JS_TRY(js_buffer_reserve(&panels->pieces, (panels->count + 1) * sizeof(js_piece)));
+  const js_piece *unsorted = panels->unsorted.data;
+  js_piece *sorted = panels->pieces.data;
+  int *next = memset(panels->counts.data, 0, ranks * sizeof(int));
+  for (size_t i = 0; i < panels->count; i++)
+    next[rank_of(&unsorted[i], times) + 1]++;
+  for (size_t rank = 1; rank < ranks; rank++)
+    next[rank] += next[rank - 1];
+  for (size_t i = 0; i < panels->count; i++)
+    sorted[next[rank_of(&unsorted[i], times)]++] = unsorted[i];
+  return JS_OK;
+}
+
+js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths *paths, double gamma, js_stop stop) {
+  if (panels->gamma > 0 && fabs(gamma) <= panels->gamma)
+    return JS_OK;
+  panels->gamma = fmax(1.5 * fabs(gamma), panels->least_gamma);
+  panels->count = 0;
+  planner p = {.panels = panels, .risk = risk, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
+  JS_TRY(place_all(&p, paths, stop));
+  return sort_pieces(panels, risk->times, p.top_level);
+}

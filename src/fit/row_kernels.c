@@ -1,0 +1,166 @@
+/* The direct route: a lane for each subject, a row for each event time. */
+#include "fit/kernels.h"
+
+#include <math.h>
+
+enum { WIDEST_SEGMENT = JS_PREDICTION + 3 * JS_MAX_DEGREE + 2 };
+
+/* The current segments of a vector of subjects. */
+typedef struct {
+  const double *segment[LANES];
+  vec field[WIDEST_SEGMENT];
+} block;
+
+JS_INLINE void advance(block *b, vec time, int degree) {
+  int width = js_segment_width(degree);
+  do {
+#pragma GCC unroll 8
+    for (int lane = 0; lane < LANES; lane++)
+      b->segment[lane] += b->segment[lane][JS_UNTIL] <= time[lane] ? width : 0;
+    b->field[JS_UNTIL] = vec_gather(b->segment, JS_UNTIL);
+  } while (vec_any_at_most(b->field[JS_UNTIL], time));
+#pragma GCC unroll 16
+  for (int field = JS_ORIGIN; field < width; field++)
+    if (field != JS_RSS)
+      b->field[field] = vec_gather(b->segment, field);
+}
+
+JS_INLINE vec evaluate(const vec *coef, int degree, vec u) {
+  vec value = coef[degree];
+  for (int j = degree - 1; j >= 0; j--)
+    value = value * u + coef[j];
+  return value;
+}
+
+/* Fills one vector, `offset` into the stratum, of each row that reaches so far. */
+JS_INLINE void fill_block(js_survivors *s, int from, int to, int offset, int degree) {
+  const js_risk *risk = s->risk;
+  int position = risk->set[from].first + offset;
+  vec reach = vec_load(risk->reach + position), rank = vec_lane_numbers() + (double)offset;
+  block b;
+  for (int lane = 0; lane < LANES; lane++)
+    b.segment[lane] = js_first_segment(s->paths, risk->subject[position + lane]);
+  advance(&b, vec_min(vec_all(risk->time[from]), reach), degree);
+  for (int e = from; e < to && risk->set[e].survivors > offset; e++) {
+    vec time = vec_min(vec_all(risk->time[e]), reach); /* later segments may not be computed yet */
+    if (vec_any_at_most(b.field[JS_UNTIL], time))
+      advance(&b, time, degree);
+    vec u = time - b.field[JS_ORIGIN];
+    ivec survives = (ivec)(rank < (double)risk->set[e].survivors);
+    vec x = evaluate(b.field + JS_PREDICTION, degree, u), theta = evaluate(b.field + js_theta_field(degree), 2 * degree, u);
+    vec_store(s->x + s->row[e] + offset, x);
+    vec_store(s->theta + s->row[e] + offset, vec_select(survives, theta, vec_all(JS_ABSENT)));
+  }
+}
+
+static void fill_rows(js_survivors *s, int from, int to) {
+  for (int end; from < to; from = end) {
+    const js_risk_set *set = &s->risk->set[from];
+    end = set->stratum_end < to ? set->stratum_end : to;
+    for (int offset = 0; offset < set->survivors; offset += LANES)
+      if (s->paths->degree == 1)
+        fill_block(s, from, end, offset, 1);
+      else
+        fill_block(s, from, end, offset, s->paths->degree);
+  }
+}
+
+typedef struct {
+  const double *x, *theta, *predictor;
+  double *weight;
+  int first, length;
+} row;
+
+JS_INLINE row row_of(const js_survivors *s, int e) {
+  const js_risk_set *set = &s->risk->set[e];
+  size_t at = s->row[e];
+  return (row){s->x + at, s->theta + at, s->predictor + set->first, s->weight + at, set->first, set->survivors};
+}
+
+/* Writes the weights, and the sums of the marker and of treatment. */
+JS_INLINE void weigh_row(const js_survivors *s, row r, double shift, bool shifted, double *sums) {
+  const double *treatment = s->risk->z + r.first, x_factor = s->x_factor, theta_factor = s->theta_factor;
+  vec one = {0}, sx = {0}, st = {0}, sxx = {0}, sxt = {0}, sz = {0}, szx = {0}, szt = {0};
+  for (int i = 0; i < r.length; i += LANES) {
+    vec x = vec_load(r.x + i), theta = vec_load(r.theta + i);
+    vec exponent = vec_load(r.predictor + i) + x_factor * x + theta_factor * theta;
+    vec w = vec_exp2(shifted ? exponent - shift : exponent), wx = w * x, wz = w * vec_load(treatment + i);
+    vec_store(r.weight + i, w);
+    one += w;
+    sx += wx;
+    st += w * theta;
+    sxx += wx * x;
+    sxt += wx * theta;
+    sz += wz;
+    szx += wz * x;
+    szt += wz * theta;
+  }
+  double *treated = sums + js_column_sums(0);
+  sums[JS_SUM_ONE] = vec_sum(one);
+  sums[JS_SUM_X] = vec_sum(sx);
+  sums[JS_SUM_THETA] = vec_sum(st);
+  sums[JS_SUM_XX] = vec_sum(sxx);
+  sums[JS_SUM_X_THETA] = vec_sum(sxt);
+  treated[JS_SUM_Z] = treated[JS_SUM_ZZ] = vec_sum(sz);
+  treated[JS_SUM_ZX] = vec_sum(szx);
+  treated[JS_SUM_Z_THETA] = vec_sum(szt);
+}
+
+/* 0 if nobody is at risk. */
+static double largest_exponent(const js_survivors *s, row r) {
+  double largest = -INFINITY;
+  for (int i = 0; i < r.length; i++)
+    if (r.theta[i] != JS_ABSENT)
+      largest = fmax(largest, r.predictor[i] + s->x_factor * r.x[i] + s->theta_factor * r.theta[i]);
+  return isinf(largest) ? 0 : largest;
+}
+
+/* The sum of w a b over a row; b may be NULL for 1. */
+JS_INLINE double weighted_sum(row r, const double *a, const double *b) {
+  vec sum = {0};
+  for (int i = 0; i < r.length; i += LANES)
+    sum += vec_load(r.weight + i) * vec_load(a + i) * (b ? vec_load(b + i) : vec_all(1));
+  return vec_sum(sum);
+}
+
+static void sum_covariate(const js_risk *risk, row r, int column, double *sums) {
+  const double *z = js_risk_column(risk, column) + r.first;
+  sums[JS_SUM_Z] = weighted_sum(r, z, NULL);
+  sums[JS_SUM_ZX] = weighted_sum(r, z, r.x);
+  sums[JS_SUM_Z_THETA] = weighted_sum(r, z, r.theta);
+  for (int other = 0; other <= column; other++)
+    sums[JS_SUM_ZZ + other] = weighted_sum(r, z, js_risk_column(risk, other) + r.first);
+}
+
+static void sum_rows(js_survivors *s, int from, int to) {
+  for (int e = from; e < to; e++) {
+    row r = row_of(s, e);
+    double *sums = s->sums + (size_t)e * (size_t)s->width;
+    s->shift[e] = 0;
+    weigh_row(s, r, 0, false, sums);
+    if (!js_is_safe_total(sums[JS_SUM_ONE])) {
+      s->shift[e] = largest_exponent(s, r);
+      weigh_row(s, r, s->shift[e], true, sums);
+    }
+    for (int column = 1; column < s->risk->columns; column++)
+      sum_covariate(s->risk, r, column, sums + js_column_sums(column));
+  }
+}
+
+static void spread_rows(js_survivors *s, int from, int to) {
+  int terms = s->risk->columns + 1;
+  for (int e = from; e < to; e++) {
+    row r = row_of(s, e);
+    for (int term = 0; term < terms; term++) {
+      const double *x = term == 0 ? r.x : js_risk_column(s->risk, term - 1) + r.first;
+      double *residual = s->residual + (size_t)term * s->risk->stride + r.first;
+      double share = s->share[e], centre = share * s->mean[(size_t)e * (size_t)terms + (size_t)term];
+      for (int i = 0; i < r.length; i += LANES)
+        vec_add_to(residual + i, vec_load(r.weight + i) * (share * vec_load(x + i) - centre));
+    }
+  }
+}
+
+extern const js_kernels JS_FOR_ISA(js_kernels);
+const js_kernels JS_FOR_ISA(js_kernels) = {fill_rows, sum_rows, spread_rows, JS_FOR_ISA(js_sum_panels),
+                                           JS_FOR_ISA(js_spread_panels)};

@@ -1,0 +1,73 @@
+#include "fit/solve.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MOST_STAGES = 200 };
+
+#define ON_THE_WAY 1e-3  /* the tolerance for roots at a smaller sigma2 */
+#define LONGEST_MOVE 0.3 /* predicted for one stage */
+
+/* Several roots arise when the correction cancels most of the slope of U, or inflates an event's own weight.
+   Where it does neither, U is close to a Cox score and the root found is the one wanted. */
+static bool is_mild(js_score *score) {
+  js_equations *eq = &score->equations;
+  double gamma = eq->coef[0];
+  if (gamma * gamma * score->sigma2 * score->largest_theta > 1 || js_check_identified(eq) != JS_OK)
+    return false;
+  for (int j = 0; j < eq->terms; j++)
+    eq->scratch[j] = eq->b[(ptrdiff_t)j * eq->terms];
+  js_lu_solve(&eq->lu, eq->scratch, 1);
+  return eq->scratch[0] < 4; /* det B / det A */
+}
+
+typedef struct {
+  double sigma2, coef[JS_MAX_ORDER], tangent[JS_MAX_ORDER];
+} stage;
+
+static void keep_stage(const js_score *score, stage *kept) {
+  size_t bytes = (size_t)score->equations.terms * sizeof(double);
+  kept->sigma2 = score->sigma2;
+  memcpy(kept->coef, score->equations.coef, bytes);
+  memcpy(kept->tangent, score->by_sigma2, bytes);
+  js_lu_solve(&score->equations.lu, kept->tangent, 1);
+}
+
+/* Predicts along the tangent and corrects. A long correction could be a jump to another branch. */
+static js_status reach_stage(js_score *score, const stage *from, double sigma2, double tolerance) {
+  js_equations *eq = &score->equations;
+  double growth = sigma2 - from->sigma2;
+  for (int j = 0; j < eq->terms; j++)
+    eq->coef[j] = from->coef[j] + growth * from->tangent[j];
+  score->sigma2 = sigma2;
+  return js_newton_contract(eq, growth * js_move_size(eq, from->tangent) / 3 + 0.01, tolerance);
+}
+
+static js_status follow_branch(js_score *score, double sigma2) {
+  js_equations *eq = &score->equations;
+  stage last;
+  score->sigma2 = 0;
+  JS_TRY(js_newton_maximise(eq, sigma2 == 0 ? JS_CONVERGED : ON_THE_WAY));
+  keep_stage(score, &last);
+  double growth = sigma2;
+  for (int stages = 0; last.sigma2 < sigma2; stages++) {
+    growth = fmin(growth, LONGEST_MOVE / js_move_size(eq, last.tangent));
+    if (stages == MOST_STAGES || !(growth > 1e-4 * last.sigma2))
+      return JS_NO_ROOT; /* the branch folds back, or runs away */
+    double next = fmin(sigma2, last.sigma2 + growth);
+    js_status status = reach_stage(score, &last, next, next == sigma2 ? JS_CONVERGED : ON_THE_WAY);
+    if (status != JS_OK && status != JS_NO_ROOT)
+      return status;
+    growth = (next - last.sigma2) * (status == JS_OK ? 1.5 : 0.4);
+    if (status == JS_OK)
+      keep_stage(score, &last);
+  }
+  return js_check_identified(eq) == JS_OK ? JS_OK : JS_NO_ROOT;
+}
+
+js_status js_solve_score(js_score *score) {
+  js_status status = js_newton_contract(&score->equations, 2, JS_CONVERGED);
+  if (status != JS_NO_ROOT && (status != JS_OK || is_mild(score)))
+    return status;
+  return follow_branch(score, score->sigma2);
+}

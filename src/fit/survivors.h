@@ -1,0 +1,70 @@
+/* Weighted sums over those who outlive each event time: the inner loop of the conditional score.
+
+   The direct route visits every subject-event pair. The panel route interpolates the sums in time, and is
+   nearly linear. Subjects whose event it is are left to the caller, so nothing is ever subtracted. */
+#ifndef JS_FIT_SURVIVORS_H
+#define JS_FIT_SURVIVORS_H
+
+#include "fit/panels.h"
+#include "numeric/runtime.h"
+
+/* An event time's sums of w times: these five, and then for each column z: z, z X, z theta, and z times
+   each column up to itself. */
+enum { JS_SUM_ONE, JS_SUM_X, JS_SUM_THETA, JS_SUM_XX, JS_SUM_X_THETA, JS_MARKER_SUMS };
+enum { JS_SUM_Z, JS_SUM_ZX, JS_SUM_Z_THETA, JS_SUM_ZZ };
+static inline int js_column_sums(int column) { return JS_MARKER_SUMS + column * JS_SUM_ZZ + column * (column + 1) / 2; }
+
+/* Sums of weights between 2^-this and 2^this are safe to use unshifted. */
+#define JS_SAFE_EXPONENT 300.0
+static inline bool js_is_safe_total(double total) { return total > 0x1p-300 && total < 0x1p300; }
+
+typedef enum { JS_ROUTE_BY_SIZE, JS_ROUTE_DIRECT, JS_ROUTE_PANELS } js_route;
+
+typedef struct js_survivors js_survivors;
+
+/* The vector code, compiled for each instruction set. Ranges are of event times. */
+typedef struct {
+  void (*fill_rows)(js_survivors *s, int from, int to);
+  void (*sum_rows)(js_survivors *s, int from, int to);
+  void (*spread_rows)(js_survivors *s, int from, int to);
+  void (*sum_panels)(js_survivors *s);
+  void (*spread_panels)(js_survivors *s);
+} js_kernels;
+
+/* Zero it before js_survivors_prepare. */
+struct js_survivors {
+  js_arena arena;
+  const js_risk *risk;
+  const js_paths *paths;
+  const js_kernels *kernels;
+  js_stop stop;
+  int width; /* sums for each event time */
+
+  /* log2 w = predictor + x_factor X + theta_factor theta - shift */
+  double *predictor, x_factor, theta_factor;
+  double *sums, *shift;
+
+  /* The transposed step: residual = sum over event times of share w (x - mean), by term and position. */
+  double *share, *mean, *residual;
+
+  /* X, theta and w for each pair, an event time to a row. All rows are held, or one at a time. */
+  double *x, *theta, *weight;
+  size_t *row, row_capacity;
+  bool rows_held;
+
+  bool use_panels;
+  js_panels panels;
+  bool *recomputed; /* event times whose interpolated sums were out of range */
+  double *nodes;    /* scratch for the panel kernels */
+};
+
+js_status js_survivors_prepare(js_survivors *s, const js_risk *risk, const js_paths *paths, js_isa isa);
+void js_survivors_free(js_survivors *s);
+/* Call after each js_risk_build. The marker's spread and the largest sigma2 to come bound the panels. */
+js_status js_survivors_begin(js_survivors *s, js_route route, double marker_spread, double sigma2);
+/* Fills sums and shift. The coefficients are gamma and then one for each column. */
+js_status js_survivors_sum(js_survivors *s, const double *coef, double sigma2);
+/* Fills residual from share and mean, with the weights of the last js_survivors_sum. Overwrites share. */
+js_status js_survivors_spread(js_survivors *s);
+
+#endif

@@ -1,0 +1,70 @@
+/* The kernels of jointseq, for C programs that want no Lua.
+
+   Every function returns a status and keeps no state outside its workspace. Use a workspace from one thread
+   at a time. The structs never change; new options come with new functions. */
+#ifndef JOINTSEQ_JOINTSEQ_H
+#define JOINTSEQ_JOINTSEQ_H
+
+#include "jointseq/types.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+JS_PUBLIC const char *js_version(void);
+JS_PUBLIC const char *js_status_text(js_status status);
+
+typedef struct js_workspace js_workspace;
+
+/* NULL if there is no memory. */
+JS_PUBLIC js_workspace *js_workspace_new(void);
+JS_PUBLIC void js_workspace_free(js_workspace *workspace);
+
+typedef struct js_fit_options {
+  double cut;    /* calendar time of the look; INFINITY for all the data */
+  int degree;    /* of the marker's path */
+  double sigma2; /* NAN to estimate it */
+  int robust;    /* 0 for the joint model's model-based variance */
+  int efron;     /* 0 for Breslow's ties in a Cox fit */
+} js_fit_options;
+
+/* All the data, a straight line, sigma2 estimated, the robust variance and Efron's ties. */
+JS_PUBLIC js_fit_options js_fit_defaults(void);
+
+/* The arrays belong to the workspace, and last until its next fit. */
+typedef struct js_estimate {
+  double eta, se; /* the treatment effect */
+  double sigma2;  /* NAN for a Cox fit */
+  int events, terms;
+  const double *coef;     /* gamma (joint fits only), eta, covariates */
+  const double *variance; /* terms * terms */
+} js_estimate;
+
+/* These write the estimate only when they return JS_OK. */
+JS_PUBLIC js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate);
+JS_PUBLIC js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate);
+
+/* The covariance of eta between the latest fits of two workspaces. They must be joint fits with the same
+   variance, to an earlier and a later cut of one trial. */
+JS_PUBLIC js_status js_covariance(const js_workspace *earlier, const js_workspace *later, double *covariance);
+
+/* The cumulative error at information fraction t. */
+typedef double js_spending_function(double t, double total, void *context);
+
+typedef struct js_design {
+  int looks, sided, binding;
+  double alpha, beta, delta, max_information;
+  js_spending_function *efficacy, *futility; /* futility may be NULL */
+  void *context;
+} js_design;
+
+/* Bounds on z for the first `looks` looks, from their information or else (method 2) from the looks * looks
+   covariance of their estimates; the other is NULL. A skipped look has infinite bounds. */
+JS_PUBLIC js_status js_bounds(js_workspace *workspace, const js_design *design, int looks, const double *information,
+                              const double *covariance, double *upper, double *lower);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,48 @@
+#include "numeric/arena.h"
+
+#include <stdlib.h>
+
+/* A cache line: vectors load aligned, and threads share no line. */
+enum { ALIGNMENT = 64 };
+
+void *js_arena_take(js_arena *arena, size_t bytes) {
+  size_t start = arena->used;
+  arena->used += (bytes / ALIGNMENT + 1) * ALIGNMENT;
+  return arena->used <= arena->capacity ? arena->block + start : NULL;
+}
+
+js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner) {
+  arena->used = 0;
+  layout(owner, arena);
+  size_t needed = arena->used;
+  if (needed <= arena->capacity)
+    return JS_OK;
+  js_arena_free(arena);
+  arena->block = aligned_alloc(ALIGNMENT, needed);
+  if (!arena->block)
+    return JS_NO_MEMORY;
+  arena->capacity = needed;
+  layout(owner, arena);
+  return JS_OK;
+}
+
+void js_arena_free(js_arena *arena) {
+  free(arena->block);
+  *arena = (js_arena){0};
+}
+
+js_status js_buffer_reserve(js_buffer *buffer, size_t bytes) {
+  if (bytes <= buffer->capacity)
+    return JS_OK;
+  size_t capacity = bytes + bytes / 2 + ALIGNMENT;
+  void *data = realloc(buffer->data, capacity);
+  if (!data)
+    return JS_NO_MEMORY;
+  *buffer = (js_buffer){data, capacity};
+  return JS_OK;
+}
+
+void js_buffer_free(js_buffer *buffer) {
+  free(buffer->data);
+  *buffer = (js_buffer){0};
+}

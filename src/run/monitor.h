@@ -1,0 +1,63 @@
+/* The monitoring rule. Real trials, simulated trials and planned designs all go through it. */
+#ifndef JS_RUN_MONITOR_H
+#define JS_RUN_MONITOR_H
+
+#include "bounds/spending.h"
+
+/* Information must grow by this factor for an interim look to be tested. */
+#define JS_LEAST_GROWTH 1.001
+
+/* Cox analyses are monitored as method 1 is. */
+typedef enum { JS_COX, JS_CANONICAL, JS_CORRELATED, JS_COMBINED, JS_METHODS } js_method;
+
+typedef enum { JS_CONTINUE, JS_EFFICACY, JS_FUTILITY, JS_HARM, JS_FAILED, JS_SKIPPED } js_decision;
+
+typedef enum {
+  JS_NO_NOTE,
+  JS_NOTE_NO_ESTIMATE,
+  JS_NOTE_NO_GROWTH,
+  JS_NOTE_TESTED_WITHOUT_GROWTH,
+  JS_NOTE_TRIAL_OVER,
+  JS_NOTE_INDEFINITE,
+  JS_NOTE_NO_VARIANCE
+} js_note;
+
+typedef struct {
+  double estimate;          /* NaN if there is none */
+  const double *covariance; /* with each look up to this one; unused where there is no estimate */
+  bool final;
+  double spending_time; /* NaN for the information fraction */
+  double upper, lower;  /* NaN, or the bounds that this look has already used */
+} js_look;
+
+typedef struct {
+  js_decision decision;
+  js_note note;
+  bool tested, final;
+  double estimate, information, z; /* NaN without an estimate */
+  double upper, lower;             /* infinite unless tested */
+  double spending_time, alpha_spent, beta_spent;
+  bool in_doubt; /* z is so near a bound that more accuracy could change the decision */
+} js_verdict;
+
+/* Method 3's V = L D L', grown a look at a time, with 1 and the estimates carried through L^-1. */
+typedef struct {
+  int count, look[JS_MAX_LOOKS];
+  double l[JS_MAX_LOOKS][JS_MAX_LOOKS], d[JS_MAX_LOOKS], ones[JS_MAX_LOOKS], estimates[JS_MAX_LOOKS];
+  double information, score;
+} js_combination;
+
+typedef struct {
+  js_method method;
+  int looks, tested, tested_look[JS_MAX_LOOKS];
+  double variance[JS_MAX_LOOKS];
+  bool over; /* no later look can be tested */
+  js_combination combination;
+  js_spender spender;
+} js_monitor;
+
+void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy, js_stop stop);
+/* Judges the next look. Looks after a stop are judged as if the trial had gone on. */
+js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *verdict);
+
+#endif

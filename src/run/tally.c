@@ -1,0 +1,49 @@
+#include "run/tally.h"
+
+#include <math.h>
+
+#define NORMAL_975 1.959963984540054
+
+static bool rejected(const double *outcome) {
+  return outcome[JS_OUTCOME_DECISION] == JS_EFFICACY || outcome[JS_OUTCOME_DECISION] == JS_HARM;
+}
+
+static void add_estimate(const double *outcome, double truth, double *totals) {
+  double error = outcome[JS_OUTCOME_ESTIMATE] - truth, last = outcome[JS_OUTCOME_LAST_INFORMATION];
+  if (!isnan(error) && outcome[JS_OUTCOME_DECISION] != JS_FAILED) {
+    totals[JS_TOTAL_ESTIMATED]++;
+    totals[JS_TOTAL_ERROR] += error;
+    totals[JS_TOTAL_SQUARED_ERROR] += error * error;
+    totals[JS_TOTAL_COVERED] += fabs(error) * sqrt(outcome[JS_OUTCOME_INFORMATION]) <= NORMAL_975;
+  }
+  if (!isnan(last)) {
+    totals[JS_TOTAL_LAST_ANALYSED]++;
+    totals[JS_TOTAL_LAST_INFORMATION] += last;
+    totals[JS_TOTAL_LAST_INFORMATION_SQUARED] += last * last;
+  }
+}
+
+static js_status add_outcome(js_tally_shape shape, const double *outcome, double *totals) {
+  double decision = outcome[JS_OUTCOME_DECISION], look = outcome[JS_OUTCOME_LOOK];
+  if (!(decision >= JS_EFFICACY && decision <= JS_FAILED && look >= 0 && look < shape.looks))
+    return JS_INVALID;
+  totals[JS_TOTAL_JOINT_REJECTIONS + shape.methods + (int)look * JS_STOP_KINDS + (int)decision - JS_EFFICACY]++;
+  totals[JS_TOTAL_NO_ESTIMATE] += outcome[JS_OUTCOME_NO_ESTIMATE];
+  totals[JS_TOTAL_NO_GROWTH] += outcome[JS_OUTCOME_NO_GROWTH];
+  totals[JS_TOTAL_ANY_SKIP] += outcome[JS_OUTCOME_NO_ESTIMATE] + outcome[JS_OUTCOME_NO_GROWTH] > 0;
+  totals[JS_TOTAL_SHORT] += outcome[JS_OUTCOME_SHORT];
+  for (int j = 0; j < JS_CENSUS_WIDTH; j++)
+    totals[JS_TOTAL_CENSUS + j] += outcome[JS_OUTCOME_CENSUS + j];
+  add_estimate(outcome, shape.truth, totals);
+  return JS_OK;
+}
+
+js_status js_tally_add(js_tally_shape shape, const double *outcomes, double *totals) {
+  for (ptrdiff_t m = 0; m < shape.methods; m++, totals += js_totals_width(shape)) {
+    const double *outcome = outcomes + m * JS_OUTCOME_WIDTH;
+    JS_TRY(add_outcome(shape, outcome, totals));
+    for (ptrdiff_t other = 0; other < shape.methods && rejected(outcome); other++)
+      totals[JS_TOTAL_JOINT_REJECTIONS + other] += rejected(outcomes + other * JS_OUTCOME_WIDTH);
+  }
+  return JS_OK;
+}

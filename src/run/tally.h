@@ -1,0 +1,40 @@
+/* Running totals over records. Adding them in order of replicate makes every sum independent of how the work
+   was shared out, and a tally is a plain array, so a checkpoint can hold it. */
+#ifndef JS_RUN_TALLY_H
+#define JS_RUN_TALLY_H
+
+#include "run/study.h"
+
+enum { JS_MAX_COMPARED = 16, JS_STOP_KINDS = JS_FAILED - JS_CONTINUE };
+
+/* A method's totals: these, then how often it rejected along with each method, then its stops by look and
+   decision. */
+enum {
+  JS_TOTAL_NO_ESTIMATE,
+  JS_TOTAL_NO_GROWTH,
+  JS_TOTAL_ANY_SKIP,
+  JS_TOTAL_SHORT,
+  JS_TOTAL_ESTIMATED,
+  JS_TOTAL_ERROR,
+  JS_TOTAL_SQUARED_ERROR,
+  JS_TOTAL_COVERED,
+  JS_TOTAL_LAST_ANALYSED,
+  JS_TOTAL_LAST_INFORMATION,
+  JS_TOTAL_LAST_INFORMATION_SQUARED,
+  JS_TOTAL_CENSUS,
+  JS_TOTAL_JOINT_REJECTIONS = JS_TOTAL_CENSUS + JS_CENSUS_WIDTH
+};
+
+typedef struct {
+  int methods, looks;
+  double truth; /* the treatment effect that estimates are compared with */
+} js_tally_shape;
+
+static inline int js_totals_width(js_tally_shape shape) {
+  return JS_TOTAL_JOINT_REJECTIONS + shape.methods + shape.looks * JS_STOP_KINDS;
+}
+
+/* Adds one replicate's outcomes to shape.methods rows of totals. */
+js_status js_tally_add(js_tally_shape shape, const double *outcomes, double *totals);
+
+#endif

@@ -1,0 +1,105 @@
+#include "trial/model.h"
+
+#include <math.h>
+
+#include "numeric/linalg.h"
+#include "numeric/sort.h"
+
+static js_status draw_path(const js_model *model, js_stream *stream, double *path) {
+  if (model->draw_effects)
+    return model->draw_effects(model->context, stream, path);
+  double deviate[JS_MAX_PATH_TERMS];
+  for (int j = 0, terms = model->degree + 1; j < terms; j++) {
+    deviate[j] = js_gaussian(stream);
+    path[j] = model->mean[j];
+    for (int k = 0; k <= j; k++)
+      path[j] += model->root[j * terms + k] * deviate[k];
+  }
+  return JS_OK;
+}
+
+/* Returns their effect on the log hazard. */
+static double draw_covariates(const js_model *model, js_stream *stream, double *covariate, size_t stride) {
+  double effect = 0;
+  for (int j = 0; j < model->covariates; j++, covariate += stride) {
+    const js_covariate_law *law = &model->covariate[j];
+    double deviation = law->binary ? js_uniform(stream) < law->mean : law->sd * js_gaussian(stream);
+    *covariate = law->binary ? deviation : law->mean + deviation;
+    effect += law->effect * deviation;
+  }
+  return effect;
+}
+
+js_status js_draw_person(const js_model *model, js_trial_key key, int subject, bool treated, js_person *person,
+                         double *covariate, size_t stride) {
+  js_stream effects = js_stream_open(key, subject, JS_EFFECTS_STREAM);
+  js_stream covariates = js_stream_open(key, subject, JS_COVARIATES_STREAM);
+  *person = (js_person){.hazard = {.baseline = &model->baseline, .degree = model->degree}};
+  JS_TRY(draw_path(model, &effects, person->path));
+  person->path[1] += treated * model->slope_effect;
+  double *exponent = person->hazard.exponent;
+  for (int j = 0; j <= model->degree; j++)
+    exponent[j] = model->gamma * person->path[j];
+  exponent[0] += treated * model->eta + draw_covariates(model, &covariates, covariate, stride);
+  return js_all_finite(exponent, JS_MAX_PATH_TERMS) ? JS_OK : JS_OVERFLOW;
+}
+
+/* The expectation is a lattice sum over arm, entry and the hazard level, with dropout as a weight. Only the
+   paths are random, from a key that no replicate uses. */
+enum { POPULATION = 1 << 17 };
+
+typedef struct {
+  js_arena arena;
+  js_sorter sorter;
+  double *weight;
+  int events;
+  double total;
+} population;
+
+static void lay_population(void *owner, js_arena *arena) {
+  population *all = owner;
+  js_sorter_lay(&all->sorter, arena, POPULATION);
+  JS_TAKE(arena, all->weight, POPULATION);
+}
+
+static js_status add_member(population *all, const js_model *model, int i) {
+  const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
+  double covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
+  bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
+  js_person person;
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, i, treated, &person, covariate, 1));
+  double time = js_event_time(&person.hazard, -log((i + 0.5) / POPULATION), horizon);
+  if (isnan(time))
+    return JS_OVERFLOW;
+  if (time < horizon) {
+    double entry = js_piecewise_invert(&model->accrual, 0, fmod((i + 0.5) / (plastic * plastic), 1));
+    all->total += all->weight[i] = exp(-model->dropout * time);
+    all->sorter.items[all->events++] = (js_keyed){entry + time, i};
+  }
+  return JS_OK;
+}
+
+static js_status populate(population *all, const js_model *model, js_stop stop) {
+  JS_TRY(js_arena_lay(&all->arena, lay_population, all));
+  for (int i = 0; i < POPULATION; i++)
+    JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : add_member(all, model, i));
+  js_sort(&all->sorter, all->sorter.items, all->events);
+  return all->events > 0 ? JS_OK : JS_NO_EVENTS;
+}
+
+static double weighted_quantile(const population *all, double share) {
+  double left = share * all->total;
+  int at = 0;
+  while (at < all->events - 1 && (left -= all->weight[all->sorter.items[at].index]) > 0)
+    at++;
+  return all->sorter.items[at].key;
+}
+
+js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop, double *times) {
+  population all = {0};
+  js_status status = populate(&all, model, stop);
+  for (int k = 0; k < count && status == JS_OK; k++)
+    times[k] = weighted_quantile(&all, shares[k]);
+  js_arena_free(&all.arena);
+  return status;
+}
