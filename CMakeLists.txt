@@ -1,0 +1,87 @@
+cmake_minimum_required(VERSION 3.20)
+project(jointseq VERSION 1.0.0 LANGUAGES C
+  DESCRIPTION "Group sequential survival trials with a joint model for a biomarker")
+
+option(JOINTSEQ_TESTS "Build the tests and the benchmark" OFF)
+option(JOINTSEQ_STRICT "Treat warnings as errors" OFF)
+option(JOINTSEQ_MPI "Build the MPI plug-in if MPI is installed" ON)
+set(JOINTSEQ_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(GNUInstallDirs)
+include(scripts/packaging/dependencies.cmake)
+
+add_compile_definitions(_GNU_SOURCE JS_VERSION="${PROJECT_VERSION}")
+# Without contraction a seed simulates the same numbers whatever the compiler and the processor.
+add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+  -ffp-contract=off -fno-math-errno $<$<BOOL:${JOINTSEQ_STRICT}>:-Werror>)
+if(JOINTSEQ_SANITIZE)
+  add_compile_options(-fsanitize=${JOINTSEQ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g)
+  add_link_options(-fsanitize=${JOINTSEQ_SANITIZE})
+endif()
+include_directories(src src/include)
+
+# The vector kernels, once for each instruction set.
+set(flags_portable "")
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx512f -mavx512dq -mfma)
+set(instruction_sets portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  list(APPEND instruction_sets avx2 avx512)
+endif()
+function(add_vector_objects name objects)
+  foreach(isa ${instruction_sets})
+    add_library(${name}_${isa} OBJECT ${ARGN})
+    target_compile_definitions(${name}_${isa} PRIVATE JS_ISA_SUFFIX=${isa})
+    target_compile_options(${name}_${isa} PRIVATE ${flags_${isa}} -ffp-contract=fast)
+    list(APPEND all $<TARGET_OBJECTS:${name}_${isa}>)
+  endforeach()
+  set(${objects} ${all} PARENT_SCOPE)
+endfunction()
+add_vector_objects(kernels vector_objects src/fit/row_kernels.c src/fit/panel_kernels.c)
+
+file(GLOB_RECURSE embedded CONFIGURE_DEPENDS lua/*.lua examples/data/*.csv)
+add_custom_command(OUTPUT embedded.c
+  COMMAND ${LUA_INTERPRETER} ${PROJECT_SOURCE_DIR}/scripts/embed.lua embedded.c ${embedded}
+  DEPENDS scripts/embed.lua ${embedded} COMMENT "Compiling the Lua modules" VERBATIM)
+
+file(GLOB sources CONFIGURE_DEPENDS src/numeric/*.c src/trial/*.c src/fit/*.c src/bounds/*.c src/run/*.c
+  src/io/*.c src/bind/*.c)
+list(FILTER sources EXCLUDE REGEX "_kernels.c$|ranks_mpi.c$")
+add_library(objects OBJECT ${sources} embedded.c)
+target_link_libraries(objects PUBLIC dependencies)
+target_sources(objects INTERFACE ${vector_objects})
+
+# Unloading would pull the code from under OpenMP's idle threads, hence nodelete.
+add_library(library SHARED)
+target_link_libraries(library PRIVATE objects PkgConfig::LUA)
+target_link_options(library PRIVATE LINKER:-z,nodelete)
+target_include_directories(library INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+set_target_properties(library PROPERTIES OUTPUT_NAME jointseq EXPORT_NAME jointseq
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# The same code for `require`, taking Lua's functions from the interpreter that loads it.
+add_library(module MODULE)
+target_link_libraries(module PRIVATE objects)
+target_link_options(module PRIVATE LINKER:-z,nodelete)
+set_target_properties(module PROPERTIES OUTPUT_NAME jointseq PREFIX "")
+
+file(GLOB host_sources CONFIGURE_DEPENDS src/host/*.c)
+file(RELATIVE_PATH plugin_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/jointseq)
+add_executable(jointseq ${host_sources})
+target_compile_definitions(jointseq PRIVATE JS_PLUGIN_FOLDER="${plugin_folder}")
+target_link_libraries(jointseq PRIVATE objects PkgConfig::LUA PkgConfig::EDIT ${CMAKE_DL_LIBS})
+
+if(MPI_C_FOUND)
+  add_library(mpi_plugin MODULE src/run/ranks_mpi.c)
+  target_link_libraries(mpi_plugin PRIVATE MPI::MPI_C)
+  set_target_properties(mpi_plugin PROPERTIES OUTPUT_NAME jointseq-mpi PREFIX "")
+endif()

@@ -1,0 +1,126 @@
+-- Declares public functions. One declaration gives the checks, js.help and the manual's reference.
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+---@class Declaration
+---@field name string such as "js.fit" or "model:with"
+---@field summary string
+---@field arguments Field[]? given by position, before any options
+---@field options Field[]?
+---@field returns string?
+---@field run function takes the checked arguments, then the checked options
+
+---@class Class
+---@field kind Kind
+---@field new fun(object: table): table
+---@field method fun(declaration: Declaration): function
+
+local M = {}
+
+---@type Declaration[]
+M.declarations = {}
+---What `require "jointseq"` returns.
+M.js = {}
+
+---@param declaration Declaration
+---@param arguments Field[]
+---@param given table
+local function check_arguments(declaration, arguments, given)
+  for i, argument in ipairs(arguments) do
+    if given[i] == nil then given[i] = argument.default end
+    if given[i] ~= nil or not argument.optional then given[i] = kinds.check(argument[2], given[i], argument[1]) end
+  end
+  local count = #arguments + (declaration.options and 1 or 0)
+  for i = count + 1, given.n do
+    if given[i] ~= nil then errors.fail("takes %s; got %d", format.count(count, "argument"), given.n) end
+  end
+  if declaration.options then
+    local options = given[count] == nil and {} or kinds.check(kinds.table, given[count], "the options")
+    given[count] = kinds.check_fields(declaration.options, options, "")
+  end
+  given.n = count
+end
+
+---@param declaration Declaration
+---@param arguments Field[]
+---@return function
+local function wrap(declaration, arguments)
+  local function public(...)
+    local given = table.pack(...)
+    check_arguments(declaration, arguments, given)
+    -- Not a tail call, so that an error can find this frame and name the function.
+    local results = table.pack(declaration.run(table.unpack(given, 1, given.n)))
+    return table.unpack(results, 1, results.n)
+  end
+  errors.names[public] = declaration.name
+  M.declarations[#M.declarations + 1] = declaration
+  return public
+end
+
+---Declares a function, and puts it in `js` under its dotted name.
+---@param declaration Declaration
+---@return function
+function M.define(declaration)
+  local parent, path, last = M.js, declaration.name:match("^js(.*)%.([^.]+)$")
+  for part in path:gmatch("[^.]+") do
+    parent[part] = parent[part] or {}
+    parent = parent[part]
+  end
+  parent[last] = wrap(declaration, declaration.arguments or {})
+  return parent[last]
+end
+
+---Each class's metatable, by name.
+---@type table<string, table>
+M.metatables = {}
+
+---@param name string
+---@param describe fun(object: table): string
+---@return Class
+function M.class(name, describe)
+  local methods = {}
+  local metatable = { __name = name, __index = methods, __tostring = describe }
+  local class = { kind = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
+  function class.new(object) return setmetatable(object, metatable) end
+  function class.method(declaration)
+    local self = { "the object before the colon", class.kind }
+    local method = wrap(declaration, lists.join({ self }, declaration.arguments or {}))
+    methods[declaration.name:match(":(.*)")] = method
+    return method
+  end
+  M.metatables[name] = metatable
+  return class
+end
+
+---Private state by object. A copy of an object has none, and is refused.
+---@param name string
+---@return table
+function M.private(name)
+  return setmetatable({}, {
+    __mode = "k",
+    __index = function() errors.fail("this is a copy of %s, not one that jointseq made", name) end,
+  })
+end
+
+---Options that another function documents, as they are or (`changes`) with none required or defaulted.
+---@param fields Field[]
+---@param changes boolean?
+---@return Field[]
+function M.borrowed(fields, changes)
+  return lists.map(fields, function(field)
+    return lists.merge(changes and { field[1], field[2], field[3] } or field, { borrowed = true })
+  end)
+end
+
+---Those of the options that are named.
+---@param fields Field[]
+---@param ... string
+---@return Field[]
+function M.select(fields, ...)
+  local names = { ... }
+  return lists.filter(fields, function(field) return lists.find(names, field[1]) end)
+end
+
+return M

@@ -1,0 +1,112 @@
+-- js.help and the manual's reference, both made from the declarations.
+local api = require "jointseq.base.api"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+local M = {}
+
+---@param declaration Declaration
+---@return string
+local function signature(declaration)
+  local names = lists.field(declaration.arguments or {}, 1)
+  if declaration.options and #names == 0 then return declaration.name .. "{ options }" end
+  if declaration.options then names[#names + 1] = "options" end
+  return declaration.name .. "(" .. table.concat(names, ", ") .. ")"
+end
+
+---Each argument and option, with those of nested tables, as { name, allowed, default, meaning }.
+---@param declaration Declaration
+---@param with_borrowed boolean
+---@return string[][]
+local function entries(declaration, with_borrowed)
+  local rows = {}
+  local function add(fields, prefix)
+    for _, field in ipairs(lists.filter(fields, function(each) return with_borrowed or not each.borrowed end)) do
+      local default = field.required and "required" or field.default ~= nil and format.value(field.default) or ""
+      rows[#rows + 1] = { prefix .. field[1], field[2].text, default, field[3] }
+      if field[2].fields then add(field[2].fields, prefix .. field[1] .. ".") end
+    end
+  end
+  add(lists.join(declaration.arguments or {}, declaration.options or {}), "")
+  return rows
+end
+
+---@param text string
+---@param indent string
+---@return string
+local function wrapped(text, indent)
+  local lines = { indent }
+  for word in text:gsub("`", ""):gmatch("%S+") do
+    if #lines[#lines] + #word > 96 then lines[#lines + 1] = indent end
+    lines[#lines] = lines[#lines] .. (lines[#lines] == indent and "" or " ") .. word
+  end
+  return table.concat(lines, "\n")
+end
+
+---@param declaration Declaration
+---@return string
+local function as_text(declaration)
+  local lines = { signature(declaration), wrapped(declaration.summary, "  "), "" }
+  for _, entry in ipairs(entries(declaration, true)) do
+    lines[#lines + 1] = "  " .. entry[1] .. (entry[3] == "required" and " (required)" or entry[3]:gsub("^.", " = %0"))
+    lines[#lines + 1] = wrapped(("%s (%s)"):format(entry[4], entry[2]), "      ")
+  end
+  if declaration.returns then lines[#lines + 1] = "\n" .. wrapped("Returns " .. declaration.returns, "  ") end
+  return table.concat(lines, "\n")
+end
+
+---@param declaration Declaration
+---@return string
+local function as_markdown(declaration)
+  local lines = { "## `" .. signature(declaration) .. "`", "", declaration.summary }
+  for i, entry in ipairs(entries(declaration, false)) do
+    if i == 1 then lines[#lines + 1] = "\n| Name | Meaning | Allowed | Default |\n|---|---|---|---|" end
+    lines[#lines + 1] = ("| `%s` | %s | %s | %s |"):format(entry[1], entry[4], entry[2]:gsub("|", "\\|"), entry[3])
+  end
+  if declaration.returns then lines[#lines + 1] = "\nReturns " .. declaration.returns end
+  return table.concat(lines, "\n")
+end
+
+---@return string
+function M.markdown()
+  local head = "# Lua reference\n\nThis page is the output of `jointseq help --markdown`. "
+    .. "`js.version` is the version as text.\nThe [tutorial](tutorial.md) shows the functions at work.\n\n"
+  return head .. table.concat(lists.map(api.declarations, as_markdown), "\n\n")
+end
+
+---@param declarations Declaration[]
+---@return string
+local function index(declarations)
+  return table.concat(lists.map(declarations, function(declaration)
+    return ("%-30s %s"):format(declaration.name, (declaration.summary:match("^.-%.%f[%s\0]"):gsub("`", "")))
+  end), "\n")
+end
+
+---@param name string|function|nil
+---@return string
+function M.text(name)
+  if name == nil then return index(api.declarations) end
+  name = type(name) == "function" and (errors.names[name] or "that function") or name
+  local function matching(test)
+    return lists.filter(api.declarations, function(declaration) return test(declaration.name) end)
+  end
+  local bare = name:gsub("^js%.", "")
+  local exact = matching(function(full) return full == "js." .. bare or full == name end)
+  local group = matching(function(full) return (full:match("^js%.(.*)%.") or full:match("^(.*):")) == bare end)
+  if #exact == 0 and #group > 0 then return index(group) end
+  if #exact == 0 then exact = matching(function(full) return full:match("[^.:]*$") == bare end) end
+  if #exact > 0 then return table.concat(lists.map(exact, as_text), "\n\n") end
+  local names = lists.map(api.declarations, function(declaration) return (declaration.name:gsub("^js%.", "")) end)
+  return errors.fail("there is no help on '%s'%s", format.plain(name), errors.suggestion(bare, names))
+end
+
+api.define{
+  name = "js.help",
+  summary = "Prints a function's options, or a list of all functions.",
+  arguments = { { "name", kinds.either(kinds.text, kinds.func), 'Such as "fit" or "design:bounds".', optional = true } },
+  run = function(name) io.stdout:write(M.text(name), "\n") end,
+}
+
+return M

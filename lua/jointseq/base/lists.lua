@@ -1,0 +1,143 @@
+-- Small helpers for lists and tables.
+local M = {}
+
+---@generic T, U
+---@param list T[]
+---@param f fun(value: T, index: integer): U
+---@return U[]
+function M.map(list, f)
+  local result = {}
+  for i = 1, #list do result[i] = f(list[i], i) end
+  return result
+end
+
+---@generic T
+---@param list T[]
+---@param wanted fun(value: T): any
+---@return T[]
+function M.filter(list, wanted)
+  local result = {}
+  for _, value in ipairs(list) do
+    if wanted(value) then result[#result + 1] = value end
+  end
+  return result
+end
+
+---@generic T
+---@param count integer
+---@param f fun(index: integer): T
+---@return T[]
+function M.build(count, f)
+  local result = {}
+  for i = 1, count do result[i] = f(i) end
+  return result
+end
+
+---1 to count.
+---@param count integer
+---@return integer[]
+function M.range(count)
+  return M.build(count, math.tointeger)
+end
+
+---One field of each record, with `false` where it is absent.
+---@param records table[]
+---@param name any
+---@return any[]
+function M.field(records, name)
+  return M.map(records, function(record) return record[name] or false end)
+end
+
+---The entries at the given places.
+---@param list table
+---@param places any[]
+---@return any[]
+function M.pick(list, places)
+  return M.map(places, function(place) return list[place] end)
+end
+
+---@param list any[]
+---@param value any
+---@return integer?
+function M.find(list, value)
+  for i, entry in ipairs(list) do
+    if entry == value then return i end
+  end
+end
+
+---@param list number[]
+---@return number
+function M.sum(list)
+  local total = 0
+  for i = 1, #list do total = total + list[i] end
+  return total
+end
+
+---@param ... any[]
+---@return any[]
+function M.join(...)
+  local result = {}
+  for _, list in ipairs{ ... } do table.move(list, 1, #list, #result + 1, result) end
+  return result
+end
+
+---A new table with the fields of each argument; later ones win, and nils are passed over.
+---@param ... table|false|nil
+---@return table
+function M.merge(...)
+  local result = {}
+  for i = 1, select("#", ...) do
+    for key, value in next, select(i, ...) or {} do result[key] = value end
+  end
+  return result
+end
+
+---@param a any
+---@param b any
+---@return boolean
+local function in_key_order(a, b)
+  if type(a) ~= type(b) then return type(a) < type(b) end
+  if type(a) == "number" then return a < b end
+  if type(a) ~= "string" then return string.format("%p", a) < string.format("%p", b) end
+  for i = 1, math.min(#a, #b) do -- by byte, as `<` follows the locale
+    if a:byte(i) ~= b:byte(i) then return a:byte(i) < b:byte(i) end
+  end
+  return #a < #b
+end
+
+---The keys in order, since that of `pairs` varies between runs.
+---@param t table
+---@return any[]
+function M.keys(t)
+  local keys = {}
+  for key in next, t do keys[#keys + 1] = key end
+  table.sort(keys, in_key_order)
+  return keys
+end
+
+---Whether the keys are exactly 1 to n.
+---@param t table
+---@return boolean
+function M.is_list(t)
+  local count, length = 0, rawlen(t)
+  for key in next, t do
+    if math.type(key) ~= "integer" or key < 1 or key > length then return false end
+    count = count + 1
+  end
+  return count == length
+end
+
+---The square part of a matrix at the given rows and columns.
+---@param matrix number[][]
+---@param places integer[]
+---@return number[][]
+function M.submatrix(matrix, places)
+  return M.map(places, function(place) return M.pick(matrix[place], places) end)
+end
+
+---@return table
+function M.weak()
+  return setmetatable({}, { __mode = "k" })
+end
+
+return M

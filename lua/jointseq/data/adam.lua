@@ -1,0 +1,184 @@
+-- js.read_adam: a trial from CDISC's ADTTE and a Basic Data Structure data set.
+local api = require "jointseq.base.api"
+local assemble = require "jointseq.data.assemble"
+local cells = require "jointseq.data.cells"
+local coding = require "jointseq.data.coding"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local sources = require "jointseq.data.source"
+
+local SAS_EPOCH = -3653 -- 1960-01-01
+local ARM_COLUMNS = { "TRTP", "TRT01P", "TRTA", "TRT01A" }
+
+---The rows of one PARAMCD, which may go unnamed if it is the only one.
+---@param source Source
+---@param code string?
+---@param option string
+---@return integer[] rows, string name
+local function parameter_rows(source, code, option)
+  local column = source:need("PARAMCD")
+  local by_row, levels = cells.levels(source, column)
+  if not code and #levels ~= 1 then
+    errors.fail("%s has the parameters %s; choose one with the option %s", source.name, cells.level_names(levels), option)
+  end
+  local level = code and cells.need_level(source, column, levels, code, option) or levels[1]
+  return lists.filter(lists.range(source.count), function(row) return by_row[row] == level end), level.text
+end
+
+---Whole days by row. A date that was exported with no format is SAS's day number.
+---@param source Source
+---@param name string
+---@param rows integer[]
+---@return number[]
+local function days(source, name, rows)
+  local column = source:need(name)
+  local dated = cells.holds_dates(source, column)
+  local values = (dated and cells.dates or cells.numbers)(source, column, rows)
+  for _, row in ipairs(rows) do values[row] = values[row] // 1 + (dated and 0 or SAS_EPOCH) end
+  return values
+end
+
+---@param path string
+---@param wanted string[]
+---@param options table
+---@return Source
+local function open(path, wanted, options)
+  local source, dated = sources.open(path, lists.join({ "USUBJID", "PARAMCD", "AVAL" }, wanted), options), {}
+  for _, name in ipairs{ "STARTDT", "ADT" } do
+    dated[#dated + 1] = source:find(name) and cells.holds_dates(source, source:find(name)) and source:find(name) or nil
+  end
+  cells.settle_date_order(source, dated)
+  return source
+end
+
+---@param source Source
+---@param rows integer[]
+---@param flag string?
+---@return integer[]
+local function in_population(source, rows, flag)
+  if not flag then return rows end
+  local column = source:need(flag)
+  local by_row, levels = cells.levels(source, column, rows)
+  for _, level in ipairs(levels) do
+    level.value = cells.is_one_of(level, coding.YES)
+    if not level.value and level.key ~= "" and not cells.is_one_of(level, coding.NO) then
+      source:refuse(level.row, column, "is not Y, N or empty, as a population flag must be")
+    end
+  end
+  return lists.filter(rows, function(row) return by_row[row].value end)
+end
+
+---Follow-up in days by row. AVAL must agree with the dates, or the marker would be on another clock.
+---@param source Source
+---@param rows integer[]
+---@param start number[]
+---@param from_dates boolean
+---@return number[] times, integer column
+local function follow_up(source, rows, start, from_dates)
+  local column = source:need(from_dates and "ADT" or "AVAL")
+  local stop = source:find("ADT") and days(source, "ADT", rows) or {}
+  local times = from_dates and {} or cells.numbers(source, column, rows)
+  for _, row in ipairs(rows) do
+    local by_dates = stop[row] and stop[row] - start[row] + 1
+    times[row] = times[row] or by_dates
+    if by_dates and math.abs(times[row] - by_dates) > 1e-6 then
+      source:refuse(row, column, 'is not ADT - STARTDT + 1, which is %s days; give follow_up = "dates" to use those',
+        format.short(by_dates))
+    end
+  end
+  return times, column
+end
+
+---@param source Source
+---@param name string?
+---@return integer
+local function arm_column(source, name)
+  return source:need(name or lists.filter(ARM_COLUMNS, function(each) return source:find(each) end)[1] or "TRTP")
+end
+
+---@param assembly Assembly
+---@param rows integer[]
+---@return string[] by row
+local function register_ids(assembly, rows)
+  local column, first_row = assembly.source:need("USUBJID"), {}
+  local ids = cells.ids(assembly.source, column)
+  for _, id in ipairs(ids) do assembly.subject_of[id] = false end
+  for _, row in ipairs(rows) do
+    if first_row[ids[row]] then assembly:refuse_duplicate(row, column, first_row[ids[row]]) end
+    first_row[ids[row]] = row
+  end
+  return ids
+end
+
+---@param options table
+---@return Assembly
+local function read_subjects(options)
+  local source = open(options.adtte, { "CNSR", "STARTDT" }, options)
+  local all = parameter_rows(source, options.endpoint, "endpoint")
+  local population = in_population(source, all, options.population)
+  local arms, labels = coding.arms(source, arm_column(source, options.treatment), options.codes, population)
+  local rows, assembly = lists.filter(population, function(row) return arms[row] end), assemble.new(source, labels)
+  local ids, start, censor_column = register_ids(assembly, all), days(source, "STARTDT", rows), source:need("CNSR")
+  local times, time_column = follow_up(source, rows, start, options.follow_up == "dates")
+  local censored = cells.numbers(source, censor_column, rows)
+  for _, row in ipairs(rows) do
+    if not kinds.is_finite(start[row]) then source:refuse(row, source:need("STARTDT"), "is not a date") end
+    if not kinds.non_negative.test(times[row]) then
+      source:refuse(row, time_column, "gives a missing or negative follow-up time")
+    end
+    if not kinds.non_negative.test(censored[row]) then
+      source:refuse(row, censor_column, "is neither 0 (an event) nor positive (censored)")
+    end
+    -- STARTDT is day 1, so the clock starts the day before.
+    assembly:add_subject(row, ids[row], start[row] - 1, times[row], censored[row] == 0 and 1 or 0, arms[row])
+  end
+  assembly:leave_out(#all - #population, "subject", "not in the population " .. (options.population or ""))
+  assembly:leave_out(#population - #rows, "subject", "in other arms")
+  return assembly
+end
+
+---@param assembly Assembly
+---@param options table
+---@return Source
+local function read_measurements(assembly, options)
+  local source = open(options.bds, { "ADT" }, options)
+  local all, name = parameter_rows(source, options.biomarker, "biomarker")
+  local derivation = source:find("DTYPE") and source:texts(source:find("DTYPE"))
+  local rows = lists.filter(all, function(row) return not derivation or core.is_missing(derivation[row]) end)
+  assembly:leave_out(#all - #rows, "measurement", "derived, as DTYPE shows")
+  assembly:add_measurements({
+    source = source, rows = rows, ids = cells.ids(source, source:need("USUBJID")), times = days(source, "ADT", rows),
+    values = cells.numbers(source, source:need("AVAL"), rows), value_column = source:need("AVAL"),
+    clock = function(day, entry) return day - entry end,
+  }, options.transform)
+  assembly.about.marker = name
+  return source
+end
+
+return api.define{
+  name = "js.read_adam",
+  summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes `transform`, `encoding`, `delimiter`, "
+    .. "`decimal` and `date_order` as `js.read` does.",
+  options = lists.join({
+    { "adtte", kinds.name, "The time-to-event data set.", required = true },
+    { "bds", kinds.name, "The data set of measurements.", required = true },
+    { "endpoint", kinds.name, "The PARAMCD in `adtte`, if it has several." },
+    { "biomarker", kinds.name, "The PARAMCD in `bds`, if it has several." },
+    { "treatment", kinds.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
+    { "codes", kinds.record(coding.arm_options), "The two arms to compare.", default = {} },
+    { "population", kinds.name, 'A flag in `adtte`, such as "SAFFL". Only subjects with Y are kept.' },
+    { "follow_up", kinds.one_of("AVAL", "dates"), "AVAL, checked against any dates, or ADT - STARTDT + 1.",
+      default = "AVAL" },
+  }, api.borrowed(assemble.options)),
+  returns = "data, as `js.read` does.",
+  run = function(options)
+    local assembly = read_subjects(options)
+    local measurements = read_measurements(assembly, options)
+    assembly:start_calendar{ unit = "days", first_day = 1 }
+    local used = lists.map({ "USUBJID", "PARAMCD", "AVAL", "CNSR" }, function(name) return assembly.source:need(name) end)
+    return assembly:finish(used, measurements)
+  end,
+}

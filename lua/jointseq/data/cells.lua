@@ -1,0 +1,219 @@
+-- Reads a source's columns as numbers, dates, ids and codes. What is ambiguous is an error.
+local core = require "jointseq.core"
+local dates = require "jointseq.data.dates"
+local encoding = require "jointseq.data.encoding"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+
+local M = {}
+
+local NAN = 0 / 0
+
+---Settles the file's decimal mark from the columns given, if any of them has one. Only 1,234 and 1.234 are in
+---doubt, and the second not in a file of commas, whose writer cannot have had decimal commas.
+---@param source Source
+---@param columns integer[]
+function M.settle_decimal(source, columns)
+  local doubt
+  for _, mark in ipairs(source.decimal and {} or { ".", "," }) do
+    for _, column in ipairs(columns) do
+      local row, certain = source.sheet:find_mark(source.header, column, mark)
+      if certain then
+        source.decimal = mark
+        return
+      end
+      doubt = doubt or row and { row, column, mark }
+    end
+  end
+  if doubt and doubt[3] == "." and source.delimiter == "," then
+    source.decimal = "."
+  elseif doubt then
+    source:refuse(doubt[1], doubt[2], "could have a decimal mark or a thousands separator; if it is a decimal mark, "
+      .. 'give decimal = "%s", and otherwise save the file without separators', doubt[3])
+  end
+end
+
+---@param source Source
+---@param row integer
+---@param column integer
+local function refuse_as_number(source, row, column)
+  local text, other = source:cell(row, column), source.decimal == "," and "." or ","
+  if core.text_number(text, other) or text:find("^[-+]?%d%d?%d?[., '\xC2\xA0\xE2\x80\xAF]+%d%d%d[%d., ]*$") then
+    source:refuse(row, column, "is not a number with the decimal mark '%s' that the file has elsewhere; "
+      .. "save it with one mark and no thousands separators, or give the option decimal", source.decimal or ".")
+  end
+  if dates.has_short_year(text) then
+    source:refuse(row, column, "has a two-digit year, which is ambiguous; save the dates with four digits")
+  end
+  source:refuse(row, column, "is not a number")
+end
+
+---By row, with NaN for what is missing. With `rows`, the other rows may hold anything.
+---@param source Source
+---@param column integer
+---@param rows integer[]?
+---@return number[]
+function M.numbers(source, column, rows)
+  M.settle_decimal(source, { column })
+  local mark = source.decimal or "."
+  local values, bad = source.sheet:numbers(source.header, column, mark)
+  if values then return values end
+  if not rows then refuse_as_number(source, bad, column) end
+  values = source:texts(column)
+  for _, row in ipairs(rows) do
+    local text = values[row]
+    values[row] = core.is_missing(text) and NAN or core.text_number(text, mark) or refuse_as_number(source, row, column)
+  end
+  return values
+end
+
+---Whether the first cell that is not missing is a date.
+---@param source Source
+---@param column integer
+---@return boolean
+function M.holds_dates(source, column)
+  for row = 1, source.count do
+    local text = source:cell(row, column)
+    if not core.is_missing(text) then
+      local day_first, month_first = dates.parse(text)
+      return (day_first or month_first) ~= nil
+    end
+  end
+  return false
+end
+
+---Settles whether days or months come first, from any of the date columns given that shows it.
+---@param source Source
+---@param columns integer[]
+function M.settle_date_order(source, columns)
+  local doubt
+  for _, column in ipairs(source.date_order and {} or columns) do
+    local seen = {}
+    for row, text in ipairs(source:texts(column)) do
+      if not seen[text] then
+        seen[text] = true
+        local day_first, month_first = dates.parse(text)
+        if (day_first == nil) ~= (month_first == nil) then
+          source.date_order = day_first and "dmy" or "mdy"
+          return
+        end
+        doubt = doubt or day_first ~= month_first and { row, column }
+      end
+    end
+  end
+  if doubt then
+    source:refuse(doubt[1], doubt[2], 'could be day first or month first; give date_order = "dmy" or "mdy"')
+  end
+end
+
+---By row, as days, with NaN for what is missing.
+---@param source Source
+---@param column integer
+---@param rows integer[]?
+---@return number[]
+function M.dates(source, column, rows)
+  local values, known, month_first = source:texts(column), {}, source.date_order == "mdy"
+  local order = source.date_order and (month_first and " with its month first" or " with its day first") or ""
+  for i = 1, rows and #rows or #values do
+    local row = rows and rows[i] or i
+    local text = values[row]
+    known[text] = known[text] or core.is_missing(text) and NAN or select(month_first and 2 or 1, dates.parse(text))
+      or source:refuse(row, column, "is not a date%s, as the others are", order)
+    values[row] = known[text]
+  end
+  return values
+end
+
+---Text as it was before a CSV writer guarded it from spreadsheets.
+---@param text string
+---@return string
+local function unguarded(text)
+  return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text
+end
+
+---@param source Source
+---@param column integer
+---@return string[]
+function M.ids(source, column)
+  local ids, plain = source:texts(column), nil
+  for row = 1, #ids do
+    local id = ids[row]
+    if id ~= plain then
+      if id == "" or id == "." or id == "NA" then source:refuse(row, column, "is not an id") end
+      ids[row] = unguarded(id)
+      plain = ids[row] == id and id or nil
+    end
+  end
+  return ids
+end
+
+---The form in which codes are compared, so that "Yes" is "YES" and "1.0" is 1.
+---@param code string|number|boolean
+---@return string
+function M.code_key(code)
+  local text = type(code) == "number" and format.exact(code) or encoding.fold(unguarded(tostring(code)))
+  local number = core.text_number(text, ".") or core.text_number(text, ",")
+  return number and math.abs(number) < 1e15 and format.exact(number) or text
+end
+
+---@class Level
+---@field key string "" for a missing value
+---@field text string as first seen, or its value label
+---@field row integer where it is first seen
+---@field keys table<string, true> what a user's code may be to mean it
+---@field value any what the caller makes of it
+
+---The level of each row, and the distinct levels.
+---@param source Source
+---@param column integer
+---@param rows integer[]?
+---@return Level[] by_row, Level[] levels
+function M.levels(source, column, rows)
+  local values, labels = source:texts(column), source.labels[source.names[column]] or {}
+  local by_text, by_key, levels = {}, {}, {}
+  for i = 1, rows and #rows or #values do
+    local row = rows and rows[i] or i
+    local text = values[row]
+    if not by_text[text] then
+      local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or unguarded(text)
+      if not by_key[key] then
+        by_key[key] = { key = key, text = shown, row = row, keys = { [key] = true, [M.code_key(shown)] = true } }
+        levels[#levels + 1] = by_key[key]
+      end
+      by_text[text] = by_key[key]
+    end
+    values[row] = by_text[text]
+  end
+  return values, levels
+end
+
+---@param level Level
+---@param codes any[]
+---@return boolean
+function M.is_one_of(level, codes)
+  return #lists.filter(codes, function(code) return level.keys[M.code_key(code)] end) > 0
+end
+
+---@param levels Level[]
+---@return string
+function M.level_names(levels)
+  local names = lists.field(levels, "text")
+  table.sort(names)
+  return format.names(names)
+end
+
+---The level that has the code. Raises if there is none.
+---@param source Source
+---@param column integer
+---@param levels Level[]
+---@param code any
+---@param option string
+---@return Level
+function M.need_level(source, column, levels, code, option)
+  return lists.filter(levels, function(level) return M.is_one_of(level, { code }) end)[1]
+    or errors.fail("%s, column '%s': no row has %s, which is the option %s; its values are %s", source.name,
+      source.names[column], format.value(code), option, M.level_names(levels))
+end
+
+return M

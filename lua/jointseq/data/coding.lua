@@ -1,0 +1,108 @@
+-- Turns the codes for events and arms into 1 and 0.
+local cells = require "jointseq.data.cells"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+local M = {}
+
+M.YES, M.NO = { 1, "yes", "y", "true", "t" }, { 0, "no", "n", "false", "f" }
+
+local CODES = kinds.one_or_more(kinds.scalar, 1, 100)
+local CHOOSE_ARMS = "the column holds %s. Choose two with codes = { treated = ..., control = ... }"
+
+---@type Field[]
+M.arm_options = {
+  { "treated", CODES, "The treated arm. Left out: 1, yes or true, against 0, no or false." },
+  { "control", CODES, "The control arm. With both given, other arms are left out and counted." },
+}
+
+---@type Field[]
+M.event_options = {
+  { "event", CODES, "What marks an event. Left out: 1, yes or true, against 0, no or false." },
+  { "censored", CODES, "What marks censoring. Left out: everything that is not an event." },
+}
+
+---@param by_row Level[]
+---@param rows integer[]?
+---@return (integer|false)[]
+local function values_of(by_row, rows)
+  for i = 1, rows and #rows or #by_row do
+    local row = rows and rows[i] or i
+    by_row[row] = by_row[row].value
+  end
+  return by_row
+end
+
+---@param levels Level[]
+---@param value integer|false
+---@return Level[]
+local function with_value(levels, value)
+  return lists.filter(levels, function(level) return level.value == value end)
+end
+
+---1 or 0 by row, and a note on what was taken as censored.
+---@param source Source
+---@param column integer
+---@param codes table
+---@return integer[], string?
+function M.events(source, column, codes)
+  local by_row, levels = cells.levels(source, column)
+  local censored = codes.censored or not codes.event and M.NO
+  for _, level in ipairs(levels) do
+    local is_event, is_censored = cells.is_one_of(level, codes.event or M.YES), cells.is_one_of(level, censored or {})
+    if level.key == "" then source:refuse(level.row, column, "is missing, and every subject needs an outcome") end
+    if censored and is_event == is_censored then
+      source:refuse(level.row, column, "is %s; the column holds %s. Say which is which with codes = { event = ... }",
+        is_event and "both an event and censored" or "neither an event nor censored", cells.level_names(levels))
+    end
+    level.value = is_event and 1 or 0
+  end
+  local others = with_value(levels, 0)
+  if censored or #others == 0 then return values_of(by_row) end
+  if #others == #levels and #levels > 1 then cells.need_level(source, column, levels, codes.event[1], "codes.event") end
+  return values_of(by_row), ("%s %s taken as censored"):format(source.names[column], cells.level_names(others))
+end
+
+---Nil if the arm has only a number, a yes or a no for a name.
+---@param levels Level[]
+---@return string?
+local function arm_label(levels)
+  local names = lists.field(levels, "text")
+  table.sort(names)
+  local label = table.concat(names, " or ")
+  local telling = label:find("[^%d., ]") and not lists.find(lists.join(M.YES, M.NO), cells.code_key(label))
+  return telling and label or nil
+end
+
+---1, 0 or false (another arm) by row, and the arms' labels.
+---@param source Source
+---@param column integer
+---@param codes table
+---@param rows integer[]?
+---@return (integer|false)[], { treated: string?, control: string? }
+function M.arms(source, column, codes, rows)
+  local by_row, levels = cells.levels(source, column, rows)
+  local coded = codes.treated or codes.control
+  for _, arm in ipairs{ "treated", "control" } do
+    for _, code in ipairs(codes[arm] or {}) do cells.need_level(source, column, levels, code, "codes." .. arm) end
+  end
+  for _, level in ipairs(levels) do
+    local treated = cells.is_one_of(level, codes.treated or coded and {} or M.YES)
+    local control = cells.is_one_of(level, codes.control or coded and {} or M.NO)
+    if level.key == "" then source:refuse(level.row, column, "is missing, and every subject needs an arm") end
+    if treated and control then source:refuse(level.row, column, "is given as both treated and control") end
+    level.value = treated and 1 or control and 0
+  end
+  local others, spare = with_value(levels, false), coded and 1 or 0
+  if not (codes.treated and codes.control) then
+    if #others > spare then
+      source:refuse(others[spare + 1].row, column, "is %s arm not accounted for; " .. CHOOSE_ARMS,
+        #levels > 2 and "a third" or "an", cells.level_names(levels))
+    end
+    if others[1] then others[1].value = codes.treated and 0 or 1 end
+  end
+  local labels = { treated = arm_label(with_value(levels, 1)), control = arm_label(with_value(levels, 0)) }
+  return values_of(by_row, rows), labels
+end
+
+return M

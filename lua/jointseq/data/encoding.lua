@@ -1,0 +1,93 @@
+-- Tells what kind of file some bytes are, and turns text into UTF-8.
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+
+local M = {}
+
+local STATISTICAL = {
+  { "^HEADER RECORD%*%*%*%*%*%*%*LIB", "xpt" },
+  { "^\0\0\0\0\0\0\0\0\0\0\0\0\xC2\xEA\x81\x60", "sas7bdat" },
+  { "^<stata_dta>", "dta" },
+  { "^[\104-\115][\1\2]\1[\0\1]", "dta" },
+  { "^%$FL[23]", "sav" },
+}
+
+local WORKBOOK = "is an Excel workbook or another zipped or Office file; save the sheet as CSV and read that"
+local UNREADABLE = {
+  { "^PK\3\4", WORKBOOK },
+  { "^\xD0\xCF\x11\xE0", WORKBOOK },
+  { "^\x1F\x8B", "is compressed with gzip; unpack it first" },
+  { "^%*%*COMPRESSED%*%*", "is a SAS CPORT file; export it with the XPORT engine, or as CSV" },
+  { "^version https://git%-lfs", "is a Git LFS pointer, not the data; fetch the file itself" },
+}
+
+-- UTF-32's marks come first, as one of them starts with UTF-16's. The last two have no mark.
+local WIDE = {
+  { "^\xFF\xFE\0\0", "UTF-32LE" }, { "^\0\0\xFE\xFF", "UTF-32BE" }, { "^\xFF\xFE", "UTF-16LE" },
+  { "^\xFE\xFF", "UTF-16BE" }, { "^[^\0]\0[^\0]\0", "UTF-16LE" }, { "^\0[^\0]\0[^\0]", "UTF-16BE" },
+}
+
+---@param bytes string
+---@param signatures string[][]
+---@return string?
+local function match(bytes, signatures)
+  for _, signature in ipairs(signatures) do
+    if bytes:find(signature[1]) then return signature[2] end
+  end
+end
+
+---ReadStat's name for the format, or nil for text.
+---@param name string
+---@param bytes string
+---@return string?
+function M.statistical_format(name, bytes)
+  local problem = match(bytes, UNREADABLE)
+  if problem then errors.fail("%s %s", name, problem) end
+  return match(bytes, STATISTICAL)
+end
+
+---@param name string
+---@param bytes string
+---@param encoding string
+---@return string
+local function convert(name, bytes, encoding)
+  local text, complete = core.to_utf8(bytes, encoding)
+  if not text then errors.fail("encoding '%s' is not one that this system knows", encoding) end
+  if not complete then
+    errors.fail("%s, line %d: the text is not %s; name its encoding with the option encoding", name,
+      select(2, text:gsub("\n", "")) + 1, encoding)
+  end
+  return text
+end
+
+---@param name string
+---@param bytes string
+---@param encoding string? what the user says it is
+---@return string text, string? note
+function M.decode(name, bytes, encoding)
+  local note
+  encoding = bytes:find("^\xEF\xBB\xBF") and "UTF-8" or match(bytes, WIDE) or encoding
+  if not encoding and not utf8.len(bytes) then
+    encoding, note = "WINDOWS-1252", name .. " is not UTF-8, and was read as Windows-1252"
+  end
+  local text = encoding and convert(name, bytes, encoding) or bytes
+  if text:find("^\xEF\xBB\xBF") then text = text:sub(4) end
+  if text:byte(-1) == 26 then text = text:sub(1, -2) end -- the end-of-file mark of old Windows programs
+  return text, note
+end
+
+---@param letter string
+---@return string
+local function small(letter)
+  return string.char(letter:byte() + 32)
+end
+
+---The form in which names and codes are compared: Latin letters in lower case, and single spaces.
+---@param text string
+---@return string
+function M.fold(text)
+  local lower = text:gsub("[A-Z]", small):gsub("\xC3([\x80-\x96\x98-\x9E])", function(c) return "\xC3" .. small(c) end)
+  return (lower:gsub("\xC2\xA0", " "):gsub("[ \t\r\n]+", " "):gsub("^ ", ""):gsub(" $", ""))
+end
+
+return M

@@ -1,0 +1,169 @@
+-- js.model: the population from which trials are simulated.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local model_spec = require "jointseq.data.model_spec"
+local trial = require "jointseq.data.trial"
+
+local M = {}
+
+local limits = core.limits
+local TERMS = limits.degree + 1
+local PAPER_EFFECTS = { mean = { 6, 3 }, sd = { 3.5, 2.5 } }
+local PAPER_VISITS = lists.build(25, function(j) return j <= 6 and (j - 1) / 20 or (j - 5) / 4 end)
+local RATES = kinds.list(kinds.non_negative, 1, limits.pieces)
+local DURATIONS = kinds.list(kinds.positive, 0, limits.pieces)
+local CORRELATION = kinds.between(-1, 1)
+
+M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct effect. "
+  .. "The joint methods test that; Cox tests the total effect."
+
+---@type Field[]
+M.options = {
+  { "gamma", kinds.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
+  { "eta", kinds.number, "The log hazard ratio for treatment, given the marker. Benefit is negative.", default = -0.5 },
+  { "sigma2", kinds.non_negative, "The variance of measurement error.", default = 10 },
+  { "effects", kinds.either(kinds.record{
+    { "mean", kinds.list(kinds.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
+    { "sd", kinds.list(kinds.non_negative, 1, TERMS), "Their standard deviations." },
+    { "correlation", kinds.either(CORRELATION, kinds.symmetric(CORRELATION, TERMS)), "Left out: independent." },
+  }, kinds.func), "The law of a subject's path. A function takes a stream with the methods `uniform`, `normal` and "
+    .. "`exponential`, and returns a list of coefficients.", default = PAPER_EFFECTS },
+  { "slope_effect", kinds.number, "Added to treated subjects' slopes. If it is not 0, `eta` is only the direct effect.",
+    default = 0 },
+  { "hazard", kinds.either(kinds.positive, kinds.record{
+    { "median", kinds.positive, "Scales the hazard so that a control on the mean path has this median survival." },
+    { "shape", kinds.between(0.05, 20), "Of a Weibull hazard." },
+    { "scale", kinds.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
+    { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
+    { "durations", DURATIONS, "How long each rate but the last holds." },
+  }), "The baseline hazard, for a marker of 0. The default is 1 / 5.5.", default = 1 / 5.5 },
+  { "dropout", kinds.non_negative, "The rate of loss to follow-up.", default = 0.022 },
+  { "accrual", kinds.either(kinds.non_negative, kinds.record{
+    { "rates", RATES, "Relative rates of entry.", required = true },
+    { "durations", DURATIONS, "How long each holds.", required = true },
+  }), "The period over which entry is uniform, or a piecewise rate.", default = 2 },
+  { "allocation", kinds.probability, "The share that is treated.", default = 0.5 },
+  { "block", kinds.integer(2, 1000), "The size of permuted blocks. Left out: a coin toss for each subject." },
+  { "covariates", kinds.list(kinds.record{
+    { "name", kinds.name, "For `fit.covariates` and `fit.strata`.", required = true },
+    { "effect", kinds.number, "The log hazard ratio for a unit.", default = 0 },
+    { "probability", kinds.probability, "Of 1, for a binary covariate. The baseline hazard is that at 0." },
+    { "mean", kinds.number, "Of a normal covariate; 0 if left out. The baseline hazard is that at the mean." },
+    { "sd", kinds.positive, "Of a normal covariate; 1 if left out." },
+  }, 0, limits.covariates), "Independent baseline covariates.", default = {} },
+  { "visits", kinds.list(kinds.number, 1, limits.visits, "rising"),
+    "Times since entry. The default is every 0.05 up to 0.25, then every 0.25 up to 5.", default = PAPER_VISITS },
+  { "jitter", kinds.non_negative, "Visits after the first fall uniformly within this of their plan.", default = 0 },
+  { "missed", kinds.share, "The chance that a visit after the first is missed.", default = 0 },
+}
+
+---@param model table
+---@return string
+local function describe(model)
+  local lines = { "Model" }
+  for _, name in ipairs(lists.field(M.options, 1)) do
+    local show = type(model[name]) == "number" and format.short or format.value
+    lines[#lines + 1] = model[name] and ("  %-13s%s"):format(name, show(model[name])) or nil
+  end
+  if model.slope_effect ~= 0 then lines[#lines + 1] = "Note: " .. M.DIRECT_EFFECT end
+  return table.concat(lines, "\n")
+end
+
+local Model = api.class("model", describe)
+M.kind = Model.kind
+
+---A model's fields are its options. They are checked at each use, as a script may have set one.
+---@param model table
+---@return table
+function M.checked(model)
+  local options = kinds.check_fields(M.options, model, "")
+  if type(options.effects) == "table" then options.effects = lists.merge(PAPER_EFFECTS, options.effects) end
+  return kinds.check_fields(M.options, options, "")
+end
+
+---@param model table
+---@return table
+function M.spec(model)
+  return model_spec.compile(M.checked(model))
+end
+
+---@param options table
+---@return table model
+local function new(options)
+  M.spec(options)
+  return Model.new(M.checked(options))
+end
+
+api.define{
+  name = "js.model",
+  summary = "A population to simulate. The defaults are the paper's, in years.",
+  options = M.options,
+  returns = "a model, whose fields are these options.",
+  run = new,
+}
+
+M.with = Model.method{
+  name = "model:with",
+  summary = "A copy with some options of `js.model` changed. Fields of `effects` that are left out stay as they are.",
+  options = api.borrowed(M.options, true),
+  returns = "a model.",
+  run = function(model, changes)
+    if type(changes.effects) == "table" and type(model.effects) == "table" then
+      changes.effects = lists.merge(model.effects, changes.effects)
+    end
+    return new(lists.merge(model, changes))
+  end,
+}
+
+M.shares = kinds.list(kinds.probability, 1, limits.looks, "rising")
+
+Model.method{
+  name = "model:event_times",
+  summary = "The calendar times by which shares of all eventual events are expected.",
+  arguments = { { "shares", M.shares, "Of the events that would be seen with endless follow-up, after dropout." } },
+  returns = "a list of times.",
+  run = function(model, shares) return core.event_times(M.spec(model), shares) end,
+}
+
+---@type Field
+M.n_option = { "n", kinds.integer(1, limits.subjects), "The number of subjects.", required = true }
+---@type Field
+M.seed_option = { "seed", kinds.integer(), "Chooses the random streams.", default = 1 }
+
+---@param spec table
+---@param n integer
+function M.check_size(spec, n)
+  if n * #spec.visits > limits.measurements then
+    errors.fail("n = %d with %d visits is past the limit of %d measurements", n, #spec.visits, limits.measurements)
+  end
+end
+
+---@param spec table
+---@param options { n: integer, seed: integer, replicate: integer }
+---@return table data
+function M.simulate(spec, options)
+  M.check_size(spec, options.n)
+  local handle, columns = core.simulate(spec, options, options.seed)
+  return trial.new(handle, {
+    ids = lists.range(options.n), labels = {}, left_out = {}, warnings = {}, inputs = {}, simulated = true,
+    notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil }, covariates = lists.field(spec.covariates, "name"),
+    covariate = function(name) return columns[model_spec.covariate(spec, name)] end,
+  })
+end
+
+Model.method{
+  name = "model:simulate",
+  summary = "One trial, followed until everyone has an event or drops out. It depends only on the seed and replicate.",
+  options = {
+    M.n_option, M.seed_option,
+    { "replicate", kinds.integer(1, limits.replicates), "Gives that trial of an experiment.", default = 1 },
+  },
+  returns = "data, as `js.read` does.",
+  run = function(model, options) return M.simulate(M.spec(model), options) end,
+}
+
+return M

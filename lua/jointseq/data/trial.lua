@@ -1,0 +1,209 @@
+-- The data object: a trial in C's arrays, and what Lua knows about it.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local csv = require "jointseq.output.csv"
+local dates = require "jointseq.data.dates"
+local errors = require "jointseq.base.errors"
+local files = require "jointseq.base.files"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+---@class LeftOut
+---@field count integer
+---@field what string
+---@field reason string
+
+---@class About
+---@field handle userdata
+---@field ids (string|integer)[]
+---@field labels { treated: string?, control: string? }
+---@field covariates string[]
+---@field covariate fun(name: string, as_text: boolean?): (number|string|false)[]
+---@field calendar { origin: number, unit: string, first_day: integer, timed: boolean? }? if entry was a date
+---@field left_out LeftOut[]
+---@field notes string[]
+---@field warnings string[]
+---@field inputs table[]
+---@field marker string?
+---@field transformed boolean?
+---@field unit string?
+---@field simulated boolean?
+---@field cut string?
+
+local M = {}
+
+---@type table<table, About>
+M.about = api.private("a trial's data")
+
+---@param left_out LeftOut[]
+---@return string[]
+function M.left_out_lines(left_out)
+  return lists.map(left_out, function(item) return format.count(item.count, item.what) .. " " .. item.reason end)
+end
+
+---@param data table
+---@return string
+local function describe(data)
+  local cut, arms = M.about[data].cut, { data.arms.control, data.arms.treated }
+  local function arm_name(k)
+    local role = k == 1 and "control" or "treated"
+    return arms[k].label == role and role or ("%s (%s)"):format(role, format.plain(arms[k].label))
+  end
+  local lines = {
+    ("Trial%s: %s, %s, %s"):format(cut and " at " .. cut or "", format.count(data.subjects, "subject"),
+      format.count(data.events, "event"), format.count(data.measurements, "measurement")),
+    format.aligned(format.rows(2, { { "arm", arm_name }, format.column("subjects", lists.field(arms, "subjects"), 0),
+      format.column("events", lists.field(arms, "events"), 0) })),
+  }
+  format.append(lines, "Left out: ", M.left_out_lines(data.left_out))
+  format.append(lines, "Note: ", data.notes)
+  format.append(lines, "Warning: ", data.warnings)
+  return table.concat(lines, "\n")
+end
+
+local Data = api.class("trial's data", describe)
+M.kind = Data.kind
+
+---@param handle userdata
+---@param about About
+---@return table data
+function M.new(handle, about)
+  local census = core.census(handle)
+  local late = { count = census.late, what = "measurement", reason = "after the end of follow-up" }
+  local unmeasured = format.count(census.unmeasured, "subject") .. " with no measurement"
+  local data = Data.new{
+    subjects = census.subjects, events = census.events, measurements = census.measurements,
+    arms = {
+      control = { label = about.labels.control or "control", subjects = census.subjects - census.treated,
+        events = census.events - census.treated_events },
+      treated = { label = about.labels.treated or "treated", subjects = census.treated, events = census.treated_events },
+    },
+    covariates = lists.join(about.covariates),
+    left_out = lists.join(about.left_out, { census.late > 0 and late or nil }),
+    notes = lists.join(about.notes, { census.unmeasured > 0 and unmeasured or nil }),
+    warnings = lists.join(about.warnings), inputs = lists.join(about.inputs),
+  }
+  M.about[data] = lists.merge(about, { handle = handle })
+  return data
+end
+
+---@param about About
+---@param date string
+---@return number time, string edge
+local function date_cut(about, date)
+  local calendar = about.calendar or errors.fail("a cut at a date needs data whose entries are dates; give a time")
+  local day = dates.parse(date)
+  if calendar.timed and day % 1 == 0 then day = day + 1 - 1e-6 end
+  -- Where the day of entry is day 1, those who enter on the day of the cut are already inside it.
+  return (day - calendar.origin) / dates.DAYS_IN[calendar.unit], calendar.first_day == 0 and "all" or "none"
+end
+
+---@param kind "time"|"events"|"date"
+---@param value number|string
+---@return string
+function M.cut_name(kind, value)
+  if kind == "date" then return dates.text(dates.parse(value)) end
+  return kind == "time" and "time " .. format.short(value) or format.count(value, "event")
+end
+
+---@param data table
+---@param kind "time"|"events"|"date"
+---@param value number|string
+---@return table data
+function M.cut(data, kind, value)
+  local about, time, edge = M.about[data], value, "none"
+  if kind == "date" then
+    time, edge = date_cut(about, value)
+  elseif kind == "events" then
+    local events = core.census(about.handle).events
+    if value > events then errors.fail("cannot cut at %d events: the data have %d", value, events) end
+    time, edge = core.event_calendar_time(about.handle, value), "events"
+  end
+  local handle, kept = core.cut(about.handle, time, edge)
+  return M.new(handle, lists.merge(about, {
+    ids = lists.pick(about.ids, kept), cut = M.cut_name(kind, value),
+    covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
+  }))
+end
+
+Data.method{
+  name = "data:cut",
+  summary = "What was known at a calendar time. Give one of the options.",
+  options = {
+    { "time", kinds.number, "Keeps those who entered before it. With dates, time runs from the first entry." },
+    { "events", kinds.integer(1, core.limits.subjects), "Cuts at this event, and includes it and any tied with it." },
+    { "date", dates.kind, "Cuts at the end of this day." },
+  },
+  returns = "data.",
+  run = function(data, options)
+    local kind = kinds.exactly_one(options, { "time", "events", "date" })
+    return M.cut(data, kind, options[kind])
+  end,
+}
+
+local SUBJECT_COLUMNS = { "id", "entry", "time", "event", "treatment" }
+local MEASUREMENT_COLUMNS = { "id", "visit_time", "value" }
+
+---@param about About
+---@return table<string, any[]>
+local function exported_covariates(about)
+  local columns = {}
+  for _, name in ipairs(about.covariates) do
+    local ok, values = pcall(about.covariate, name)
+    if not ok then ok, values = pcall(about.covariate, name, true) end
+    if ok and not lists.find(SUBJECT_COLUMNS, name:lower()) then
+      columns[name] = values
+    else
+      errors.warn(("column '%s' %s, and is left out"):format(format.plain(name),
+        ok and "has the name of a standard column" or "is not one value for each subject"))
+    end
+  end
+  return columns
+end
+
+---@param data table
+---@return table[] subjects, table[] measurements, string[] covariates
+local function as_rows(data)
+  local about = M.about[data]
+  local columns, covariates, calendar = core.columns(about.handle), exported_covariates(about), about.calendar
+  local measurements = {}
+  local subjects = lists.map(about.ids, function(id, i)
+    local entry = columns.entry[i]
+    local row = { id = tostring(id), time = columns.time[i], event = columns.event[i], treatment = columns.treatment[i],
+      entry = calendar and dates.text(calendar.origin + entry * dates.DAYS_IN[calendar.unit]) or entry }
+    for name, values in pairs(covariates) do row[name] = values[i] or nil end
+    for j = columns.first_visit[i] + 1, columns.first_visit[i + 1] do
+      measurements[j] = { id = row.id, visit_time = columns.visit_time[j], value = columns.value[j] }
+    end
+    return row
+  end)
+  return subjects, measurements, lists.keys(covariates)
+end
+
+Data.method{
+  name = "data:rows",
+  summary = "The trial as Lua tables.",
+  returns = "`{ subjects, measurements }`, as `js.data` takes them.",
+  run = function(data)
+    local subjects, measurements = as_rows(data)
+    return { subjects = subjects, measurements = measurements }
+  end,
+}
+
+Data.method{
+  name = "data:write",
+  summary = "Writes the trial as two CSV files that `js.read` reads back. Marker values are the transformed ones.",
+  options = {
+    { "subjects", kinds.name, "The file for subjects.", required = true },
+    { "measurements", kinds.name, "The file for measurements.", required = true },
+  },
+  run = function(data, options)
+    if options.subjects == options.measurements then errors.fail("subjects and measurements must be two files") end
+    local subjects, measurements, covariates = as_rows(data)
+    files.write(options.subjects, csv.text(lists.join(SUBJECT_COLUMNS, covariates), subjects))
+    files.write(options.measurements, csv.text(MEASUREMENT_COLUMNS, measurements))
+  end,
+}
+
+return M

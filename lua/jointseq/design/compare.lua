@@ -1,0 +1,49 @@
+-- js.compare: designs side by side.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local designs = require "jointseq.design.design"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local probabilities = require "jointseq.design.probabilities"
+local tidy = require "jointseq.output.tidy"
+
+local MEASURES = lists.join(
+  { "looks", "max_information", "inflation", "type1_error", "power", "expected_at_null", "expected_at_delta" },
+  lists.build(core.limits.looks, function(k) return "upper_" .. k end),
+  lists.build(core.limits.looks, function(k) return "lower_" .. k end))
+
+---@param design table
+---@return table<string, number>
+local function measure(design)
+  local null, alternative = probabilities(design, { effect = -design.margin }), probabilities(design)
+  local values = {
+    looks = design.looks, max_information = design.max_information, inflation = design.inflation,
+    type1_error = probabilities(design, { effect = -design.margin, ignore_futility = not design.binding }).reject,
+    power = alternative.power, expected_at_null = null.expected_information,
+    expected_at_delta = alternative.expected_information,
+  }
+  for k = 1, design.looks do
+    values["upper_" .. k], values["lower_" .. k] = design.upper[k], design.lower and design.lower[k]
+  end
+  return values
+end
+
+return api.define{
+  name = "js.compare",
+  summary = "Several designs side by side: their information, errors, expected information and bounds.",
+  options = { { "designs", kinds.named(designs.kind), "The designs.", required = true } },
+  returns = "a table (see `js.table`) with a row for each `measure` and a column for each design.",
+  run = function(options)
+    local columns, values, settings, rows = { "measure" }, {}, {}, {}
+    for i, each in ipairs(options.designs) do
+      local name = type(each.name) == "number" and "design " .. each.name or each.name
+      columns[i + 1], values[name], settings[name] = name, measure(each.value), designs.settings(each.value)
+    end
+    for _, measure_name in ipairs(MEASURES) do
+      local row = {}
+      for name, measures in pairs(values) do row[name] = measures[measure_name] end
+      rows[#rows + 1] = next(row) and lists.merge(row, { measure = measure_name })
+    end
+    return tidy.new{ columns = columns, rows = rows, settings = settings }
+  end,
+}

@@ -1,0 +1,54 @@
+-- design:probabilities: what a design does at a given effect.
+local api = require "jointseq.base.api"
+local designs = require "jointseq.design.design"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local rule = require "jointseq.design.rule"
+
+local Probabilities = api.class("set of probabilities", function(p)
+  return ("At effect %s: power %s, expected information %s\n%s"):format(format.short(p.effect),
+    format.probability(p.power), format.fixed(p.expected_information, 3), format.aligned(format.rows(#p.efficacy, {
+      { "look", tostring }, format.column("information", p.information, 2), format.column("efficacy", p.efficacy),
+      format.column("futility", p.futility), format.column("harm", p.harm),
+    })))
+end)
+
+---@param design table
+---@param options table
+---@return table
+local function probabilities(design, options)
+  local effect, two_sided = options.effect or design.delta, design.sided == 2
+  if not options.covariance then options.information = options.information or design.information end
+  local verdicts = designs.verdicts(design, options.covariance and options.method or 1, options)
+  local region = rule.region(verdicts, options.covariance, options.ignore_futility and not two_sided)
+  local below, above = rule.crossing(region, effect + design.margin)
+  local function zeros() return lists.map(verdicts, function() return 0 end) end
+  local result = { effect = effect, information = lists.field(verdicts, "information"), efficacy = zeros(),
+    futility = zeros(), harm = two_sided and zeros() or nil, expected_information = 0 }
+  local going = 1
+  for i, k in ipairs(region.places) do
+    result.efficacy[k], result[two_sided and "harm" or "futility"][k] = above[i], below[i]
+    local stopping = i == #region.places and going or above[i] + below[i]
+    result.expected_information = result.expected_information + stopping * result.information[k]
+    going = math.max(0, going - above[i] - below[i])
+    if two_sided and verdicts[k].final then result.futility[k] = going end
+  end
+  result.power = lists.sum(result.efficacy)
+  result.reject = result.power + lists.sum(result.harm or {})
+  return Probabilities.new(result)
+end
+
+return designs.class.method{
+  name = "design:probabilities",
+  summary = "The chance of stopping at each look, for normal estimates. Without `information` or `covariance`, the "
+    .. "looks are the planned ones.",
+  options = lists.join({
+    { "effect", kinds.between(-1e3, 1e3), "The true benefit, as minus the log hazard ratio. Left out: `delta`." },
+    { "method", kinds.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
+    { "ignore_futility", kinds.boolean, "Goes on past futility bounds.", default = false },
+  }, designs.look_options),
+  returns = "`efficacy`, `futility` and (if two-sided) `harm` by look; `information`; `effect`; `power`, the chance of "
+    .. "efficacy; `reject`, which adds harm; and `expected_information`.",
+  run = probabilities,
+}

@@ -1,0 +1,109 @@
+-- What all spending functions share: names, and the check before use.
+local api = require "jointseq.base.api"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+---The cumulative error at spending time t. `look` counts from 1, and few functions need it.
+---@alias Spending fun(t: number, total: number, look: integer?): number
+
+local M = {}
+
+local CHECKED_POINTS = 1000
+local ROUNDING = 1e-9
+
+---@type table<function, string>
+local names = lists.weak()
+
+---For a function that spends by the look's number, how many looks it is for.
+---@type table<function, integer>
+M.looks = lists.weak()
+
+---@param value any
+---@return string
+function M.name(value)
+  if type(value) == "function" then return names[value] or "a Lua function" end
+  if type(value) ~= "table" then return type(value) == "number" and format.short(value) or format.value(value) end
+  if not lists.is_list(value) then return value.name or format.value(value) end
+  return "{" .. table.concat(lists.map(value, M.name), ", ") .. "}"
+end
+
+---Declares a family. Its functions are asked only about 0 < t < 1.
+---@param declaration Declaration
+function M.family(declaration)
+  local name, make = declaration.name, declaration.run
+  declaration.name = "js.spending." .. name
+  declaration.run = function(...)
+    local inside, looks = make(...)
+    local function spending(t, total, look)
+      if type(t) ~= "number" or t ~= t then kinds.check(kinds.extended, t, "t") end
+      if not kinds.fraction.test(total) then kinds.check(kinds.fraction, total, "the total") end
+      if t <= 0 then return 0 end
+      return t >= 1 and total or inside(t, total, look)
+    end
+    names[spending] = name .. "(" .. table.concat(lists.map({ ... }, M.name), ", ") .. ")"
+    M.looks[spending] = looks
+    return spending
+  end
+  return api.define(declaration)
+end
+
+---Calls a spending function, and raises unless it gives a number from 0 to the total.
+---@param role string
+---@param f Spending
+---@param t number
+---@param total number
+---@param look integer?
+---@return number
+function M.call(role, f, t, total, look)
+  local ok, spent = pcall(f, t, total, look)
+  if not ok then errors.fail("the %s function failed at t = %s: %s", role, format.short(t), errors.text(spent)) end
+  if not kinds.is_finite(spent) or spent < -ROUNDING * total or spent > total + ROUNDING * total then
+    errors.fail("the %s function must give a number from 0 to the total, %s; at t = %s it gave %s", role,
+      format.short(total), format.short(t), format.value(spent))
+  end
+  return spent
+end
+
+---The cumulative error on a grid, as if the looks were at the given fractions.
+---@param role string
+---@param f Spending
+---@param total number
+---@param fractions number[]
+---@param points integer
+---@return number[] spent at t = 0, 1 / points, ..., 1
+function M.sample(role, f, total, fractions, points)
+  local look = 1
+  return lists.build(points + 1, function(i)
+    local t = (i - 1) / points
+    while look < #fractions and t > fractions[look] do look = look + 1 end
+    return M.call(role, f, t, total, look)
+  end)
+end
+
+---@param role string
+---@param f Spending
+---@param total number
+---@param fractions number[]
+function M.check(role, f, total, fractions)
+  if M.looks[f] and M.looks[f] ~= #fractions then
+    errors.fail("the %s function has amounts for %d looks, but the design has %d", role, M.looks[f], #fractions)
+  end
+  local spent = M.sample(role, f, total, fractions, CHECKED_POINTS)
+  if spent[1] > ROUNDING * total then
+    errors.fail("the %s function must give 0 at t = 0; it gave %s", role, format.short(spent[1]))
+  end
+  for i = 2, #spent do
+    if spent[i] < spent[i - 1] - ROUNDING * total then
+      errors.fail("the %s function must never fall; at t = %s it falls from %s to %s", role,
+        format.short((i - 1) / CHECKED_POINTS), format.short(spent[i - 1]), format.short(spent[i]))
+    end
+  end
+  if spent[#spent] < total - ROUNDING * total then
+    errors.fail("the %s function must give the total, %s, at t = 1; it gave %s", role, format.short(total),
+      format.exact(spent[#spent]))
+  end
+end
+
+return M

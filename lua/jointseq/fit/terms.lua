@@ -1,0 +1,89 @@
+-- Turns the names of covariates and strata into the columns that the kernels take.
+local core = require "jointseq.core"
+local encoding = require "jointseq.data.encoding"
+local errors = require "jointseq.base.errors"
+local lists = require "jointseq.base.lists"
+
+---@class Terms
+---@field names string[]
+---@field covariates number[][]
+---@field stratum integer[]?
+---@field excluded integer[]? 1 for a subject who lacks a value
+---@field left_out LeftOut[]
+
+---@param terms Terms
+---@param name string
+---@param values any[]
+local function exclude_missing(terms, name, values)
+  local count = 0
+  for i, value in ipairs(values) do
+    if not value then
+      terms.excluded = terms.excluded or lists.map(values, function() return 0 end)
+      count, terms.excluded[i] = count + 1 - terms.excluded[i], 1
+    end
+  end
+  if count > 0 then table.insert(terms.left_out, { count = count, what = "subject", reason = "with no " .. name }) end
+end
+
+---The distinct texts among the subjects who take part, in order.
+---@param terms Terms
+---@param values any[]
+---@return string[]
+local function levels_of(terms, values)
+  local seen, by_fold = {}, {}
+  for i, value in ipairs(values) do
+    if type(value) == "string" and not seen[value] and not (terms.excluded and terms.excluded[i] == 1) then
+      seen[value], by_fold[encoding.fold(value)] = true, value
+    end
+  end
+  return lists.pick(by_fold, lists.keys(by_fold))
+end
+
+---A column of text gives an indicator for each level but the first.
+---@param terms Terms
+---@param name string
+---@param values any[]
+local function add_covariate(terms, name, values)
+  local levels = levels_of(terms, values)
+  if #terms.names + math.max(1, #levels - 1) > core.limits.covariates then
+    errors.fail("covariate '%s' takes the fit past the limit of %d covariates", name, core.limits.covariates)
+  end
+  if #levels < 2 then
+    table.insert(terms.names, name)
+    table.insert(terms.covariates, lists.map(values, function(value) return type(value) == "number" and value or 0 end))
+  end
+  for l = 2, #levels do
+    table.insert(terms.names, name .. ": " .. levels[l])
+    table.insert(terms.covariates, lists.map(values, function(value) return value == levels[l] and 1 or 0 end))
+  end
+end
+
+---Splits each stratum by another column.
+---@param stratum integer[]?
+---@param values any[]
+---@return integer[]
+local function subdivide(stratum, values)
+  local numbers, count = {}, 0
+  return lists.map(values, function(value, i)
+    local parent = stratum and stratum[i] or 0
+    numbers[parent] = numbers[parent] or {}
+    if not numbers[parent][value] then numbers[parent][value], count = count, count + 1 end
+    return numbers[parent][value]
+  end)
+end
+
+---@param about About
+---@param options { covariates: string[], strata: string[] }
+---@return Terms
+return function(about, options)
+  local terms = { names = {}, covariates = {}, left_out = {} }
+  local columns = lists.map(options.covariates, function(name) return about.covariate(name) end)
+  for j, name in ipairs(options.covariates) do exclude_missing(terms, name, columns[j]) end
+  for _, name in ipairs(options.strata) do
+    local values = about.covariate(name, true)
+    exclude_missing(terms, name, values)
+    terms.stratum = subdivide(terms.stratum, values)
+  end
+  for j, name in ipairs(options.covariates) do add_covariate(terms, name, columns[j]) end
+  return terms
+end

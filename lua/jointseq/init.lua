@@ -1,0 +1,15 @@
+-- The module `jointseq`. Each part puts its functions in it; the order here is that of the reference.
+local api = require "jointseq.base.api"
+
+for _, part in ipairs{
+  "data.model", "data.read", "data.adam", "fit.fit", "fit.covariance",
+  "design.design", "design.probabilities", "design.compare", "design.tune",
+  "monitor.monitor", "study.experiment", "study.grid", "study.sample_size", "study.conditions",
+  "output.plot", "output.report", "testing.checks", "base.help",
+} do
+  require("jointseq." .. part)
+end
+
+api.js.version = require "jointseq.core".versions.jointseq
+
+return api.js

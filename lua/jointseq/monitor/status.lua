@@ -1,0 +1,195 @@
+-- What js.monitor returns: the looks, the decision in words, and inference on request.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local inference = require "jointseq.monitor.inference"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local rule = require "jointseq.design.rule"
+
+local M = {}
+
+---@type table<table, Course>
+M.courses = api.private("a status")
+
+---@param method string|integer
+---@return string
+function M.method_name(method)
+  return method == "cox" and "Cox" or type(method) == "number" and "method " .. method or method
+end
+
+---The decision, as one plain sentence.
+---@param status table
+---@return string
+function M.sentence(status)
+  local k, design = status.stopped_at or #status.looks, M.courses[status].design
+  local look, claim = status.looks[k], design.margin > 0 and "non-inferiority" or "benefit"
+  local outcome = look.decision
+  if outcome == "futility" and not look.z then
+    outcome = "no_estimate"
+  elseif outcome == "futility" then
+    outcome = look.final and "ended" or status.stopped_at and outcome or "overruled"
+  end
+  return (({
+    efficacy = "Stop for efficacy: at look %d the result crossed the bound that shows %s.",
+    harm = "Stop for harm: at look %d the result crossed the lower bound.",
+    futility = "Stop for futility: at look %d the result fell below the futility bound"
+      .. (design.binding and "." or ", which is not binding."),
+    overruled = "Continue: at look %d the result is below the futility bound, which is being ignored.",
+    ended = "The trial has ended at its final look, look %d, without showing %s.",
+    no_estimate = "The trial has ended without showing any result: its final look, look %d, has no estimate.",
+    failed = "No decision: the method failed at look %d.",
+    skipped = "Continue: look %d could not be tested, and no earlier look stopped the trial.",
+    continue = "Continue: at look %d the result has crossed no bound.",
+  })[outcome]):format(k, claim)
+end
+
+---@param status table
+---@return string[][]
+function M.rows(status)
+  local looks, design = status.looks, M.courses[status].design
+  local function column(heading, name, places) return format.column(heading, lists.field(looks, name), places) end
+  local function any(name) return #lists.filter(looks, function(look) return look[name] end) > 0 end
+  return format.rows(#looks, {
+    { "look", tostring }, any("at") and { "at", function(k) return looks[k].at or "-" end },
+    any("events") and column("events", "events", 0), column("hazard ratio", "hazard_ratio", 3),
+    column("information", "information", 2), column("z", "z", 3), rule.has_lower(design) and column("lower", "lower", 3),
+    column("upper", "upper", 3), column("alpha spent", "alpha_spent"),
+    { "decision", function(k) return looks[k].decision end },
+  })
+end
+
+---@param status table
+---@return string[]
+function M.notes(status)
+  local notes = {}
+  for k, look in ipairs(status.looks) do
+    notes[#notes + 1] = look.reason and ("look %d: %s"):format(k, look.reason)
+  end
+  if status.stopped_at and status.stopped_at < #status.looks then
+    notes[#notes + 1] = ("looks after look %d are shown as if the trial had gone on"):format(status.stopped_at)
+  end
+  return notes
+end
+
+local Status = api.class("status", function(status)
+  local lines = { ("Monitoring by %s. %s"):format(M.method_name(status.method), M.sentence(status)),
+    format.aligned(M.rows(status)) }
+  format.append(lines, "Note: ", M.notes(status))
+  format.append(lines, "Warning: ", status.warnings)
+  return table.concat(lines, "\n")
+end)
+M.kind = Status.kind
+
+---@param held Held
+---@param verdict Verdict
+---@param design table
+---@return table
+local function public_look(held, verdict, design)
+  return {
+    at = held.at, subjects = held.subjects, events = held.events, fit = held.fit,
+    estimate = verdict.estimate, hazard_ratio = verdict.estimate and math.exp(verdict.estimate),
+    information = verdict.information, z = verdict.z, decision = verdict.decision, final = verdict.final,
+    upper = verdict.tested and verdict.upper or nil,
+    lower = verdict.tested and rule.has_lower(design) and verdict.lower or nil,
+    alpha_spent = verdict.alpha_spent * design.sided,
+    beta_spent = design.futility and (verdict.final and design.beta or verdict.beta_spent),
+    reason = verdict.note == "no_estimate" and held.reason or rule.NOTES[verdict.note],
+  }
+end
+
+---@param course Course
+---@param warnings string[]
+---@return table status
+function M.new(course, warnings)
+  local status = { decision = "continue", method = course.method, design = course.design, looks = {},
+    warnings = warnings, covariance = lists.submatrix(course.covariance, lists.range(#course.looks)) }
+  for k, verdict in ipairs(course.verdicts) do
+    status.looks[k] = public_look(course.looks[k], verdict, course.design)
+    if not status.stopped_at and rule.stops(verdict, course.ignore_futility) then
+      status.decision, status.stopped_at = verdict.decision, k
+    end
+  end
+  M.courses[status] = course
+  return Status.new(status)
+end
+
+---@param level number
+---@return string
+function M.percent(level)
+  return format.number("%.4g", 100 * level) .. "%"
+end
+
+local Interim = api.class("look's outlook", function(interim)
+  local text = ("At look %d: repeated %s interval for the hazard ratio %s"):format(interim.look,
+    M.percent(interim.level), format.interval(interim.hazard_ratio_interval))
+  if not interim.predictive_power then return text end
+  return ("%s\nConditional power %s at effect %s, and %s at the estimate; predictive power %s"):format(text,
+    format.fixed(interim.conditional_power, 3), format.short(interim.effect),
+    format.fixed(interim.conditional_power_at_estimate, 3), format.fixed(interim.predictive_power, 3))
+end)
+
+---The last look that was tested before the trial stopped, or nil.
+---@param status table
+---@return integer?
+function M.last_tested(status)
+  for k = status.stopped_at or #status.looks, 1, -1 do
+    if M.courses[status].verdicts[k].tested then return k end
+  end
+end
+
+---@param design table
+---@return number
+local function matching_level(design)
+  return 1 - 2 * design.alpha / design.sided
+end
+
+M.interim = Status.method{
+  name = "status:interim",
+  summary = "The repeated confidence interval at a look, and the chance of going on to stop for efficacy.",
+  options = {
+    { "look", kinds.integer(1, core.limits.looks), "Left out: the last that was tested, up to any stop." },
+    { "effect", kinds.between(-1e3, 1e3), "The benefit for `conditional_power`. Left out: the design's `delta`." },
+  },
+  returns = "`look`, `level`, `interval` (log hazard ratio) and `hazard_ratio_interval`; and, unless no look can "
+    .. "follow, `effect`, `conditional_power`, `conditional_power_at_estimate` and `predictive_power`.",
+  run = function(status, options)
+    local course = M.courses[status]
+    local k = options.look or M.last_tested(status) or errors.fail("no look has been tested")
+    if not (course.verdicts[k] and course.verdicts[k].tested) then errors.fail("look %d has not been tested", k) end
+    local interim = { look = k, level = matching_level(course.design), interval = inference.repeated_interval(course, k) }
+    interim.hazard_ratio_interval = lists.map(interim.interval, function(x) return math.exp(x) end)
+    if not course.verdicts[k].over then
+      interim.effect = options.effect or course.design.delta
+      interim.conditional_power, interim.conditional_power_at_estimate, interim.predictive_power =
+        inference.powers(course, k, interim.effect)
+    end
+    return Interim.new(interim)
+  end,
+}
+
+local Adjusted = api.class("set of adjusted results", function(adjusted)
+  return ("Adjusted for stopping at look %d: hazard ratio %s, %s interval %s, %s p = %s"):format(adjusted.look,
+    format.figure(adjusted.hazard_ratio), M.percent(adjusted.level), format.interval(adjusted.hazard_ratio_interval),
+    adjusted.sided == 2 and "two-sided" or "one-sided", format.probability(adjusted.p))
+end)
+
+M.adjusted = Status.method{
+  name = "status:adjusted",
+  summary = "Inference after a stop, by the stagewise ordering.",
+  options = { { "level", kinds.between(0.5, 0.999999), "Of the two-sided interval. Left out: that of the test." } },
+  returns = "`look`; `p`, with as many sides (`sided`) as the design; the median-unbiased `estimate` and "
+    .. "`hazard_ratio`; `level`, `interval` and `hazard_ratio_interval`.",
+  run = function(status, options)
+    local course, k = M.courses[status], status.stopped_at or errors.fail("the trial has not stopped")
+    if not course.verdicts[k].tested then errors.fail("the trial ended at a look that could not be tested") end
+    local level = options.level or matching_level(course.design)
+    local p, estimate, interval = inference.adjusted(course, k, level)
+    return Adjusted.new{ look = k, p = p, sided = course.design.sided, level = level, estimate = estimate,
+      interval = interval, hazard_ratio = math.exp(estimate),
+      hazard_ratio_interval = { math.exp(interval[1]), math.exp(interval[2]) } }
+  end,
+}
+
+return M

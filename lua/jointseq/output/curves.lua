@@ -1,0 +1,115 @@
+-- The charts that describe a trial's data by arm: survival, and the marker.
+local core = require "jointseq.core"
+local lists = require "jointseq.base.lists"
+
+---@class Arm
+---@field treatment integer
+---@field name string
+---@field colour integer
+
+local M = {}
+
+local MOST_STEPS, MARKER_BINS, PATHS_SHOWN = 1000, 12, 30
+
+---@param about About
+---@return string
+local function time_label(about)
+  return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "")
+end
+
+---@param columns table
+---@param arm Arm
+---@return integer[]
+local function members(columns, arm)
+  return lists.filter(lists.range(#columns.time), function(i) return columns.treatment[i] == arm.treatment end)
+end
+
+---Kaplan and Meier's estimate as the corners of a staircase. Steps too small to see are merged.
+---@param columns table
+---@param subjects integer[] by rising time, with events first among ties
+---@return number[] x, number[] y
+local function staircase(columns, subjects)
+  local x, y, survival = { 0 }, { 1 }, 1
+  for rank, i in ipairs(subjects) do
+    survival = survival * (1 - columns.event[i] / (#subjects - rank + 1))
+    if y[#y] - survival >= 1 / MOST_STEPS or rank == #subjects then
+      table.move({ columns.time[i], columns.time[i] }, 1, 2, #x + 1, x)
+      table.move({ y[#y], survival }, 1, 2, #y + 1, y)
+    end
+  end
+  return x, y
+end
+
+---@param about About
+---@param arms Arm[]
+---@return Chart
+function M.survival(about, arms)
+  local columns, series, counts = core.columns(about.handle), {}, {}
+  local time, event = columns.time, columns.event
+  for a, arm in ipairs(arms) do
+    local subjects = members(columns, arm)
+    table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
+    local x, y = staircase(columns, subjects)
+    series[a] = { x = x, y = y, name = arm.name, colour = arm.colour, dashed = a == 2 }
+    counts[a] = { colour = arm.colour, dashed = a == 2,
+      at = function(t) return #lists.filter(subjects, function(i) return time[i] >= t end) end }
+  end
+  return { title = "Kaplan-Meier estimates", x_label = time_label(about), y_label = "Share free of the event",
+    x_from = 0, y_from = 0, y_to = 1, series = series, counts = counts }
+end
+
+---A subject's measurements within follow-up.
+---@param columns table
+---@param i integer
+---@return number[] times, number[] values
+local function path_of(columns, i)
+  local last = columns.first_visit[i + 1]
+  while last > columns.first_visit[i] and columns.visit_time[last] > columns.time[i] do last = last - 1 end
+  return table.move(columns.visit_time, columns.first_visit[i] + 1, last, 1, {}),
+    table.move(columns.value, columns.first_visit[i] + 1, last, 1, {})
+end
+
+---The mean time and value in equal stretches of time. Also the first and second moments of all values.
+---@param columns table
+---@param subjects integer[]
+---@param width number
+---@param all number[] count, sum and sum of squares, added to
+---@return number[] x, number[] y
+local function mean_path(columns, subjects, width, all)
+  local bins = {}
+  for _, i in ipairs(subjects) do
+    local times, values = path_of(columns, i)
+    for j, value in ipairs(values) do
+      local key = math.floor(times[j] / width + 0.5)
+      local bin = bins[key] or { 0, 0, 0 }
+      bin[1], bin[2], bin[3], bins[key] = bin[1] + 1, bin[2] + times[j], bin[3] + value, bin
+      all[1], all[2], all[3] = all[1] + 1, all[2] + value, all[3] + value ^ 2
+    end
+  end
+  local full = lists.filter(lists.pick(bins, lists.keys(bins)), function(bin) return bin[1] >= math.min(5, #subjects) end)
+  return lists.map(full, function(bin) return bin[2] / bin[1] end), lists.map(full, function(bin) return bin[3] / bin[1] end)
+end
+
+---@param about About
+---@param arms Arm[]
+---@return Chart?
+function M.marker(about, arms)
+  local columns, series, latest, all = core.columns(about.handle), {}, 0, { 0, 0, 0 }
+  for _, time in ipairs(columns.visit_time) do latest = math.max(latest, math.abs(time)) end
+  for a, arm in ipairs(arms) do
+    local subjects = members(columns, arm)
+    for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
+      local x, y = path_of(columns, subjects[rank])
+      series[#series + 1] = { x = x, y = y, colour = arm.colour, faint = true }
+    end
+    local x, y = mean_path(columns, subjects, latest > 0 and latest / MARKER_BINS or 1, all)
+    series[#series + 1] = { x = x, y = y, name = arm.name .. ", mean", colour = arm.colour, dots = true, dashed = a == 2 }
+  end
+  if all[1] == 0 then return nil end
+  local mean = all[2] / all[1]
+  local spread = 2 * math.sqrt(math.max(0, all[3] / all[1] - mean ^ 2))
+  return { title = "The marker by arm", x_label = time_label(about), series = series, y_from = mean - spread,
+    y_to = mean + spread, y_label = (about.marker or "Marker") .. (about.transformed and ", transformed" or "") }
+end
+
+return M

@@ -1,0 +1,151 @@
+-- js.table: results as rows and columns that print aligned and write themselves to files.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local csv = require "jointseq.output.csv"
+local errors = require "jointseq.base.errors"
+local files = require "jointseq.base.files"
+local format = require "jointseq.base.format"
+local json = require "jointseq.base.json"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+
+local M = {}
+
+---The columns to print, for a table that has too many for a terminal.
+---@type table<table, string[]>
+local printed = lists.weak()
+
+---How a column's numbers are printed: as they are if all are short, and otherwise to common places.
+---@param rows table[]
+---@param name string
+---@return fun(x: number): string
+local function number_style(rows, name)
+  local largest, least, short = 0, math.huge, true
+  for _, row in ipairs(rows) do
+    if kinds.is_finite(row[name]) and row[name] ~= 0 then
+      largest, least = math.max(largest, math.abs(row[name])), math.min(least, math.abs(row[name]))
+      short = short and (row[name] % 1 == 0 or #format.exact(math.abs(row[name])) <= 4)
+    end
+  end
+  if short then return format.exact end
+  if largest < 1e-4 or largest > 1e9 then return function(x) return format.number("%.2e", x) end end
+  local places = least >= 100 and 1 or least >= 10 and 2 or 4
+  return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, places) end
+end
+
+---@param t table
+---@param columns string[]
+---@param style fun(rows: table[], name: string): fun(x: number): string
+---@param escape fun(text: string): string
+---@return string[][]
+local function cells(t, columns, style, escape)
+  return format.rows(#t.rows, lists.map(columns, function(name)
+    local number = style(t.rows, name)
+    return { escape(name), function(r)
+      local value = t.rows[r][name]
+      return type(value) == "number" and number(value) or value == nil and "-" or escape(tostring(value))
+    end }
+  end))
+end
+
+local Table = api.class("table of results", function(t)
+  local lines = { format.aligned(cells(t, printed[t] or t.columns, number_style, format.plain)) }
+  format.append(lines, "Note: ", t.notes)
+  return table.concat(lines, "\n")
+end)
+
+---@param fields { columns: string[], rows: table[], settings: table?, seed: integer?, notes: string[]? }
+---@param shown string[]? the columns to print, if not all
+---@return table
+function M.new(fields, shown)
+  local t = Table.new(lists.merge({ notes = {} }, fields))
+  printed[t] = shown
+  return t
+end
+
+---@param text string
+---@return string
+local function markdown_text(text)
+  return (text:gsub("[\\|<>`*%[%]&]", "\\%0"):gsub("[\r\n]+", " "))
+end
+
+local WRITERS = {}
+
+---@param t table
+---@return string
+function WRITERS.csv(t)
+  local origin = { jointseq = core.versions.jointseq, seed = t.seed, settings = t.settings and json.compact(t.settings) }
+  local extra = lists.filter(lists.keys(origin), function(name) return not lists.find(t.columns, name) end)
+  return csv.text(lists.join(t.columns, extra), lists.map(t.rows, function(row) return lists.merge(origin, row) end))
+end
+
+---@param t table
+---@return string
+function WRITERS.json(t)
+  return json.pretty(files.document("table",
+    { columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }))
+end
+
+---@param t table
+---@return string
+function WRITERS.markdown(t)
+  local rows = cells(t, t.columns, function() return format.exact end, markdown_text)
+  table.insert(rows, 2, lists.map(t.columns, function(_, c) return format.is_wordy(rows, c) and "---" or "---:" end))
+  local lines = lists.map(rows, function(row) return "| " .. table.concat(row, " | ") .. " |" end)
+  format.append(lines, "\n", lists.map(t.notes, markdown_text))
+  lines[#lines + 1] = ("\njointseq %s%s\n"):format(core.versions.jointseq, t.seed and ", seed " .. t.seed or "")
+  if t.settings then lines[#lines + 1] = "    " .. json.compact(t.settings) .. "\n" end
+  return table.concat(lines, "\n")
+end
+
+---@type Field[]
+local FIELDS = {
+  { "columns", kinds.list(kinds.name, 1, 10000), "The columns' names, in order.", required = true },
+  { "rows", kinds.list(kinds.table, 0, 10000000), "Each maps names to numbers, text or booleans.", required = true },
+  { "notes", kinds.list(kinds.text, 0, 1000), "Lines to show under it.", default = {} },
+  { "seed", kinds.integer(), "Written with the table." },
+  { "settings", kinds.table, "Plain data that reproduce it, written with the table." },
+}
+
+---@param fields table
+---@return table
+local function checked(fields)
+  for r, row in ipairs(fields.rows) do
+    for key, value in next, row do
+      if not kinds.scalar.test(value) then kinds.check(kinds.scalar, value, ("rows[%d][%s]"):format(r, format.value(key))) end
+    end
+  end
+  kinds.check_plain(fields.settings or {}, "settings")
+  return fields
+end
+
+api.define{
+  name = "js.table",
+  summary = "A table of results, like those of `js.grid` and `js.compare`. It prints aligned.",
+  options = FIELDS,
+  returns = "a table with these fields.",
+  run = function(options) return M.new(checked(options)) end,
+}
+
+local text = Table.method{
+  name = "table:text",
+  summary = "The table in a file format, with numbers that round-trip, and the version, seed and settings.",
+  arguments = { { "format", kinds.one_of("csv", "json", "markdown"), "The format." } },
+  returns = "text.",
+  run = function(t, name) return WRITERS[name](checked(kinds.check_fields(FIELDS, t, ""))) end,
+}
+
+---@type Field[]
+M.write_arguments = { { "file", kinds.name, "Its ending gives the format: .csv, .json or .md." } }
+
+M.write = Table.method{
+  name = "table:write",
+  summary = "Writes `table:text` to a file.",
+  arguments = M.write_arguments,
+  run = function(t, file)
+    local name = ({ csv = "csv", json = "json", md = "markdown" })[file:lower():match("%.(%w+)$")]
+    files.write(file, text(t, name or errors.fail("file must end in .csv, .json or .md; got %s", format.value(file))))
+  end,
+}
+
+return M

@@ -1,0 +1,86 @@
+-- Shares batches of replicates among MPI ranks. Only rank 0 runs the script, so whatever it prints or writes
+-- happens once. The other ranks get each batch's settings from it, and send back records.
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local settings = require "jointseq.base.settings"
+local ship = require "jointseq.study.ship"
+
+local M = { size = 1 }
+
+local host
+local busy = false -- an experiment that a spending function starts must stay on its own rank
+local HEADER = "<jjj"
+
+---This rank's part of a batch.
+---@param rank integer
+---@param first integer
+---@param count integer
+---@return integer first, integer count
+local function share(rank, first, count)
+  local start = count * rank // M.size
+  return first + start, count * (rank + 1) // M.size - start
+end
+
+---@param ok boolean
+---@param result any records, or an error
+---@return string
+local function reply(ok, result)
+  return ok and "+" .. result or "-" .. errors.text(result)
+end
+
+---Works for rank 0 until it ends.
+---@param rank integer
+local function serve(rank)
+  local current, runner
+  local function work(message)
+    local seed, first, count, at = string.unpack(HEADER, message)
+    local key = seed .. message:sub(at)
+    if key ~= current then
+      local _ <close> = runner
+      local study = ship.unpack(message:sub(at))
+      study.fit.instruction_set = settings.instruction_set()
+      runner, current = core.runner(study, seed, settings.threads), key
+    end
+    return runner:run(share(rank, first, count))
+  end
+  busy = true
+  for message in host.receive do host.gather(reply(pcall(work, message))) end
+end
+
+---Joins the job. On every rank but 0 it returns only once the job is over.
+---@param from table the executable's functions
+---@param rank integer
+---@param size integer
+function M.join(from, rank, size)
+  host, M.size = from, size
+  require "jointseq.init"
+  ship.prepare()
+  if rank > 0 then serve(rank) end
+end
+
+---A function that runs a batch on every rank that can take part.
+---@param study table
+---@param seed integer
+---@param runner userdata this rank's own
+---@return fun(first: integer, count: integer): string run, integer ranks
+function M.spread(study, seed, runner)
+  local packed, obstacle
+  if M.size > 1 and not busy then packed, obstacle = ship.pack(study) end
+  if obstacle then errors.warn(("a function uses %s, which other ranks cannot have; rank 0 works alone"):format(obstacle)) end
+  if not packed then return function(first, count) return runner:run(first, count) end, 1 end
+  return function(first, count)
+    host.send_to_all(string.pack(HEADER, seed, first, count) .. packed)
+    busy = true
+    local ok, own = pcall(runner.run, runner, share(0, first, count))
+    busy = false
+    local parts = host.gather(ok and reply(ok, own) or "")
+    if not ok then error(own, 0) end
+    for i, part in ipairs(parts) do
+      if part:sub(1, 1) == "-" then errors.fail("on rank %d: %s", i - 1, part:sub(2)) end
+      parts[i] = part:sub(2)
+    end
+    return table.concat(parts)
+  end, M.size
+end
+
+return M

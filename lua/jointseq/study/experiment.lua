@@ -1,0 +1,26 @@
+-- js.experiment: simulates trials, and monitors each by several methods.
+local api = require "jointseq.base.api"
+local errors = require "jointseq.base.errors"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local plan = require "jointseq.study.plan"
+local run = require "jointseq.study.run"
+
+return api.define{
+  name = "js.experiment",
+  summary = "Simulates trials and monitors each by several methods. See [experiments](experiments.md).",
+  options = lists.join(plan.options, {
+    { "each", kinds.func, "Called with every replicate, in order." },
+  }),
+  returns = "a result with `n`, `at`, `replicates`, `seed`, `version`, `settings`, `notes` and `methods`. Each "
+    .. "`methods[m]` has the shares of trials `reject` (with `reject_se`), `efficacy`, `futility`, `harm`, `failed`, "
+    .. "`skipped` (a look went untested) and `short` (of events); `stops[k]`, the first four by look; `skipped_looks`, "
+    .. "the mean number for `no_estimate` and `no_growth`; the means at the stop of `duration`, `subjects`, `events` "
+    .. "and `visits`; and the `bias` (with `bias_se`) and 95% `coverage` of the unadjusted estimate there.",
+  run = function(options)
+    if options.each and options.checkpoint then
+      errors.fail("each cannot go with checkpoint, as a resumed run would not repeat the earlier calls")
+    end
+    return run({ options }, "Experiment", options.checkpoint)[1]
+  end,
+}

@@ -1,0 +1,197 @@
+-- An experiment's result: rates and means from its totals.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local models = require "jointseq.data.model"
+local plan = require "jointseq.study.plan"
+local replicates = require "jointseq.study.replicates"
+local statuses = require "jointseq.monitor.status"
+local tidy = require "jointseq.output.tidy"
+
+local M = {}
+
+local layout = core.layout
+local DECISIONS = replicates.DECISIONS
+
+---@type table<table, { names: (string|integer)[], together: number[][], totals: number[][] }>
+local tallied = api.private("a result")
+
+---@param sum number
+---@param squares number
+---@param count number
+---@return number? mean, number? se
+local function mean_and_error(sum, squares, count)
+  if count == 0 then return nil end
+  local mean = sum / count
+  return mean, count > 1 and math.sqrt(math.max(0, squares / count - mean ^ 2) / (count - 1)) or nil
+end
+
+---@param totals number[] of one method
+---@param methods integer
+---@param looks integer
+---@param trials integer
+---@return table
+local function summarise(totals, methods, looks, trials)
+  local function share(place) return totals[place] / trials end
+  local census, estimated = layout.TOTAL_CENSUS, totals[layout.TOTAL_ESTIMATED]
+  local summary = {
+    duration = share(census), subjects = share(census + 1), events = share(census + 2), visits = share(census + 3),
+    skipped = share(layout.TOTAL_ANY_SKIP), short = share(layout.TOTAL_SHORT), stops = lists.build(looks, function() return {} end),
+    skipped_looks = { no_estimate = share(layout.TOTAL_NO_ESTIMATE), no_growth = share(layout.TOTAL_NO_GROWTH) },
+    coverage = estimated > 0 and totals[layout.TOTAL_COVERED] / estimated or nil,
+  }
+  local counts = {}
+  for d, decision in ipairs(DECISIONS) do
+    counts[decision] = 0
+    for k = 1, looks do
+      local count = totals[layout.TOTAL_JOINT_REJECTIONS + methods + (k - 1) * #DECISIONS + d - 1]
+      summary.stops[k][decision], counts[decision] = count / trials, counts[decision] + count
+    end
+    summary[decision] = counts[decision] / trials
+  end
+  summary.reject = (counts.efficacy + counts.harm) / trials
+  summary.reject_se = math.sqrt(summary.reject * (1 - summary.reject) / trials)
+  summary.bias, summary.bias_se = mean_and_error(totals[layout.TOTAL_ERROR], totals[layout.TOTAL_SQUARED_ERROR], estimated)
+  return summary
+end
+
+---A method's mean information at the last look, in an experiment that analysed every look.
+---@param result table
+---@return number?
+function M.last_information(result)
+  local totals = tallied[result].totals[1]
+  return (mean_and_error(totals[layout.TOTAL_LAST_INFORMATION], 0, totals[layout.TOTAL_LAST_ANALYSED]))
+end
+
+---@param result table
+---@param a integer places among the methods
+---@param b integer
+---@return number difference, number se
+local function paired(result, a, b)
+  local together, trials = tallied[result].together, result.replicates
+  local difference = (together[a][a] - together[b][b]) / trials
+  local disagreeing = (together[a][a] + together[b][b] - 2 * together[a][b]) / trials
+  return difference, math.sqrt(math.max(0, disagreeing - difference ^ 2) / trials)
+end
+
+M.COLUMNS = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "futility",
+  "duration", "subjects", "events", "visits", "bias", "bias_se", "coverage", "replicates" }
+
+---@param result table
+---@return table[]
+function M.rows(result)
+  return lists.map(tallied[result].names, function(name, m)
+    local row = { method = tostring(name), replicates = result.replicates }
+    if m > 1 then row.difference, row.difference_se = paired(result, m, 1) end
+    for _, column in ipairs(M.COLUMNS) do row[column] = row[column] or result.methods[name][column] end
+    return row
+  end)
+end
+
+---@param result table
+---@return string
+local function stops_table(result)
+  local rows = { lists.join({ "stops by look" }, lists.map(lists.range(#result.at), function(k) return tostring(k) end)) }
+  for _, name in ipairs(tallied[result].names) do
+    for _, decision in ipairs(DECISIONS) do
+      local shares = lists.map(result.methods[name].stops, function(stops) return format.fixed(stops[decision], 4) end)
+      rows[#rows + 1] = result.methods[name][decision] > 0
+        and lists.join({ statuses.method_name(name) .. ", " .. decision }, shares) or nil
+    end
+  end
+  return format.aligned(rows)
+end
+
+---@param result table
+---@return string
+local function describe(result)
+  local names, rows = tallied[result].names, M.rows(result)
+  local function column(heading, name, places)
+    return format.column(heading, lists.map(rows, function(row) return row[name] or false end), places)
+  end
+  local lines = {
+    ("Experiment: %s of %s, seed %d"):format(format.count(result.replicates, "trial"), format.count(result.n, "subject"),
+      result.seed),
+    format.aligned(format.rows(#rows, {
+      { "", function(m) return statuses.method_name(names[m]) end }, column("reject", "reject", 4),
+      column("se", "reject_se", 4), #rows > 1 and column("vs first", "difference", 4),
+      #rows > 1 and column("se", "difference_se", 4), column("failed", "failed", 4), column("skipped", "skipped", 4),
+      column("duration", "duration", 2), column("subjects", "subjects", 1), column("events", "events", 1),
+      column("visits", "visits", 0), column("bias", "bias", 4), column("coverage", "coverage", 3),
+    })), "", stops_table(result),
+  }
+  format.append(lines, "Note: ", result.notes)
+  return table.concat(lines, "\n")
+end
+
+local Result = api.class("result", describe)
+
+---@param result table
+---@return string[]
+local function notes_on(result)
+  local notes, short = { result.settings.model.slope_effect ~= 0 and models.DIRECT_EFFECT or nil }, 0
+  for _, name in ipairs(tallied[result].names) do
+    local summary = result.methods[name]
+    short = math.max(short, summary.short)
+    notes[#notes + 1] = summary.skipped_looks.no_estimate > #result.at / 2
+      and ("%s has no estimate at most looks; js.fit on a simulated trial says why"):format(statuses.method_name(name)) or nil
+  end
+  notes[#notes + 1] = short > 0 and ("%s of trials ran out of events before a look, and were analysed at their last"):format(
+    statuses.percent(short)) or nil
+  return notes
+end
+
+---@param options table
+---@param settings table
+---@param totals number[]
+---@return table result
+function M.new(options, settings, totals)
+  local names, at = lists.map(options.methods, plan.name_of), settings.at.times or settings.at.events
+  local result = Result.new{ methods = {}, n = options.n, at = at, replicates = options.replicates, seed = options.seed,
+    version = core.versions.jointseq, settings = settings }
+  local state, width = { names = names, together = {}, totals = {} }, #totals // #names
+  for m, name in ipairs(names) do
+    local own = table.move(totals, (m - 1) * width + 1, m * width, 1, {})
+    state.totals[m] = own
+    state.together[m] = table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
+    result.methods[name] = summarise(own, #names, #at, options.replicates)
+  end
+  tallied[result] = state
+  result.notes = notes_on(result)
+  return result
+end
+
+Result.method{
+  name = "result:difference",
+  summary = "The rejection rate of one method less that of another.",
+  arguments = { { "a", kinds.scalar, "A method, or its name." }, { "b", kinds.scalar, "Another." } },
+  returns = "the difference, and its paired Monte Carlo error.",
+  run = function(result, a, b)
+    local names = tallied[result].names
+    local function place(name)
+      return lists.find(names, name) or errors.fail("the methods are %s; got %s", format.value(names), format.value(name))
+    end
+    return paired(result, place(a), place(b))
+  end,
+}
+
+local as_table = Result.method{
+  name = "result:table",
+  summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first.",
+  run = function(result)
+    return tidy.new{ columns = lists.join(M.COLUMNS), rows = M.rows(result), notes = result.notes, seed = result.seed,
+      settings = result.settings }
+  end,
+}
+
+Result.method{
+  name = "result:write",
+  summary = "Writes `result:table` to a file.",
+  arguments = tidy.write_arguments,
+  run = function(result, file) tidy.write(as_table(result), file) end,
+}
+
+return M

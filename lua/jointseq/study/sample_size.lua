@@ -1,0 +1,233 @@
+-- js.sample_size and js.relative_efficiency. Subject i of replicate r is the same at every n, so the simulated
+-- power is nearly smooth in n.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local designs = require "jointseq.design.design"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+local lists = require "jointseq.base.lists"
+local models = require "jointseq.data.model"
+local numeric = require "jointseq.base.numeric"
+local plan = require "jointseq.study.plan"
+local results = require "jointseq.study.result"
+local run = require "jointseq.study.run"
+local statuses = require "jointseq.monitor.status"
+
+local PILOT_TRIALS, PILOT_N, LEAST_N = 400, 400, 10
+local NARROW = 1.15 -- between two sizes this close, interpolation is as good as simulation
+local Z95 = 1.959963984540054
+
+---@class Search
+---@field options table
+---@field solved table the design, with the information that has the power
+---@field points table<integer, { power: number, design: table }>
+---@field least integer
+---@field most integer
+local Search = {}
+Search.__index = Search
+
+---@param n integer
+---@param changes table
+---@return table result
+function Search:simulate(n, changes)
+  local options = lists.merge(self.options, { n = n, methods = { self.options.method } }, changes)
+  return run({ options }, "Sample size, n = " .. n)[1]
+end
+
+---@param n integer
+---@return number? nil if no trial has an estimate there
+function Search:expected_information(n)
+  local replicates = math.min(PILOT_TRIALS, self.options.replicates)
+  return results.last_information(self:simulate(n, { every_look = true, replicates = replicates }))
+end
+
+---Bounds on z depend on the effect only through delta * sqrt(max_information).
+---@param n integer
+---@return table design
+function Search:design_at(n)
+  local solved, information = self.solved, self.options.redesign and self:expected_information(n)
+  if not information then return self.options.design end
+  local drift = (solved.delta + solved.margin) * math.sqrt(solved.max_information / information)
+  return designs.with(solved, { max_information = information, delta = math.min(100, drift - solved.margin) })
+end
+
+---@param n integer
+---@param replicates integer?
+---@return { power: number, design: table }
+function Search:point(n, replicates)
+  if self.points[n] then return self.points[n] end
+  local design = self:design_at(n)
+  local result = self:simulate(n, { design = design, replicates = replicates })
+  local point = { power = result.methods[plan.name_of(self.options.method)].efficacy, design = design }
+  if not replicates then self.points[n] = point end
+  return point
+end
+
+---The scale on which power is nearly proportional to the square root of n.
+---@param power number
+---@return number
+function Search:drift(power)
+  local alpha = self.solved.alpha / self.solved.sided
+  return numeric.critical(alpha) - numeric.critical(math.max(1.5 * alpha, math.min(power, 1 - 1e-6)))
+end
+
+---The size that large-sample theory expects to reach a power, given the power at n.
+---@param n integer
+---@param power number
+---@param wanted number
+---@param margin number a factor to go past it by
+---@return integer
+function Search:extrapolate(n, power, wanted, margin)
+  local factor = math.max(0.25, math.min(4, (self:drift(wanted) / self:drift(power)) ^ 2 * margin))
+  return math.max(self.least, math.min(self.most, (factor > 1 and math.ceil or math.floor)(n * factor)))
+end
+
+---@param n integer
+---@param power number
+function Search:give_up(n, power)
+  errors.fail("power %s is out of reach: at n = %d, which is max_n, it is only %s. %s", format.short(self.options.power), n,
+    format.fixed(power, 3), self.options.at.events and "Looks at fixed numbers of events cap the information, whatever n is"
+    or "The effect may be too small, or the looks too early; raise max_n to search further")
+end
+
+---Cheap runs bring n near the answer.
+---@param n integer
+---@return integer
+function Search:approach(n)
+  local target, trials = self.options.power, math.min(PILOT_TRIALS, self.options.replicates)
+  for _ = 1, 10 do
+    local power = self:point(n, trials).power
+    if math.abs(power - target) < 3 * math.sqrt(target * (1 - target) / trials) then break end
+    if n == self.most and power < target then self:give_up(n, power) end
+    n = self:extrapolate(n, power, target, 1)
+  end
+  return n
+end
+
+---The least simulated size that has the power, and the one before it.
+---@param wanted number
+---@return integer? below, integer? above
+function Search:bracket(wanted)
+  local below
+  for _, n in ipairs(lists.keys(self.points)) do
+    if self.points[n].power >= wanted then return below, n end
+    below = n
+  end
+  return below
+end
+
+---The n at which the simulated power first reaches a level. Infinite if it does not by max_n.
+---@param wanted number
+---@return number
+function Search:crossing(wanted)
+  local margin = 1.04
+  while true do
+    local below, above = self:bracket(wanted)
+    if not above and below == self.most then return math.huge end
+    if not below and above == self.least then return above end
+    if below and above then
+      local low, high = self:drift(self.points[below].power), self:drift(self.points[above].power)
+      local along = high > low and (self:drift(wanted) - low) / (high - low) or 0.5
+      local n = (math.sqrt(below) + along * (math.sqrt(above) - math.sqrt(below))) ^ 2
+      if above <= NARROW * below + 1 then return n end
+      self:point(math.floor(math.max(below * 1.07 + 1, math.min(above / 1.07, n))))
+    else
+      local edge = below or above
+      self:point(self:extrapolate(edge, self.points[edge].power, wanted, below and margin or 1 / margin))
+      margin = margin ^ 1.5
+    end
+  end
+end
+
+---@param options table
+---@return Search
+local function new_search(options)
+  local spec = models.spec(options.model)
+  options.at, options.power = plan.resolve_looks(options.at, spec), options.power or 1 - options.design.beta
+  if spec.eta >= options.design.margin and spec.slope_effect == 0 then
+    errors.fail("power %s is out of reach: the model's eta, %s, is no benefit", format.short(options.power), format.short(spec.eta))
+  end
+  local events = options.at.events
+  return setmetatable({
+    options = options, points = {}, least = math.max(LEAST_N, events and events[#events] or 0),
+    solved = designs.with(options.design, { max_information = false, beta = 1 - options.power }),
+  }, Search)
+end
+
+local Size = api.class("sample size", function(size)
+  return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)"):format(
+    statuses.method_name(size.method), size.redesign and "redesigned at each n" or "with the design fixed", size.n,
+    format.fixed(size.n_se, 1), format.fixed(size.interval[1], 0), format.fixed(size.interval[2], 0),
+    format.fixed(size.power, 4), format.fixed(size.power_se, 4))
+end)
+
+---@param options table
+---@return table
+local function sample_size(options)
+  local search = new_search(options)
+  local pilot = math.max(PILOT_N, search.least)
+  local information = search:expected_information(pilot)
+    or errors.fail("power is out of reach: no trial of %d subjects has an estimate at its last look", pilot)
+  local guess = math.ceil(math.min(pilot * search.solved.max_information / information, core.limits.subjects / 1000))
+  search.most = math.max(search.least, options.max_n or 20 * guess)
+  search:point(search:approach(math.max(search.least, math.min(guess, search.most))))
+  local se = math.sqrt(options.power * (1 - options.power) / options.replicates)
+  if search:crossing(options.power) == math.huge then search:give_up(search.most, search.points[search.most].power) end
+  local interval = { search:crossing(options.power - Z95 * se), search:crossing(math.min(1, options.power + Z95 * se)) }
+  local n = math.ceil(search:crossing(options.power) - 1e-9)
+  local point = search:point(n)
+  return Size.new{
+    n = n, n_se = (interval[2] - interval[1]) / (2 * Z95), power = point.power, design = point.design,
+    interval = { math.min(n, math.floor(interval[1])), math.max(n, math.ceil(interval[2])) },
+    power_se = math.sqrt(point.power * (1 - point.power) / options.replicates),
+    method = plan.name_of(options.method), redesign = options.redesign, seed = options.seed,
+  }
+end
+
+local METHOD = lists.merge(plan.method_kind, { fields = false }) -- js.experiment documents them
+
+local OPTIONS = lists.join(
+  api.borrowed(api.select(plan.options, "model", "design", "at", "fit", "replicates", "seed", "ignore_futility", "threads")), {
+    { "method", METHOD, "The analysis.", default = 1 },
+    { "power", kinds.between(0.2, 0.9999), "The chance of stopping for efficacy. Left out: the design's 1 - beta." },
+    { "redesign", kinds.boolean, "At each n, sets the maximum information to what the analysis expects at its last look, "
+      .. "and delta to what that detects. If false the design is fixed, as in the paper, and power levels off.",
+      default = true },
+    { "max_n", kinds.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },
+  })
+
+api.define{
+  name = "js.sample_size",
+  summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, `seed`, "
+    .. "`ignore_futility` and `threads` as `js.experiment` does.",
+  options = OPTIONS,
+  returns = "`n`, with its Monte Carlo error `n_se` and 95% `interval`; the `power` reached, with `power_se`; the "
+    .. "`design` used at n; `method`, `redesign` and `seed`.",
+  run = sample_size,
+}
+
+local Efficiency = api.class("relative efficiency", function(e)
+  return ("Relative efficiency %s (95%% interval %s to %s)\n%s\n%s"):format(format.fixed(e.efficiency, 3),
+    format.fixed(e.interval[1], 3), format.fixed(e.interval[2], 3), tostring(e.size), tostring(e.reference))
+end)
+
+return api.define{
+  name = "js.relative_efficiency",
+  summary = "The sample size of a reference method over that of `method`. It takes the options of `js.sample_size`.",
+  options = lists.join(api.borrowed(OPTIONS), {
+    { "reference", METHOD, "The analysis to compare with.", default = "cox" },
+  }),
+  returns = "`efficiency`, its 95% `interval`, and the two sample sizes `size` and `reference`. The interval takes "
+    .. "their errors as independent; common random numbers make that cautious.",
+  run = function(options)
+    local size = sample_size(lists.merge(options))
+    local reference = sample_size(lists.merge(options, { method = options.reference }))
+    local function limit(side)
+      local spread = math.log(reference.interval[side] / reference.n) ^ 2 + math.log(size.interval[3 - side] / size.n) ^ 2
+      return reference.n / size.n * math.exp((side == 1 and -1 or 1) * math.sqrt(spread))
+    end
+    return Efficiency.new{ efficiency = reference.n / size.n, interval = { limit(1), limit(2) }, size = size,
+      reference = reference }
+  end,
+}

@@ -1,0 +1,115 @@
+-- js.test: what a test file calls.
+local api = require "jointseq.base.api"
+local difference = require "jointseq.base.difference"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local kinds = require "jointseq.base.kinds"
+
+local M = {
+  ---Set by `jointseq test` while it loads a file.
+  ---@type { name: string, run: function }[]?
+  cases = nil,
+  ---Set by `jointseq test` while it runs a file.
+  ---@type Snapshots?
+  snapshots = nil,
+  ---The metatable of what js.test.skip raises.
+  Skip = { __tostring = function(skip) return "skipped: " .. skip.reason end },
+}
+
+local TOLERANCE = { "tolerance", kinds.either(kinds.non_negative, kinds.record{
+  { "absolute", kinds.non_negative, "The difference allowed." },
+  { "relative", kinds.non_negative, "Or this share of the expected value, if that is more." },
+}), "An absolute tolerance, or a table.", default = { absolute = 1e-12, relative = 1e-9 } }
+local FOUND, EXPECTED = { "found", kinds.any, "What the code gave." }, { "expected", kinds.any, "What it should give." }
+local LABEL = { "label", kinds.text, "Starts the message of a failure.", optional = true }
+
+---@param found any
+---@param expected any
+---@param tolerance number|Tolerance
+---@param label string?
+local function compare(found, expected, tolerance, label)
+  local change = difference(found, expected, type(tolerance) == "number" and { absolute = tolerance } or tolerance)
+  if change then
+    errors.fail("%s%sexpected %s, found %s%s", label and label .. ": " or "",
+      change.path ~= "" and "at " .. change.path .. ", " or "", change.expected, change.found, change.detail)
+  end
+end
+
+api.define{
+  name = "js.test.case",
+  summary = "Declares a test for `jointseq test`. In a plain script it runs at once.",
+  arguments = { { "name", kinds.name, "What it shows." }, { "body", kinds.func, "It fails if this raises." } },
+  run = function(name, body)
+    if M.cases then table.insert(M.cases, { name = name, run = body }) else body() end
+  end,
+}
+
+api.define{
+  name = "js.test.equal",
+  summary = "Checks that two values, or nested tables, are exactly equal.",
+  arguments = { FOUND, EXPECTED, LABEL },
+  run = function(found, expected, label) compare(found, expected, 0, label) end,
+}
+
+api.define{
+  name = "js.test.near",
+  summary = "Checks that two numbers, or nested tables, are equal within a tolerance.",
+  arguments = { FOUND, EXPECTED, TOLERANCE, LABEL },
+  run = compare,
+}
+
+api.define{
+  name = "js.test.rate",
+  summary = "Checks that a simulated rate is within its Monte Carlo error of a value.",
+  arguments = { { "found", kinds.share, "The rate." }, { "expected", kinds.share, "Its true value." } },
+  options = {
+    { "replicates", kinds.integer(1, math.maxinteger), "How many trials gave the rate.", required = true },
+    { "errors", kinds.positive, "How many standard errors to allow.", default = 3 },
+  },
+  run = function(found, expected, options)
+    local se = math.sqrt(expected * (1 - expected) / options.replicates)
+    if math.abs(found - expected) > options.errors * se then
+      errors.fail("expected a rate of %s, found %s, which is %s standard errors away (allowed: %s)", format.short(expected),
+        format.short(found), format.fixed(math.abs(found - expected) / se, 1), format.short(options.errors))
+    end
+  end,
+}
+
+api.define{
+  name = "js.test.raises",
+  summary = "Checks that a function raises an error.",
+  arguments = { { "body", kinds.func, "Called with no arguments." },
+    { "texts", kinds.one_or_more(kinds.text, 0, 100), "What the message must hold, as plain text.", default = {} } },
+  returns = "the message.",
+  run = function(body, texts)
+    local ok, problem = pcall(body)
+    if ok then errors.fail("expected an error, but there was none") end
+    if getmetatable(problem) == M.Skip then error(problem) end
+    local message = errors.text(problem)
+    for _, text in ipairs(texts) do
+      if not message:find(text, 1, true) then errors.fail("expected an error with '%s', found: %s", text, message) end
+    end
+    return message
+  end,
+}
+
+api.define{
+  name = "js.test.snapshot",
+  summary = "Checks a value against the one stored beside the test file. `jointseq test --update` stores it.",
+  arguments = { { "name", kinds.name, "Unique within the file." },
+    { "found", kinds.any, "Numbers, text, booleans, and tables of them." }, TOLERANCE },
+  run = function(name, found, tolerance)
+    if not M.snapshots then errors.fail("snapshots need jointseq test") end
+    kinds.check_plain(found, "found")
+    M.snapshots:check(name, found, function(now, stored) compare(now, stored, tolerance, ("snapshot '%s'"):format(name)) end)
+  end,
+}
+
+api.define{
+  name = "js.test.skip",
+  summary = "Ends the test, and reports it as skipped.",
+  arguments = { { "reason", kinds.name, "Why." } },
+  run = function(reason) error(setmetatable({ reason = reason }, M.Skip)) end,
+}
+
+return M

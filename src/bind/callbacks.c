@@ -1,0 +1,88 @@
+#include "bind/callbacks.h"
+
+#include <math.h>
+
+enum { SPEND, DRAW, STREAM, FIRST_ERROR };
+
+#define STREAM_TYPE "jointseq.stream"
+
+static int stream_uniform(lua_State *L) {
+  lua_pushnumber(L, js_uniform(luaL_checkudata(L, 1, STREAM_TYPE)));
+  return 1;
+}
+
+static int stream_normal(lua_State *L) {
+  lua_pushnumber(L, js_gaussian(luaL_checkudata(L, 1, STREAM_TYPE)));
+  return 1;
+}
+
+static int stream_exponential(lua_State *L) {
+  lua_pushnumber(L, -log(js_uniform(luaL_checkudata(L, 1, STREAM_TYPE))));
+  return 1;
+}
+
+static int stream_release(lua_State *L) {
+  (void)L;
+  return 0;
+}
+
+js_stream *bind_new_stream(lua_State *L) {
+  static const luaL_Reg methods[] = {{"uniform", stream_uniform}, {"normal", stream_normal}, {"exponential", stream_exponential}, {NULL, NULL}};
+  return bind_new_owner(L, sizeof(js_stream), STREAM_TYPE, stream_release, methods);
+}
+
+void bind_callbacks_open(lua_State *L, bind_callbacks *callbacks, int t) {
+  luaL_checkstack(L, 2 * LUA_MINSTACK, NULL);
+  *callbacks = (bind_callbacks){L, PTHREAD_MUTEX_INITIALIZER, lua_gettop(L) + 1, callbacks->terms, NULL, false};
+  lua_getfield(L, t, "spend");
+  lua_getfield(L, t, "draw");
+  callbacks->stream = bind_new_stream(L);
+  lua_pushnil(L);
+}
+
+void bind_callbacks_check(bind_callbacks *callbacks, js_status status) {
+  if (callbacks->failed) {
+    lua_pushvalue(callbacks->L, callbacks->base + FIRST_ERROR);
+    lua_error(callbacks->L);
+  }
+  bind_check(callbacks->L, status);
+}
+
+/* The Lua layer wraps each function so that it returns checked numbers, or raises. */
+static js_status call(bind_callbacks *callbacks, int arguments, int count, double *results) {
+  lua_State *L = callbacks->L;
+  if (lua_pcall(L, arguments, count, 0) != LUA_OK) {
+    if (!callbacks->failed)
+      lua_copy(L, -1, callbacks->base + FIRST_ERROR);
+    callbacks->failed = true;
+    lua_pop(L, 1);
+    return JS_CALLBACK_FAILED;
+  }
+  for (int i = 0; i < count; i++)
+    results[i] = lua_tonumber(L, i - count);
+  lua_pop(L, count);
+  return JS_OK;
+}
+
+js_status bind_spend(void *context, js_error_kind kind, double t, int look, double *spent) {
+  bind_callbacks *callbacks = context;
+  pthread_mutex_lock(&callbacks->lock);
+  lua_pushvalue(callbacks->L, callbacks->base + SPEND);
+  lua_pushboolean(callbacks->L, kind == JS_BETA);
+  lua_pushnumber(callbacks->L, t);
+  lua_pushinteger(callbacks->L, look + 1);
+  js_status status = call(callbacks, 3, 1, spent);
+  pthread_mutex_unlock(&callbacks->lock);
+  return status;
+}
+
+js_status bind_draw_effects(void *context, const js_stream *stream, double *effects) {
+  bind_callbacks *callbacks = context;
+  pthread_mutex_lock(&callbacks->lock);
+  *callbacks->stream = *stream;
+  lua_pushvalue(callbacks->L, callbacks->base + DRAW);
+  lua_pushvalue(callbacks->L, callbacks->base + STREAM);
+  js_status status = call(callbacks, 1, callbacks->terms, effects);
+  pthread_mutex_unlock(&callbacks->lock);
+  return status;
+}

@@ -1,0 +1,146 @@
+/* GSL's distributions, its minimiser, LAPACK's solver, and facts about the build. */
+#include "bind/bind.h"
+
+#include <gsl/gsl_cdf.h>
+#include <gsl/gsl_multimin.h>
+#include <gsl/gsl_randist.h>
+#include <gsl/gsl_version.h>
+#include <time.h>
+
+#include "run/crew.h"
+
+/* The functions are the distribution function, its complement, the quantile and the density. */
+enum { KINDS = 4 };
+
+typedef struct {
+  double (*with_one[KINDS])(double, double);
+  double (*with_two[KINDS])(double, double, double);
+} family;
+
+#define FUNCTIONS(name) {gsl_cdf_##name##_P, gsl_cdf_##name##_Q, gsl_cdf_##name##_Pinv, gsl_ran_##name##_pdf}
+
+/* (family, kind, x, first parameter, second parameter) */
+static int distribution(lua_State *L) {
+  static const char *const kinds[] = {"cdf", "survival", "quantile", "density", NULL};
+  static const char *const names[] = {"normal", "logistic", "cauchy", "t", "chisq", "exponential", "beta", "gamma", "f", "weibull", "lognormal", "gumbel", NULL};
+  static const family families[] = {
+      {.with_one = FUNCTIONS(gaussian)}, {.with_one = FUNCTIONS(logistic)}, {.with_one = FUNCTIONS(cauchy)},
+      {.with_one = FUNCTIONS(tdist)}, {.with_one = FUNCTIONS(chisq)}, {.with_one = FUNCTIONS(exponential)},
+      {.with_two = FUNCTIONS(beta)}, {.with_two = FUNCTIONS(gamma)}, {.with_two = FUNCTIONS(fdist)},
+      {.with_two = FUNCTIONS(weibull)}, {.with_two = FUNCTIONS(lognormal)}, {.with_two = FUNCTIONS(gumbel1)}};
+  const family *chosen = &families[luaL_checkoption(L, 1, NULL, names)];
+  int kind = luaL_checkoption(L, 2, NULL, kinds);
+  double x = luaL_checknumber(L, 3), a = luaL_checknumber(L, 4);
+  lua_pushnumber(L, chosen->with_one[kind] ? chosen->with_one[kind](x, a) : chosen->with_two[kind](x, a, luaL_checknumber(L, 5)));
+  return 1;
+}
+
+/* (matrix, vector): the solution, or nothing if the matrix is singular. */
+static int solve(lua_State *L) {
+  int order = bind_length(L, 1, JS_MAX_ORDER);
+  double vector[JS_MAX_ORDER], *matrix = bind_scratch(L, 2 * (size_t)order * (size_t)order, sizeof(double));
+  for (int j = 0; j < order; j++) {
+    lua_rawgeti(L, 1, j + 1);
+    bind_pop_numbers(L, matrix + (ptrdiff_t)j * order, order);
+  }
+  lua_pushvalue(L, 2);
+  bind_pop_numbers(L, vector, order);
+  js_lu lu = {.factors = matrix + (ptrdiff_t)order * order};
+  if (order == 0 || js_lu_factor(&lu, matrix, order) == 0)
+    return 0;
+  js_lu_solve(&lu, vector, 1);
+  bind_push_numbers(L, vector, order);
+  return 1;
+}
+
+#define SIMPLEX_TYPE "jointseq.simplex"
+
+static int release_simplex(lua_State *L) {
+  gsl_multimin_fminimizer **simplex = luaL_checkudata(L, 1, SIMPLEX_TYPE);
+  gsl_multimin_fminimizer_free(*simplex);
+  *simplex = NULL;
+  return 0;
+}
+
+/* An error may unwind through GSL, as the simplex holds all of its memory and Lua owns the simplex. */
+static double call_objective(const gsl_vector *x, void *state) {
+  lua_State *L = state;
+  lua_pushvalue(L, 1);
+  bind_push_numbers(L, x->data, (int)x->size);
+  lua_call(L, 1, 1);
+  double value = lua_tonumber(L, -1);
+  lua_pop(L, 1);
+  return value;
+}
+
+/* (objective, start, steps): whether Nelder and Mead's search converged. The objective keeps the best point. */
+static int minimise(lua_State *L) {
+  enum { MOST_PARAMETERS = 20, MOST_ITERATIONS = 2000 };
+  double start[MOST_PARAMETERS], steps[MOST_PARAMETERS];
+  int count = bind_length(L, 2, MOST_PARAMETERS);
+  luaL_argcheck(L, count > 0, 2, "no parameters");
+  lua_settop(L, 3);
+  bind_pop_numbers(L, steps, count);
+  bind_pop_numbers(L, start, count);
+  gsl_multimin_fminimizer **simplex = bind_new_owner(L, sizeof(void *), SIMPLEX_TYPE, release_simplex, NULL);
+  *simplex = gsl_multimin_fminimizer_alloc(gsl_multimin_fminimizer_nmsimplex2, (size_t)count);
+  bind_check(L, *simplex ? JS_OK : JS_NO_MEMORY);
+  gsl_multimin_function objective = {call_objective, (size_t)count, L};
+  gsl_vector_view x = gsl_vector_view_array(start, (size_t)count), step = gsl_vector_view_array(steps, (size_t)count);
+  bool converged = false, failed = gsl_multimin_fminimizer_set(*simplex, &objective, &x.vector, &step.vector) != 0;
+  for (int i = 0; i < MOST_ITERATIONS && !failed && !converged; i++) {
+    failed = gsl_multimin_fminimizer_iterate(*simplex) != 0;
+    converged = !failed && gsl_multimin_fminimizer_size(*simplex) < 1e-6;
+  }
+  lua_pushboolean(L, converged);
+  return 1;
+}
+
+static int seconds(lua_State *L) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  lua_pushnumber(L, (double)now.tv_sec + 1e-9 * (double)now.tv_nsec);
+  return 1;
+}
+
+static void set_versions(lua_State *L) {
+  int lapack[3];
+  js_lapack_version(lapack);
+  lua_newtable(L);
+  bind_set_text(L, "jointseq", JS_VERSION);
+  bind_set_text(L, "lua", LUA_VERSION_MAJOR "." LUA_VERSION_MINOR "." LUA_VERSION_RELEASE);
+  bind_set_text(L, "gsl", gsl_version);
+  lua_pushfstring(L, "%d.%d.%d", lapack[0], lapack[1], lapack[2]);
+  lua_setfield(L, -2, "lapack");
+  lua_setfield(L, -2, "versions");
+}
+
+static void set_limits(lua_State *L) {
+  lua_newtable(L);
+  bind_set_integer(L, "subjects", JS_MAX_SUBJECTS);
+  bind_set_integer(L, "measurements", JS_MAX_VISITS);
+  bind_set_integer(L, "covariates", JS_MAX_COVARIATES);
+  bind_set_integer(L, "degree", JS_MAX_DEGREE);
+  bind_set_integer(L, "looks", JS_MAX_LOOKS);
+  bind_set_integer(L, "correlated_looks", JS_MAX_CORRELATED_LOOKS);
+  bind_set_integer(L, "pieces", JS_MAX_PIECES);
+  bind_set_integer(L, "visits", JS_MAX_SCHEDULE);
+  bind_set_integer(L, "threads", JS_MAX_THREADS);
+  bind_set_integer(L, "replicates", JS_MAX_REPLICATES);
+  lua_setfield(L, -2, "limits");
+}
+
+void bind_open_numeric(lua_State *L) {
+  static const luaL_Reg functions[] = {{"distribution", distribution}, {"solve", solve}, {"minimise", minimise}, {"seconds", seconds}, {NULL, NULL}};
+  js_quiet_gsl();
+  luaL_setfuncs(L, functions, 0);
+  set_versions(L);
+  set_limits(L);
+  bind_set_integer(L, "cores", js_available_threads());
+  lua_newtable(L);
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++) {
+    lua_pushstring(L, js_isa_name((js_isa)isa));
+    lua_rawseti(L, -2, isa + 1);
+  }
+  lua_setfield(L, -2, "instruction_sets");
+}

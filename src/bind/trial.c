@@ -1,0 +1,231 @@
+#include "bind/trial.h"
+
+#include <math.h>
+#include <sha2.h>
+#include <string.h>
+
+#define TRIAL_TYPE "jointseq.trial"
+
+/* The arrays follow the struct in one userdata, so that the collector knows their size. */
+typedef struct {
+  js_trial view;
+  double *entry, *time, *visit_time, *value;
+  int *event, *treatment, *first_visit;
+} stored;
+
+static stored *new_trial(lua_State *L, int subjects, int visits) {
+  size_t n = (size_t)subjects, m = (size_t)visits;
+  stored *t = bind_scratch(L, 1, sizeof *t + 2 * (n + m) * sizeof(double) + (3 * n + 1) * sizeof(int));
+  t->entry = (double *)(t + 1);
+  t->time = t->entry + n;
+  t->visit_time = t->time + n;
+  t->value = t->visit_time + m;
+  t->event = (int *)(t->value + m);
+  t->treatment = t->event + n;
+  t->first_visit = t->treatment + n;
+  t->view = (js_trial){subjects, 0, t->entry, t->time, t->event, t->treatment, NULL, NULL, t->first_visit, t->visit_time, t->value};
+  return t;
+}
+
+/* Only a checked trial gets the type that the other bindings accept. */
+static void seal(lua_State *L, const stored *t) {
+  bind_check(L, js_trial_is_valid(&t->view) ? JS_OK : JS_OVERFLOW);
+  luaL_setmetatable(L, TRIAL_TYPE);
+}
+
+const js_trial *bind_trial(lua_State *L, int index) { return luaL_checkudata(L, index, TRIAL_TYPE); }
+
+static js_sorter push_sorter(lua_State *L, int capacity) {
+  size_t count = (size_t)capacity;
+  js_keyed *items = bind_scratch(L, 2 * count, sizeof *items);
+  return (js_sorter){items, items + count, bind_scratch(L, 2 * count + 1, sizeof(int))};
+}
+
+/* Counts each subject's measurements into offsets, and returns the most that one has. */
+static int count_visits(lua_State *L, stored *t, const int *owner, int visits) {
+  int subjects = t->view.subjects, most = 0;
+  memset(t->first_visit, 0, (size_t)(subjects + 1) * sizeof(int));
+  for (int j = 0; j < visits; j++) {
+    bind_check(L, owner[j] >= 1 && owner[j] <= subjects ? JS_OK : JS_INVALID);
+    t->first_visit[owner[j]]++;
+  }
+  for (int i = 0; i < subjects; i++) {
+    most = t->first_visit[i + 1] > most ? t->first_visit[i + 1] : most;
+    t->first_visit[i + 1] += t->first_visit[i];
+  }
+  return most;
+}
+
+static double listed_number(lua_State *L, int list, int index) {
+  lua_rawgeti(L, list, index + 1);
+  double value = lua_tonumber(L, -1);
+  lua_pop(L, 1);
+  bind_check(L, isfinite(value) ? JS_OK : JS_OVERFLOW);
+  return value;
+}
+
+/* Stores the measurements by subject and then by time. */
+static void store_visits(lua_State *L, stored *t, int visits) {
+  int times = bind_table(L, 1, "visit_time"), values = bind_table(L, 1, "value");
+  int *owner = bind_scratch(L, (size_t)visits, sizeof(int)), *order = bind_scratch(L, (size_t)visits, sizeof(int));
+  bind_table(L, 1, "subject");
+  bind_pop_integers(L, owner, visits);
+  js_sorter sorter = push_sorter(L, count_visits(L, t, owner, visits));
+  int *next = bind_scratch(L, (size_t)t->view.subjects, sizeof(int));
+  memcpy(next, t->first_visit, (size_t)t->view.subjects * sizeof(int));
+  for (int j = 0; j < visits; j++)
+    order[next[owner[j] - 1]++] = j;
+  for (int i = 0; i < t->view.subjects; i++) {
+    int first = t->first_visit[i], count = t->first_visit[i + 1] - first;
+    for (int j = 0; j < count; j++)
+      sorter.items[j] = (js_keyed){listed_number(L, times, order[first + j]), order[first + j]};
+    js_sort(&sorter, sorter.items, count);
+    for (int j = 0; j < count; j++) {
+      t->visit_time[first + j] = sorter.items[j].key;
+      t->value[first + j] = listed_number(L, values, sorter.items[j].index);
+    }
+  }
+}
+
+/* { entry, time, event, treatment; subject, visit_time, value }: lists by subject, then by measurement. */
+static int trial(lua_State *L) {
+  int subjects = bind_length(L, bind_table(L, 1, "time"), JS_MAX_SUBJECTS);
+  int visits = bind_length(L, bind_table(L, 1, "subject"), JS_MAX_VISITS);
+  stored *t = new_trial(L, subjects, visits);
+  int result = lua_gettop(L);
+  bind_table(L, 1, "entry");
+  bind_pop_numbers(L, t->entry, subjects);
+  bind_table(L, 1, "time");
+  bind_pop_numbers(L, t->time, subjects);
+  bind_table(L, 1, "event");
+  bind_pop_integers(L, t->event, subjects);
+  bind_table(L, 1, "treatment");
+  bind_pop_integers(L, t->treatment, subjects);
+  store_visits(L, t, visits);
+  lua_settop(L, result);
+  seal(L, t);
+  return 1;
+}
+
+js_exposure *bind_exposure(lua_State *L, const js_trial *trial, js_cut cut) {
+  js_exposure *exposure = bind_scratch(L, (size_t)trial->subjects, sizeof *exposure);
+  js_cut_apply(trial, cut, exposure);
+  return exposure;
+}
+
+static int visits_kept(const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late, int i) {
+  int first = trial->first_visit[i], kept = js_visits_seen(trial, exposure, i);
+  while (late && exposure[i].entered && first + kept < trial->first_visit[i + 1] && trial->entry[i] + trial->visit_time[first + kept] <= cut.time)
+    kept++;
+  return kept;
+}
+
+void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late) {
+  int subjects = 0, visits = 0;
+  for (int i = 0; i < trial->subjects; i++) {
+    subjects += exposure[i].entered;
+    visits += visits_kept(trial, cut, exposure, late, i);
+  }
+  stored *t = new_trial(L, subjects, visits);
+  t->first_visit[0] = 0;
+  for (int i = 0, at = 0; i < trial->subjects; i++) {
+    if (!exposure[i].entered)
+      continue;
+    int kept = visits_kept(trial, cut, exposure, late, i);
+    t->entry[at] = trial->entry[i];
+    t->time[at] = js_cut_follow_up(trial, cut, i);
+    t->event[at] = exposure[i].event;
+    t->treatment[at] = trial->treatment[i];
+    memcpy(t->visit_time + t->first_visit[at], trial->visit_time + trial->first_visit[i], (size_t)kept * sizeof(double));
+    memcpy(t->value + t->first_visit[at], trial->value + trial->first_visit[i], (size_t)kept * sizeof(double));
+    t->first_visit[at + 1] = t->first_visit[at] + kept;
+    at++;
+  }
+  seal(L, t);
+}
+
+/* (trial, time, edge): the cut trial, and which subjects are in it. */
+static int cut(lua_State *L) {
+  static const char *const edges[] = {"none", "events", "all", NULL};
+  const js_trial *whole = bind_trial(L, 1);
+  js_cut at = {luaL_checknumber(L, 2), (js_cut_edge)luaL_checkoption(L, 3, NULL, edges)};
+  const js_exposure *exposure = bind_exposure(L, whole, at);
+  bind_push_cut(L, whole, at, exposure, true);
+  lua_newtable(L);
+  for (int i = 0, count = 0; i < whole->subjects; i++)
+    if (exposure[i].entered) {
+      lua_pushinteger(L, i + 1);
+      lua_rawseti(L, -2, ++count);
+    }
+  return 2;
+}
+
+/* (trial, m): the calendar time of the m-th event. */
+static int event_calendar_time(lua_State *L) {
+  const js_trial *whole = bind_trial(L, 1);
+  lua_Integer m = luaL_checkinteger(L, 2);
+  js_sorter sorter = push_sorter(L, whole->subjects);
+  luaL_argcheck(L, m >= 1 && m <= js_sort_events(whole, &sorter), 2, "no such event");
+  lua_pushnumber(L, js_cut_at_event(&sorter, (int)m).time);
+  return 1;
+}
+
+static int census(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  js_census all = js_cut_census(t, bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL}));
+  int treated = 0, treated_events = 0, unmeasured = 0, repeated = 0;
+  for (int i = 0; i < t->subjects; i++) {
+    treated += t->treatment[i];
+    treated_events += t->treatment[i] & t->event[i];
+    unmeasured += t->first_visit[i] == t->first_visit[i + 1];
+    for (int j = t->first_visit[i] + 1; j < t->first_visit[i + 1]; j++)
+      repeated += t->visit_time[j] == t->visit_time[j - 1];
+  }
+  lua_newtable(L);
+  bind_set_integer(L, "subjects", all.subjects);
+  bind_set_integer(L, "events", all.events);
+  bind_set_integer(L, "measurements", all.visits);
+  bind_set_integer(L, "late", t->first_visit[t->subjects] - all.visits);
+  bind_set_integer(L, "treated", treated);
+  bind_set_integer(L, "treated_events", treated_events);
+  bind_set_integer(L, "unmeasured", unmeasured);
+  bind_set_integer(L, "repeated", repeated);
+  return 1;
+}
+
+static int checksum(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  char digest[SHA256_DIGEST_STRING_LENGTH];
+  lua_pushstring(L, SHA256Data((const uint8_t *)t->entry, lua_rawlen(L, 1) - sizeof(stored), digest));
+  return 1;
+}
+
+static void set_integers(lua_State *L, const char *name, const int *values, int count) {
+  lua_createtable(L, count, 0);
+  for (int i = 0; i < count; i++) {
+    lua_pushinteger(L, values[i]);
+    lua_rawseti(L, -2, i + 1);
+  }
+  lua_setfield(L, -2, name);
+}
+
+static int columns(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  lua_newtable(L);
+  bind_set_numbers(L, "entry", t->entry, t->subjects);
+  bind_set_numbers(L, "time", t->time, t->subjects);
+  set_integers(L, "event", t->event, t->subjects);
+  set_integers(L, "treatment", t->treatment, t->subjects);
+  set_integers(L, "first_visit", t->first_visit, t->subjects + 1);
+  bind_set_numbers(L, "visit_time", t->visit_time, t->first_visit[t->subjects]);
+  bind_set_numbers(L, "value", t->value, t->first_visit[t->subjects]);
+  return 1;
+}
+
+void bind_open_trial(lua_State *L) {
+  static const luaL_Reg functions[] = {{"trial", trial}, {"cut", cut}, {"event_calendar_time", event_calendar_time},
+                                       {"census", census}, {"columns", columns}, {"trial_checksum", checksum}, {NULL, NULL}};
+  luaL_newmetatable(L, TRIAL_TYPE);
+  lua_pop(L, 1);
+  luaL_setfuncs(L, functions, 0);
+}
