@@ -63,7 +63,7 @@ static int simulate(lua_State *L) {
   const js_model *model = push_model(L, &callbacks);
   js_simulator *simulator = bind_new_owner(L, sizeof *simulator, SIMULATOR_TYPE, release_simulator, NULL);
   lua_toclose(L, -1);
-  bind_check(L, js_simulator_prepare(simulator, model, bind_integer(L, 2, "n", 1, JS_MAX_SUBJECTS)));
+  bind_check(L, js_simulator_prepare(simulator, model, bind_integer(L, 2, "n", 1, JS_MAX_SUBJECTS), js_widest_isa()));
   bind_callbacks_check(&callbacks, js_simulator_draw(simulator, key, bind_stop(L)));
   const js_trial *trial = &simulator->trial;
   js_cut never = {INFINITY, JS_KEEP_ALL};

@@ -51,7 +51,7 @@ static js_status settle_sigma2(js_joint *joint) {
   int spare = 0;
   for (int i = 0; i < paths->trial->subjects; i++)
     if (js_has_path(paths, i)) {
-      rss += js_last_segment(paths, i)[JS_RSS];
+      rss += paths->progress[i].rss;
       spare += spare_visits(paths, i);
     }
   if (spare == 0)
@@ -112,7 +112,7 @@ static void add_sigma2_influence(js_joint *joint) {
   js_score *score = &joint->score;
   for (int at = 0; at < score->risk.count; at++) {
     int i = score->risk.subject[at];
-    double excess = js_last_segment(&score->paths, i)[JS_RSS] - joint->sigma2 * spare_visits(&score->paths, i);
+    double excess = score->paths.progress[i].rss - joint->sigma2 * spare_visits(&score->paths, i);
     excess /= joint->residual_df;
     for (int j = 0; j < score->equations.terms; j++)
       score->survivors.residual[(size_t)j * score->risk.stride + (size_t)at] += score->by_sigma2[j] * excess;

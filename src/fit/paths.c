@@ -1,9 +1,10 @@
 #include "fit/paths.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
-enum { TERMS = JS_MAX_DEGREE + 1 };
+enum { TERMS = JS_MAX_DEGREE + 1, OVERHANG = 8 /* a vector may read past the last segment */ };
 
 /* Welford's running moments, for the usual straight line. */
 typedef struct {
@@ -22,7 +23,7 @@ static void lay(void *owner, js_arena *arena) {
   size_t subjects = (size_t)paths->subjects;
   JS_TAKE(arena, paths->progress, subjects);
   JS_TAKE(arena, paths->state, subjects * state_width(paths->degree));
-  JS_TAKE(arena, paths->segments, (subjects + (size_t)paths->capacity) * (size_t)js_segment_width(paths->degree));
+  JS_TAKE(arena, paths->segments, (subjects + (size_t)paths->capacity) * (size_t)js_segment_width(paths->degree) + OVERHANG);
 }
 
 js_status js_paths_prepare(js_paths *paths, int subjects, int visits, int degree) {
@@ -50,27 +51,6 @@ void js_paths_start(js_paths *paths, const js_trial *trial) {
     write_absent(segment, paths->degree);
     segment[JS_UNTIL] = first < trial->first_visit[i + 1] ? trial->visit_time[first] : INFINITY;
   }
-}
-
-JS_INLINE void add_to_line(line_state *s, double share, double time, double value) {
-  double time_step = time - s->mean_time, value_step = value - s->mean_value, kept = 1 - share;
-  s->mean_time += share * time_step;
-  s->mean_value += share * value_step;
-  s->time_time += kept * time_step * time_step;
-  s->time_value += kept * time_step * value_step;
-  s->value_value += kept * value_step * value_step;
-}
-
-JS_INLINE void write_line(const line_state *s, double share, double *segment) {
-  double precision = 1 / s->time_time, slope = s->time_value * precision;
-  double rss = s->value_value - slope * s->time_value, *theta = segment + js_theta_field(1);
-  segment[JS_ORIGIN] = s->mean_time;
-  segment[JS_RSS] = rss < 0 ? 0 : rss;
-  segment[JS_PREDICTION] = s->mean_value;
-  segment[JS_PREDICTION + 1] = slope;
-  theta[0] = share;
-  theta[1] = 0;
-  theta[2] = precision;
 }
 
 /* Givens rotations. Only the first `rank` rows can hold anything but rounding error. */
@@ -108,35 +88,72 @@ static void write_curve(const curve_state *s, int degree, double time, double *s
       for (int b = 0; b <= degree; b++)
         theta[a + b] += v[j][a] * v[j][b];
   }
-  segment[JS_RSS] = s->rss;
 }
 
-JS_INLINE void extend_subject(js_paths *paths, int i, double reach, int degree) {
-  const js_trial *trial = paths->trial;
-  const double *time = trial->visit_time + trial->first_visit[i], *values = trial->value + trial->first_visit[i];
-  int count = trial->first_visit[i + 1] - trial->first_visit[i], width = js_segment_width(degree);
-  void *state = paths->state + (size_t)i * state_width(degree);
-  js_path_progress at = paths->progress[i];
-  double *segment = js_first_segment(paths, i) + (ptrdiff_t)at.visits * width;
-  while (at.visits < count && time[at.visits] <= reach) {
-    int j = at.visits++;
-    double value = values[j] - paths->marker_origin, share = 1.0 / at.visits;
-    at.distinct += j == 0 || time[j] != time[j - 1];
-    segment += width;
-    segment[JS_UNTIL] = at.visits < count ? time[at.visits] : INFINITY;
-    segment[JS_ORIGIN] = time[j];
-    if (degree == 1)
-      add_to_line(state, share, time[j], value);
-    else
-      add_to_curve(state, degree + 1, at.distinct, time[j] - time[0], value);
-    if (at.distinct <= degree)
-      write_absent(segment, degree);
-    else if (degree == 1)
-      write_line(state, share, segment);
-    else
-      write_curve(state, degree, time[j] - time[0], segment);
+/* The visits of one subject that are still to be taken in. */
+typedef struct {
+  const double *time, *value;
+  int count;
+  double reach, origin;
+  double *segment; /* the latest */
+} feed;
+
+/* Opens the segment that follows the next visit, and returns that visit. */
+JS_INLINE int take_visit(feed *f, js_path_progress *at, int degree) {
+  int j = at->visits++;
+  at->distinct += j == 0 || f->time[j] > f->time[j - 1];
+  at->last_value = f->value[j] - f->origin;
+  f->segment += js_segment_width(degree);
+  f->segment[JS_UNTIL] = at->visits < f->count ? f->time[at->visits] : INFINITY;
+  return j;
+}
+
+static js_path_progress extend_line(feed f, js_path_progress at, line_state *state) {
+  line_state s = *state;
+  double slope = 0;
+  while (f.segment[JS_UNTIL] <= f.reach) {
+    double time_step = f.time[take_visit(&f, &at, 1)] - s.mean_time, value_step = at.last_value - s.mean_value;
+    double share = 1.0 / at.visits, kept_step = time_step - share * time_step;
+    s.time_time += kept_step * time_step;
+    s.time_value += kept_step * value_step;
+    s.value_value += (value_step - share * value_step) * value_step;
+    double *theta = f.segment + js_theta_field(1);
+    theta[0] = at.distinct > 1 ? share : JS_ABSENT;
+    theta[1] = 0;
+    theta[2] = at.distinct > 1 ? 1 / s.time_time : 0;
+    f.segment[JS_PREDICTION + 1] = slope = s.time_value * theta[2];
+    f.segment[JS_PREDICTION] = s.mean_value += share * value_step;
+    f.segment[JS_ORIGIN] = s.mean_time += share * time_step;
   }
-  paths->progress[i] = at;
+  at.rss = s.value_value < slope * s.time_value ? 0 : s.value_value - slope * s.time_value;
+  *state = s;
+  return at;
+}
+
+static js_path_progress extend_curve(feed f, js_path_progress at, curve_state *state, int degree) {
+  while (f.segment[JS_UNTIL] <= f.reach) {
+    double time = f.time[take_visit(&f, &at, degree)];
+    f.segment[JS_ORIGIN] = time;
+    add_to_curve(state, degree + 1, at.distinct, time - f.time[0], at.last_value);
+    if (at.distinct > degree)
+      write_curve(state, degree, time - f.time[0], f.segment);
+    else
+      write_absent(f.segment, degree);
+  }
+  at.rss = state->rss;
+  return at;
+}
+
+static void extend_subject(js_paths *paths, int i, double reach) {
+  const js_trial *trial = paths->trial;
+  double *segment = js_last_segment(paths, i);
+  if (segment[JS_UNTIL] > reach)
+    return;
+  int first = trial->first_visit[i];
+  feed f = {trial->visit_time + first, trial->value + first, trial->first_visit[i + 1] - first, reach, paths->marker_origin, segment};
+  void *state = paths->state + (size_t)i * state_width(paths->degree);
+  js_path_progress at = paths->progress[i];
+  paths->progress[i] = paths->degree == 1 ? extend_line(f, at, state) : extend_curve(f, at, state, paths->degree);
 }
 
 /* The mean first value, taken so that a constant marker becomes exactly 0. NaN if there is none yet. */
@@ -158,8 +175,6 @@ void js_paths_extend(js_paths *paths, const js_exposure *exposure) {
   if (isnan(paths->marker_origin))
     paths->marker_origin = choose_origin(paths->trial, exposure);
   for (int i = 0; i < paths->trial->subjects; i++)
-    if (exposure[i].entered && paths->degree == 1)
-      extend_subject(paths, i, exposure[i].reach, 1);
-    else if (exposure[i].entered)
-      extend_subject(paths, i, exposure[i].reach, paths->degree);
+    if (exposure[i].entered)
+      extend_subject(paths, i, exposure[i].reach < DBL_MAX ? exposure[i].reach : DBL_MAX);
 }

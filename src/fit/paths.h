@@ -6,7 +6,7 @@
 #include "trial/cut.h"
 
 /* A segment is what holds between two visits: the prediction and theta as polynomials in t - origin. */
-enum { JS_UNTIL, JS_ORIGIN, JS_RSS, JS_PREDICTION };
+enum { JS_UNTIL, JS_ORIGIN, JS_PREDICTION };
 static inline int js_theta_field(int degree) { return JS_PREDICTION + degree + 1; }
 static inline int js_segment_width(int degree) { return js_theta_field(degree) + 2 * degree + 1; }
 
@@ -15,6 +15,7 @@ static inline int js_segment_width(int degree) { return js_theta_field(degree) +
 
 typedef struct {
   int visits, distinct; /* taken in so far */
+  double rss, last_value;
 } js_path_progress;
 
 /* Zero it before js_paths_prepare. */
@@ -39,7 +40,7 @@ static inline double *js_first_segment(const js_paths *paths, int subject) {
   return paths->segments + index * (size_t)js_segment_width(paths->degree);
 }
 
-static inline const double *js_last_segment(const js_paths *paths, int subject) {
+static inline double *js_last_segment(const js_paths *paths, int subject) {
   return js_first_segment(paths, subject) + (ptrdiff_t)paths->progress[subject].visits * js_segment_width(paths->degree);
 }
 

@@ -3,26 +3,33 @@
 
 #include <math.h>
 
-enum { WIDEST_SEGMENT = JS_PREDICTION + 3 * JS_MAX_DEGREE + 2 };
+enum { WIDEST_SEGMENT = 16 }; /* a cubic's, rounded up to whole vectors */
 
 /* The current segments of a vector of subjects. */
 typedef struct {
-  const double *segment[LANES];
+  int64_t offset[LANES];
   vec field[WIDEST_SEGMENT];
 } block;
 
-JS_INLINE void advance(block *b, vec time, int degree) {
-  int width = js_segment_width(degree);
-  do {
+/* Whole segments are loaded and transposed, which takes a quarter of the instructions of gathering. */
+JS_INLINE void load_segments(block *b, const double *segments, int degree) {
+#pragma GCC unroll 8
+  for (int field = 0; field < js_segment_width(degree); field += LANES) {
 #pragma GCC unroll 8
     for (int lane = 0; lane < LANES; lane++)
-      b->segment[lane] += b->segment[lane][JS_UNTIL] <= time[lane] ? width : 0;
-    b->field[JS_UNTIL] = vec_gather(b->segment, JS_UNTIL);
-  } while (vec_any_at_most(b->field[JS_UNTIL], time));
-#pragma GCC unroll 16
-  for (int field = JS_ORIGIN; field < width; field++)
-    if (field != JS_RSS)
-      b->field[field] = vec_gather(b->segment, field);
+      b->field[field + lane] = vec_load(segments + b->offset[lane] + field);
+    vec_transpose(b->field + field);
+  }
+}
+
+JS_INLINE void advance(block *b, const double *segments, vec time, int degree) {
+  while (vec_any_at_most(b->field[JS_UNTIL], time)) {
+    ivec offset;
+    memcpy(&offset, b->offset, sizeof offset);
+    offset += (ivec)(b->field[JS_UNTIL] <= time) & js_segment_width(degree);
+    memcpy(b->offset, &offset, sizeof offset);
+    load_segments(b, segments, degree);
+  }
 }
 
 JS_INLINE vec evaluate(const vec *coef, int degree, vec u) {
@@ -35,22 +42,31 @@ JS_INLINE vec evaluate(const vec *coef, int degree, vec u) {
 /* Fills one vector, `offset` into the stratum, of each row that reaches so far. */
 JS_INLINE void fill_block(js_survivors *s, int from, int to, int offset, int degree) {
   const js_risk *risk = s->risk;
-  int position = risk->set[from].first + offset;
-  vec reach = vec_load(risk->reach + position), rank = vec_lane_numbers() + (double)offset;
+  const js_risk_set *set = risk->set;
+  const double *segments = s->paths->segments, *times = risk->time;
+  const size_t *row = s->row;
+  double *x = s->x + offset, *theta = s->theta + offset;
+  int position = set[from].first + offset;
+  vec reach = vec_load(risk->reach + position);
   block b;
   for (int lane = 0; lane < LANES; lane++)
-    b.segment[lane] = js_first_segment(s->paths, risk->subject[position + lane]);
-  advance(&b, vec_min(vec_all(risk->time[from]), reach), degree);
-  for (int e = from; e < to && risk->set[e].survivors > offset; e++) {
-    vec time = vec_min(vec_all(risk->time[e]), reach); /* later segments may not be computed yet */
-    if (vec_any_at_most(b.field[JS_UNTIL], time))
-      advance(&b, time, degree);
+    b.offset[lane] = js_first_segment(s->paths, risk->subject[position + lane]) - segments;
+  load_segments(&b, segments, degree);
+  for (int e = from; e < to && set[e].survivors > offset; e++) {
+    vec time = vec_min(vec_all(times[e]), reach); /* later segments may not be computed yet */
+    advance(&b, segments, time, degree);
     vec u = time - b.field[JS_ORIGIN];
-    ivec survives = (ivec)(rank < (double)risk->set[e].survivors);
-    vec x = evaluate(b.field + JS_PREDICTION, degree, u), theta = evaluate(b.field + js_theta_field(degree), 2 * degree, u);
-    vec_store(s->x + s->row[e] + offset, x);
-    vec_store(s->theta + s->row[e] + offset, vec_select(survives, theta, vec_all(JS_ABSENT)));
+    vec_store(x + row[e], evaluate(b.field + JS_PREDICTION, degree, u));
+    vec_store(theta + row[e], evaluate(b.field + js_theta_field(degree), 2 * degree, u));
   }
+}
+
+/* The last vector of a row overhangs its survivors. */
+static void mask_overhang(js_survivors *s, int e) {
+  int whole = s->risk->set[e].survivors / LANES * LANES, rest = s->risk->set[e].survivors - whole;
+  double *theta = s->theta + s->row[e] + whole;
+  if (rest > 0)
+    vec_store(theta, vec_select((ivec)(vec_lane_numbers() < (double)rest), vec_load(theta), vec_all(JS_ABSENT)));
 }
 
 static void fill_rows(js_survivors *s, int from, int to) {
@@ -62,6 +78,8 @@ static void fill_rows(js_survivors *s, int from, int to) {
         fill_block(s, from, end, offset, 1);
       else
         fill_block(s, from, end, offset, s->paths->degree);
+    for (int e = from; e < end; e++)
+      mask_overhang(s, e);
   }
 }
 
@@ -95,15 +113,11 @@ JS_INLINE void weigh_row(const js_survivors *s, row r, double shift, bool shifte
     szx += wz * x;
     szt += wz * theta;
   }
-  double *treated = sums + js_column_sums(0);
-  sums[JS_SUM_ONE] = vec_sum(one);
-  sums[JS_SUM_X] = vec_sum(sx);
-  sums[JS_SUM_THETA] = vec_sum(st);
-  sums[JS_SUM_XX] = vec_sum(sxx);
-  sums[JS_SUM_X_THETA] = vec_sum(sxt);
-  treated[JS_SUM_Z] = treated[JS_SUM_ZZ] = vec_sum(sz);
-  treated[JS_SUM_ZX] = vec_sum(szx);
-  treated[JS_SUM_Z_THETA] = vec_sum(szt);
+  vec all[] = {one, sx, st, sxx, sxt, sz, szx, szt}; /* in the order of JS_SUM_ONE to JS_SUM_Z_THETA */
+#pragma GCC unroll 4
+  for (int i = 0; i < JS_MARKER_SUMS + JS_SUM_ZZ; i += LANES)
+    vec_store(sums + i, vec_sum_each(all + i));
+  sums[JS_MARKER_SUMS + JS_SUM_ZZ] = sums[JS_MARKER_SUMS + JS_SUM_Z];
 }
 
 /* 0 if nobody is at risk. */

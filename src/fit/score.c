@@ -6,7 +6,7 @@
 /* One event time's moments, about its heaviest event. When that event carries nearly all the weight, as a
    large theta makes it, any other centre would cancel away every digit. */
 typedef struct {
-  const js_risk_set *set;
+  int count;
   js_death *deaths;
   const double *sums;
   double factor;          /* turns a survivor's weight into p */
@@ -43,7 +43,7 @@ JS_INLINE const js_death *weigh(js_score *score, moments *m, double shift) {
   const js_survivors *s = &score->survivors;
   const js_death *heaviest = m->deaths;
   double exponents = 0, survivors = m->sums[JS_SUM_ONE], deaths = 0;
-  for (js_death *d = m->deaths; d < m->deaths + m->set->deaths; d++) {
+  for (js_death *d = m->deaths; d < m->deaths + m->count; d++) {
     exponents += d->probability = s->predictor[d->position] + s->x_factor * d->x - s->theta_factor * d->theta;
     heaviest = d->probability > heaviest->probability ? d : heaviest;
   }
@@ -52,28 +52,28 @@ JS_INLINE const js_death *weigh(js_score *score, moments *m, double shift) {
     level = heaviest->probability;
     scale = survivors == 0 ? 0 : exp2(shift - level);
   }
-  for (js_death *d = m->deaths; d < m->deaths + m->set->deaths; d++)
+  for (js_death *d = m->deaths; d < m->deaths + m->count; d++)
     deaths += d->probability = exp2(d->probability - level);
   double total = scale * survivors + deaths, inverse = 1 / total;
-  for (js_death *d = m->deaths; d < m->deaths + m->set->deaths; d++)
+  for (js_death *d = m->deaths; d < m->deaths + m->count; d++)
     d->probability *= inverse;
   m->factor = scale * inverse;
   m->survivor_mass = m->factor * survivors;
   m->death_mass = deaths * inverse;
   if (score->equations.wants_likelihood)
-    score->equations.log_likelihood += M_LN2 * (exponents - m->set->deaths * (level + log2(total)));
+    score->equations.log_likelihood += M_LN2 * (exponents - m->count * (level + log2(total)));
   return heaviest;
 }
 
 JS_INLINE void take_first_moments(js_score *score, moments *m, int terms) {
-  double count = m->set->deaths, survivor_theta = m->factor * m->sums[JS_SUM_THETA], death_theta = 0;
+  double count = m->count, survivor_theta = m->factor * m->sums[JS_SUM_THETA], death_theta = 0;
   for (int j = 0; j < terms; j++) {
     m->drift[j] = m->factor * sum_of(m->sums, j) - m->survivor_mass * m->centre[j];
     m->by_survivor[j] = m->factor * theta_sum_of(m->sums, j) - survivor_theta * m->centre[j];
     m->by_death[j] = 0;
   }
   m->unexpected_theta = 0;
-  for (const js_death *d = m->deaths; d < m->deaths + m->set->deaths; d++) {
+  for (const js_death *d = m->deaths; d < m->deaths + m->count; d++) {
     death_theta += d->probability * d->theta;
     m->unexpected_theta += d->theta * (m->survivor_mass + (m->death_mass - count * d->probability));
     for (int j = 0; j < terms && count > 1; j++) {
@@ -93,24 +93,24 @@ JS_INLINE double covariance_of(const js_score *score, const moments *m, int j, i
   const double *c = m->centre;
   double product = m->factor * (product_sum_of(m->sums, j, k) - c[j] * sum_of(m->sums, k) - c[k] * sum_of(m->sums, j)) +
                    m->survivor_mass * c[j] * c[k];
-  for (const js_death *d = m->deaths; m->set->deaths > 1 && d < m->deaths + m->set->deaths; d++)
+  for (const js_death *d = m->deaths; m->count > 1 && d < m->deaths + m->count; d++)
     product += d->probability * (term_of(score, d, j) - c[j]) * (term_of(score, d, k) - c[k]);
   return product - m->drift[j] * m->drift[k];
 }
 
 /* A differs from B only in its first column, so `a` gathers that difference. */
-JS_INLINE void add_event_time(js_score *score, int e, js_death *deaths, int terms) {
+JS_INLINE void add_event_time(js_score *score, int e, js_death *deaths, int deaths_here, int terms) {
   js_equations *eq = &score->equations;
   js_survivors *s = &score->survivors;
   moments m;
-  m.set = &score->risk.set[e];
+  m.count = deaths_here;
   m.deaths = deaths;
   m.sums = s->sums + (size_t)e * (size_t)s->width;
   const js_death *heaviest = weigh(score, &m, s->shift[e]);
   for (int j = 0; j < terms; j++)
     m.centre[j] = term_of(score, heaviest, j);
   take_first_moments(score, &m, terms);
-  double count = m.set->deaths, gamma = eq->coef[0];
+  double count = m.count, gamma = eq->coef[0];
   for (int j = 0; j < terms; j++) {
     eq->u[j] -= count * m.drift[j];
     eq->a[(ptrdiff_t)j * terms] -= count * gamma * score->sigma2 * m.by_survivor[j];
@@ -136,10 +136,10 @@ static js_status evaluate(js_equations *eq) {
   eq->log_likelihood = 0;
   js_death *deaths = score->deaths;
   for (int e = 0; e < score->risk.times; deaths += score->risk.set[e++].deaths)
-    if (terms == 2)
-      add_event_time(score, e, deaths, 2);
+    if (terms == 2 && score->risk.set[e].deaths == 1)
+      add_event_time(score, e, deaths, 1, 2);
     else
-      add_event_time(score, e, deaths, terms);
+      add_event_time(score, e, deaths, score->risk.set[e].deaths, terms);
   for (int j = 0; j < terms; j++)
     for (int k = 0; k < terms; k++) {
       eq->b[j * terms + k] = k > j ? eq->b[k * terms + j] : eq->b[j * terms + k];
@@ -183,7 +183,7 @@ static void list_deaths(js_score *score) {
       double u = risk->time[e] - segment[JS_ORIGIN];
       death->x = js_polynomial(segment + JS_PREDICTION, degree, u);
       death->theta = js_polynomial(segment + js_theta_field(degree), 2 * degree, u);
-      score->largest_theta = fmax(score->largest_theta, death->theta);
+      score->largest_theta = death->theta > score->largest_theta ? death->theta : score->largest_theta;
     }
 }
 
@@ -193,8 +193,7 @@ static double marker_spread(const js_paths *paths) {
   int count = 0;
   for (int i = 0; i < paths->trial->subjects; i++)
     if (js_has_path(paths, i)) {
-      double value = paths->trial->value[paths->trial->first_visit[i] + paths->progress[i].visits - 1] - paths->marker_origin;
-      square += value * value;
+      square += paths->progress[i].last_value * paths->progress[i].last_value;
       count++;
     }
   return square != 0 ? sqrt(square / count) : 1;

@@ -8,15 +8,6 @@ enum { MOST_DIRECT_PAIRS = 1 << 17 };
 
 extern const js_kernels js_kernels_portable, js_kernels_avx2, js_kernels_avx512;
 
-static const js_kernels *kernels_for(js_isa isa) {
-#ifdef __x86_64__
-  if (isa != JS_PORTABLE)
-    return isa == JS_AVX512 ? &js_kernels_avx512 : &js_kernels_avx2;
-#endif
-  (void)isa;
-  return &js_kernels_portable;
-}
-
 static void lay(void *owner, js_arena *arena) {
   js_survivors *s = owner;
   size_t times = (size_t)s->risk->capacity + JS_PADDING, terms = (size_t)s->risk->columns + 1;
@@ -38,7 +29,7 @@ js_status js_survivors_prepare(js_survivors *s, const js_risk *risk, const js_pa
   size_t all_pairs = risk->stride * risk->stride;
   s->risk = risk;
   s->paths = paths;
-  s->kernels = kernels_for(isa);
+  s->kernels = JS_BY_ISA(js_kernels, isa);
   s->width = js_column_sums(risk->columns);
   s->row_capacity = risk->stride + (all_pairs < MOST_DIRECT_PAIRS ? all_pairs : MOST_DIRECT_PAIRS);
   return js_arena_lay(&s->arena, lay, s);

@@ -43,10 +43,14 @@ int js_dependent_column(const double *matrix, int order, double share, double *s
 }
 
 double js_dot(const double *a, const double *b, int count) {
-  double sum = 0;
-  for (int i = 0; i < count; i++)
-    sum += a[i] * b[i];
-  return sum;
+  double sum[4] = {0}; /* separate sums do not wait for one another */
+  int i = 0;
+  for (; i + 4 <= count; i += 4)
+    for (int lane = 0; lane < 4; lane++)
+      sum[lane] += a[i + lane] * b[i + lane];
+  for (; i < count; i++)
+    sum[0] += a[i] * b[i];
+  return (sum[0] + sum[1]) + (sum[2] + sum[3]);
 }
 
 bool js_all_finite(const double *values, size_t count) {

@@ -14,7 +14,7 @@ static unsigned long next_word(void *state) {
   return stream->block[stream->drawn++ % 4];
 }
 
-static double next_uniform(void *state) { return ((double)next_word(state) + 0.5) * 0x1p-32; }
+static double next_uniform(void *state) { return js_uniform_of((uint32_t)next_word(state)); }
 
 double js_uniform(js_stream *stream) { return next_uniform(stream); }
 

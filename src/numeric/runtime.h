@@ -4,6 +4,13 @@
 
 typedef enum { JS_PORTABLE, JS_AVX2, JS_AVX512, JS_ISA_COUNT } js_isa;
 
+/* The variant, for an instruction set, of something that is compiled once for each. */
+#ifdef __x86_64__
+#define JS_BY_ISA(name, isa) ((isa) == JS_AVX512 ? &name##_avx512 : (isa) == JS_AVX2 ? &name##_avx2 : &name##_portable)
+#else
+#define JS_BY_ISA(name, isa) ((void)(isa), &name##_portable)
+#endif
+
 /* The widest set that this processor has. Every narrower one works too. */
 js_isa js_widest_isa(void);
 const char *js_isa_name(js_isa isa);

@@ -29,13 +29,11 @@ typedef uint64_t uvec __attribute__((vector_size(LANES * sizeof(double))));
 
 JS_INLINE vec vec_all(double x) { return x - (vec){0}; }
 
-JS_INLINE vec vec_load(const double *from) {
-  vec v;
-  memcpy(&v, from, sizeof v);
-  return v;
-}
+/* Unlike memcpy, a store through this type tells the compiler that only doubles change. */
+typedef double unaligned_vec __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
 
-JS_INLINE void vec_store(double *to, vec v) { memcpy(to, &v, sizeof v); }
+JS_INLINE vec vec_load(const double *from) { return *(const unaligned_vec *)from; }
+JS_INLINE void vec_store(double *to, vec v) { *(unaligned_vec *)to = v; }
 JS_INLINE void vec_add_to(double *to, vec v) { vec_store(to, vec_load(to) + v); }
 JS_INLINE vec vec_select(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
 
@@ -62,16 +60,42 @@ JS_INLINE double vec_sum(vec v) { return v[0] + v[1]; }
 JS_INLINE bool vec_any_at_most(vec a, vec b) { return a[0] <= b[0] || a[1] <= b[1]; }
 #endif
 
-/* Plain loads: gather instructions are no faster, and far slower under the Downfall microcode. */
-JS_INLINE vec vec_gather(const double *const from[LANES], int field) {
+/* Of each pair of runs of `width` lanes, takes the first (or the second) from a and then from b. */
+#define LANE_FROM(width, second, lane) ((lane) + ((lane) & (width) ? LANES - (width) : 0) + ((second) ? (width) : 0))
 #if LANES == 8
-  return (vec){from[0][field], from[1][field], from[2][field], from[3][field],
-               from[4][field], from[5][field], from[6][field], from[7][field]};
+#define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1), LANE_FROM(w, s, 2), LANE_FROM(w, s, 3), LANE_FROM(w, s, 4), LANE_FROM(w, s, 5), LANE_FROM(w, s, 6), LANE_FROM(w, s, 7)
 #elif LANES == 4
-  return (vec){from[0][field], from[1][field], from[2][field], from[3][field]};
+#define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1), LANE_FROM(w, s, 2), LANE_FROM(w, s, 3)
 #else
-  return (vec){from[0][field], from[1][field]};
+#define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1)
 #endif
+#define INTERLEAVE(a, b, width, second) __builtin_shufflevector(a, b, LANE_LIST((width) % LANES, second))
+
+JS_INLINE void vec_swap_runs(vec *a, vec *b, int width) {
+  vec first = width == 1 ? INTERLEAVE(*a, *b, 1, 0) : width == 2 ? INTERLEAVE(*a, *b, 2, 0) : INTERLEAVE(*a, *b, 4, 0);
+  *b = width == 1 ? INTERLEAVE(*a, *b, 1, 1) : width == 2 ? INTERLEAVE(*a, *b, 2, 1) : INTERLEAVE(*a, *b, 4, 1);
+  *a = first;
+}
+
+JS_INLINE void vec_transpose(vec square[LANES]) {
+#pragma GCC unroll 3
+  for (int width = 1; width < LANES; width *= 2)
+#pragma GCC unroll 8
+    for (int row = 0; row < LANES; row++)
+      if (!(row & width))
+        vec_swap_runs(&square[row], &square[row + width], width);
+}
+
+/* Lane i is the sum of the lanes of rows[i]. The rows are overwritten. */
+JS_INLINE vec vec_sum_each(vec rows[LANES]) {
+#pragma GCC unroll 3
+  for (int width = 1; width < LANES; width *= 2)
+#pragma GCC unroll 4
+    for (int row = 0; row < LANES; row += 2 * width) {
+      vec_swap_runs(&rows[row], &rows[row + width], width);
+      rows[row] += rows[row + width];
+    }
+  return rows[0];
 }
 
 /* 2^r for r in [0, 1] to a relative 2e-14: the interpolant at ten Chebyshev points. */
@@ -91,7 +115,8 @@ JS_INLINE vec vec_exp2_fraction(vec r) {
    spills every accumulator; scripts/bench compares the two. */
 JS_INLINE vec vec_exp2(vec y) {
 #if LANES == 8
-  return _mm512_scalef_pd(vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
+  __mmask8 normal = _mm512_cmp_pd_mask(y, vec_all(-1022), _CMP_NLT_UQ); /* an underflow would trap to microcode */
+  return _mm512_maskz_scalef_pd(normal, vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
 #else
   const double rounder = 0x1.8p52 + 1023; /* adding it leaves a biased exponent in the low bits */
   y = vec_min(vec_max(y, vec_all(-1022.75)), vec_all(1000));

@@ -17,7 +17,7 @@ static void lay(void *owner, js_arena *arena) {
 
 js_status js_worker_prepare(js_worker *w, const js_study *study) {
   w->study = study;
-  JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects));
+  JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->fit.isa));
   w->analysed = w->simulator.trial;
   w->analysed.covariates = study->covariates;
   JS_TRY(js_joint_prepare(&w->joint, &w->analysed, study->subjects * study->model.visits, study->fit));

@@ -25,7 +25,7 @@ double js_piecewise_invert(const js_piecewise *rates, double slope, double level
       continue;
     double needed = exponential_width(slope, level / rate);
     if (needed <= width || j == rates->count - 1)
-      return start + fmin(needed, width);
+      return start + (needed < width ? needed : width);
     level -= rate * exponential_area(slope, width);
   }
   return INFINITY;

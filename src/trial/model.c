@@ -2,46 +2,46 @@
 
 #include <math.h>
 
-#include "numeric/linalg.h"
 #include "numeric/sort.h"
 
-static js_status draw_path(const js_model *model, js_stream *stream, double *path) {
-  if (model->draw_effects)
-    return model->draw_effects(model->context, stream, path);
-  double deviate[JS_MAX_PATH_TERMS];
+static js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at, double *path) {
+  if (model->draw_effects) {
+    js_stream stream = js_stream_open(key, (int)effects->subject[at], JS_EFFECTS_STREAM);
+    return model->draw_effects(model->context, &stream, path);
+  }
   for (int j = 0, terms = model->degree + 1; j < terms; j++) {
-    deviate[j] = js_gaussian(stream);
-    path[j] = model->mean[j];
+    double value = model->mean[j];
     for (int k = 0; k <= j; k++)
-      path[j] += model->root[j * terms + k] * deviate[k];
+      value += model->root[j * terms + k] * effects->normal[k][at];
+    path[j] = value;
   }
   return JS_OK;
 }
 
 /* Returns their effect on the log hazard. */
-static double draw_covariates(const js_model *model, js_stream *stream, double *covariate, size_t stride) {
+static double draw_covariates(const js_model *model, js_stream stream, js_person person) {
   double effect = 0;
-  for (int j = 0; j < model->covariates; j++, covariate += stride) {
+  for (int j = 0; j < model->covariates; j++) {
     const js_covariate_law *law = &model->covariate[j];
-    double deviation = law->binary ? js_uniform(stream) < law->mean : law->sd * js_gaussian(stream);
-    *covariate = law->binary ? deviation : law->mean + deviation;
+    double deviation = law->binary ? js_uniform(&stream) < law->mean : law->sd * js_gaussian(&stream);
+    person.covariate[(size_t)j * person.stride] = law->binary ? deviation : law->mean + deviation;
     effect += law->effect * deviation;
   }
   return effect;
 }
 
-js_status js_draw_person(const js_model *model, js_trial_key key, int subject, bool treated, js_person *person,
-                         double *covariate, size_t stride) {
-  js_stream effects = js_stream_open(key, subject, JS_EFFECTS_STREAM);
-  js_stream covariates = js_stream_open(key, subject, JS_COVARIATES_STREAM);
-  *person = (js_person){.hazard = {.baseline = &model->baseline, .degree = model->degree}};
-  JS_TRY(draw_path(model, &effects, person->path));
-  person->path[1] += treated * model->slope_effect;
-  double *exponent = person->hazard.exponent;
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at, js_person person, js_hazard *hazard) {
+  JS_TRY(draw_path(model, key, effects, at, person.path));
+  if (model->degree > 0)
+    person.path[1] += person.treated * model->slope_effect;
+  hazard->baseline = &model->baseline;
+  hazard->degree = model->degree;
+  double size = 0, offset = person.treated * model->eta;
+  if (model->covariates > 0)
+    offset += draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
   for (int j = 0; j <= model->degree; j++)
-    exponent[j] = model->gamma * person->path[j];
-  exponent[0] += treated * model->eta + draw_covariates(model, &covariates, covariate, stride);
-  return js_all_finite(exponent, JS_MAX_PATH_TERMS) ? JS_OK : JS_OVERFLOW;
+    size += fabs(hazard->exponent[j] = model->gamma * person.path[j] + (j == 0 ? offset : 0));
+  return isfinite(size) ? JS_OK : JS_OVERFLOW;
 }
 
 /* The expectation is a lattice sum over arm, entry and the hazard level, with dropout as a weight. Only the
@@ -62,13 +62,14 @@ static void lay_population(void *owner, js_arena *arena) {
   JS_TAKE(arena, all->weight, POPULATION);
 }
 
-static js_status add_member(population *all, const js_model *model, int i) {
+static js_status add_member(population *all, const js_model *model, const js_draws *effects, int at) {
+  int i = (int)effects->subject[at];
   const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
-  double covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
+  double path[JS_MAX_PATH_TERMS], covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
-  js_person person;
-  JS_TRY(js_draw_person(model, (js_trial_key){0}, i, treated, &person, covariate, 1));
-  double time = js_event_time(&person.hazard, -log((i + 0.5) / POPULATION), horizon);
+  js_hazard hazard;
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, (js_person){treated, path, covariate, 1}, &hazard));
+  double time = js_event_time(&hazard, -log((i + 0.5) / POPULATION), horizon);
   if (isnan(time))
     return JS_OVERFLOW;
   if (time < horizon) {
@@ -81,8 +82,13 @@ static js_status add_member(population *all, const js_model *model, int i) {
 
 static js_status populate(population *all, const js_model *model, js_stop stop) {
   JS_TRY(js_arena_lay(&all->arena, lay_population, all));
-  for (int i = 0; i < POPULATION; i++)
-    JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : add_member(all, model, i));
+  js_draws effects;
+  for (int first = 0; first < POPULATION; first += effects.count) {
+    js_draws_for_subjects(&effects, first, POPULATION);
+    js_draw_portable(&effects, (js_trial_key){0}, JS_EFFECTS_STREAM, true);
+    for (int at = 0; at < effects.count; at++)
+      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : add_member(all, model, &effects, at));
+  }
   js_sort(&all->sorter, all->sorter.items, all->events);
   return all->events > 0 ? JS_OK : JS_NO_EVENTS;
 }

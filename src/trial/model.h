@@ -2,7 +2,8 @@
 #ifndef JS_TRIAL_MODEL_H
 #define JS_TRIAL_MODEL_H
 
-#include "numeric/random.h"
+#include "numeric/draws.h"
+#include "numeric/runtime.h"
 #include "trial/hazard.h"
 
 enum { JS_MAX_SCHEDULE = 1000, JS_MAX_PATH_TERMS = JS_MAX_DEGREE + 1 };
@@ -37,13 +38,13 @@ typedef struct {
 } js_model;
 
 typedef struct {
-  double path[JS_MAX_PATH_TERMS];
-  js_hazard hazard;
+  bool treated;
+  double *path, *covariate; /* to be filled; covariate j goes to covariate[j * stride] */
+  size_t stride;
 } js_person;
 
-/* Draws a subject's path and covariates. Covariate j goes to covariate[j * stride]. */
-js_status js_draw_person(const js_model *model, js_trial_key key, int subject, bool treated, js_person *person,
-                         double *covariate, size_t stride);
+/* Draws the path and covariates of the subject at place `at` among draws of JS_EFFECTS_STREAM. */
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at, js_person person, js_hazard *hazard);
 
 /* The calendar times by which the given shares of all eventual events are expected. */
 js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop, double *times);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "numeric/linalg.h"
 #include "numeric/polynomial.h"
 
 static void lay(void *owner, js_arena *arena) {
@@ -15,8 +16,7 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->event, n);
   JS_TAKE(arena, s->treatment, n);
   JS_TAKE(arena, s->first_visit, n + 1);
-  JS_TAKE(arena, s->fate, n);
-  JS_TAKE(arena, s->marker, n);
+  JS_TAKE(arena, s->source, n);
   js_sorter_lay(&s->sorter, arena, n);
 }
 
@@ -49,10 +49,11 @@ static void plan_visits(js_simulator *s, js_trial_key key) {
   }
 }
 
-js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subjects) {
+js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subjects, js_isa isa) {
   if (subjects < 1 || subjects > JS_MAX_SUBJECTS || (double)subjects * model->visits > JS_MAX_VISITS)
     return JS_INVALID;
   s->model = model;
+  s->draw = JS_BY_ISA(js_draw, isa);
   s->trial.subjects = subjects;
   JS_TRY(js_arena_lay(&s->arena, lay, s));
   s->trial = (js_trial){subjects, model->covariates, s->entry, s->time, s->event, s->treatment, NULL,
@@ -72,33 +73,38 @@ static void allocate_in_blocks(js_simulator *s) {
     int i = s->sorter.items[rank].index, left = size - rank % size;
     if (left == size)
       treated_left = (int)lround(size * s->model->allocation);
-    s->treatment[i] = js_uniform(&s->fate[i]) * left < treated_left;
+    s->treatment[i] = js_uniform_of(s->source[i].fate[JS_ARM_WORD]) * left < treated_left;
     treated_left -= s->treatment[i];
   }
 }
 
-static void enrol(js_simulator *s, js_trial_key key) {
-  for (int i = 0; i < s->trial.subjects; i++) {
-    s->fate[i] = js_stream_open(key, i, JS_FATE_STREAM);
-    s->entry[i] = js_piecewise_invert(&s->model->accrual, 0, js_uniform(&s->fate[i]));
-    if (s->model->block == 0)
-      s->treatment[i] = js_uniform(&s->fate[i]) < s->model->allocation;
+static void enrol(js_simulator *s) {
+  js_draws fates;
+  for (int first = 0; first < s->trial.subjects; first += fates.count) {
+    js_draws_for_subjects(&fates, first, s->trial.subjects);
+    s->draw(&fates, s->key, JS_FATE_STREAM, false);
+    for (int at = 0, i = first; at < fates.count; at++, i++) {
+      for (int w = 0; w < JS_BLOCK_WORDS; w++)
+        s->source[i].fate[w] = fates.word[w][at];
+      s->source[i].measured = 0;
+      s->entry[i] = js_piecewise_invert(&s->model->accrual, 0, js_uniform_of(fates.word[JS_ENTRY_WORD][at]));
+      s->treatment[i] = js_uniform_of(fates.word[JS_ARM_WORD][at]) < s->model->allocation;
+    }
   }
   if (s->model->block > 0)
     allocate_in_blocks(s);
 }
 
-static js_status draw_outcome(js_simulator *s, js_trial_key key, int i) {
-  js_person person;
-  JS_TRY(js_draw_person(s->model, key, i, s->treatment[i], &person, s->covariate + i, (size_t)s->trial.subjects));
-  double level = -log(js_uniform(&s->fate[i])), dropout = -log(js_uniform(&s->fate[i])) / s->model->dropout;
-  double event = js_event_time(&person.hazard, level, dropout);
+static js_status draw_outcome(js_simulator *s, const js_draws *effects, int at) {
+  int i = (int)effects->subject[at];
+  js_subject_source *source = &s->source[i];
+  js_hazard hazard;
+  js_person person = {s->treatment[i], source->path, s->covariate + i, (size_t)s->trial.subjects};
+  JS_TRY(js_draw_person(s->model, s->key, effects, at, person, &hazard));
+  double dropout = -log(js_uniform_of(source->fate[JS_DROPOUT_WORD])) / s->model->dropout;
+  double event = js_event_time(&hazard, -log(js_uniform_of(source->fate[JS_EVENT_WORD])), dropout);
   s->event[i] = event < dropout;
   s->time[i] = event < dropout ? event : dropout;
-  s->marker[i].noise = js_stream_open(key, i, JS_NOISE_STREAM);
-  s->marker[i].measured = 0;
-  for (int j = 0; j < JS_MAX_PATH_TERMS; j++)
-    s->marker[i].path[j] = person.path[j];
   return isnan(event) ? JS_OVERFLOW : JS_OK;
 }
 
@@ -115,26 +121,54 @@ static void end_endless_follow_up(js_simulator *s) {
 }
 
 js_status js_simulator_draw(js_simulator *s, js_trial_key key, js_stop stop) {
-  bool endless = false;
-  enrol(s, key);
-  for (int i = 0; i < s->trial.subjects; i++) {
-    JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : draw_outcome(s, key, i));
-    endless |= isinf(s->time[i]) != 0;
+  js_draws effects;
+  s->key = key;
+  enrol(s);
+  for (int first = 0; first < s->trial.subjects; first += effects.count) {
+    js_draws_for_subjects(&effects, first, s->trial.subjects);
+    s->draw(&effects, key, JS_EFFECTS_STREAM, true);
+    for (int at = 0; at < effects.count; at++)
+      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : draw_outcome(s, &effects, at));
   }
-  if (endless)
+  if (!js_all_finite(s->time, (size_t)s->trial.subjects))
     end_endless_follow_up(s);
   if (visits_vary(s->model))
     plan_visits(s, key);
   return JS_OK;
 }
 
-void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
+JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
   double sigma = sqrt(s->model->sigma2);
-  for (int i = 0; i < s->trial.subjects; i++) {
-    js_marker_source *marker = &s->marker[i];
-    int j = s->first_visit[i] + marker->measured, end = exposure[i].entered ? s->first_visit[i + 1] : 0;
-    for (; j < end && s->visit_time[j] <= exposure[i].reach; j++)
-      s->value[j] = js_polynomial(marker->path, s->model->degree, s->visit_time[j]) + sigma * js_gaussian(&marker->noise);
-    marker->measured = j - s->first_visit[i];
+  for (int at = 0; at < noise->count; at++) {
+    uint32_t i = noise->subject[at];
+    int first = s->first_visit[i] + (int)noise->block[at] * JS_BLOCK_WORDS, left = s->first_visit[i + 1] - first;
+    for (int w = 0; w < JS_BLOCK_WORDS && w < left; w++)
+      s->value[first + w] = js_polynomial(s->source[i].path, degree, s->visit_time[first + w]) + sigma * noise->normal[w][at];
   }
+}
+
+static void take_measurements(js_simulator *s, js_draws *noise) {
+  s->draw(noise, s->key, JS_NOISE_STREAM, true);
+  if (s->model->degree == 1)
+    add_noise(s, noise, 1);
+  else
+    add_noise(s, noise, s->model->degree);
+  noise->count = 0;
+}
+
+/* A block of noise serves four visits, so a few more are drawn than are needed. */
+void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
+  js_draws noise;
+  noise.count = 0;
+  for (int i = 0; i < s->trial.subjects; i++) {
+    int first = s->first_visit[i], next = first + s->source[i].measured, end = exposure[i].entered ? s->first_visit[i + 1] : 0;
+    for (; next < end && s->visit_time[next] <= exposure[i].reach; next += JS_BLOCK_WORDS) {
+      noise.subject[noise.count] = (uint32_t)i;
+      noise.block[noise.count++] = (uint32_t)(next - first) / JS_BLOCK_WORDS;
+      if (noise.count == JS_DRAWS)
+        take_measurements(s, &noise);
+    }
+    s->source[i].measured = next - first;
+  }
+  take_measurements(s, &noise);
 }

@@ -5,25 +5,29 @@
 #include "trial/cut.h"
 #include "trial/model.h"
 
+/* The uniform words that decide a subject's fate. */
+enum { JS_ENTRY_WORD, JS_ARM_WORD, JS_EVENT_WORD, JS_DROPOUT_WORD };
+
 typedef struct {
+  uint32_t fate[JS_BLOCK_WORDS];
   double path[JS_MAX_PATH_TERMS];
-  js_stream noise;
   int measured; /* visits whose values have been drawn */
-} js_marker_source;
+} js_subject_source;
 
 /* Zero it before js_simulator_prepare. */
 typedef struct {
   js_arena arena;
   const js_model *model;
+  js_drawer *draw;
+  js_trial_key key;
   js_trial trial; /* lists every planned visit; values exist only where js_simulator_measure has reached */
   double *entry, *time, *covariate, *visit_time, *value;
   int *event, *treatment, *first_visit;
-  js_stream *fate;
-  js_marker_source *marker;
+  js_subject_source *source;
   js_sorter sorter;
 } js_simulator;
 
-js_status js_simulator_prepare(js_simulator *simulator, const js_model *model, int subjects);
+js_status js_simulator_prepare(js_simulator *simulator, const js_model *model, int subjects, js_isa isa);
 /* Draws everything but the marker values, of which an early stop or a Cox analysis needs few or none. */
 js_status js_simulator_draw(js_simulator *simulator, js_trial_key key, js_stop stop);
 /* Draws the values that fall within the exposures and are not drawn yet. */
