@@ -98,17 +98,13 @@ JS_INLINE vec vec_sum_each(vec rows[LANES]) {
   return rows[0];
 }
 
-/* 2^r for r in [0, 1] to a relative 2e-14: the interpolant at ten Chebyshev points. */
+/* 2^r for r in [0, 1] to a relative 2e-14: the interpolant at ten Chebyshev points. Estrin's scheme is half
+   as deep as Horner's, and depth is what limits the loops. */
 JS_INLINE vec vec_exp2_fraction(vec r) {
-  vec p = r * 1.4434218235269608e-07 + 1.2256576188020413e-06;
-  p = p * r + 1.5368821710818982e-05;
-  p = p * r + 0.00015395137668389763;
-  p = p * r + 0.0013333931431534982;
-  p = p * r + 0.0096181190359118079;
-  p = p * r + 0.055504110222051581;
-  p = p * r + 0.24022650683703428;
-  p = p * r + 0.69314718056365188;
-  return p * r + 0.99999999999998157;
+  vec r2 = r * r, r4 = r2 * r2;
+  vec low = (r * 0.69314718056365188 + 0.99999999999998157) + r2 * (r * 0.055504110222051581 + 0.24022650683703428);
+  vec middle = (r * 0.0013333931431534982 + 0.0096181190359118079) + r2 * (r * 1.5368821710818982e-05 + 0.00015395137668389763);
+  return low + r4 * (middle + r4 * (r * 1.4434218235269608e-07 + 1.2256576188020413e-06));
 }
 
 /* 2^y: exactly 0 far below -1023, and at least 2^1000 above 1000. It is inline because a call to libmvec

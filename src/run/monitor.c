@@ -2,6 +2,9 @@
 
 #include <math.h>
 
+/* Information passes through 1 / (1 / I), which must not move it across a threshold. */
+#define ROUNDING 1e-12
+
 void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy, js_stop stop) {
   monitor->method = method;
   monitor->looks = monitor->tested = monitor->combination.count = 0;
@@ -82,7 +85,7 @@ static js_status find_bounds(js_monitor *monitor, int index, const js_look *look
 static js_status test(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
   const js_spender *spender = &monitor->spender;
   double least = JS_LEAST_GROWTH * spender->information;
-  bool grew = verdict->information > least;
+  bool grew = verdict->information > least * (1 + ROUNDING);
   if (!grew && !verdict->final) {
     conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_NO_GROWTH);
     return JS_OK;
@@ -108,8 +111,7 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
     conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_TRIAL_OVER);
     return JS_OK;
   }
-  /* The margin lets a look planned at the maximum reach it despite the rounding of 1 / (1 / I). */
-  verdict->final = look->final || index == plan->looks - 1 || verdict->information >= plan->max_information * (1 - 1e-12);
+  verdict->final = look->final || index == plan->looks - 1 || verdict->information >= plan->max_information * (1 - ROUNDING);
   if (usable)
     return test(monitor, index, look, verdict);
   if (estimated)

@@ -1,5 +1,6 @@
 -- Reads a source's columns as numbers, dates, ids and codes. What is ambiguous is an error.
 local core = require "jointseq.core"
+local csv = require "jointseq.output.csv"
 local dates = require "jointseq.data.dates"
 local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
@@ -125,13 +126,6 @@ function M.dates(source, column, rows)
   return values
 end
 
----Text as it was before a CSV writer guarded it from spreadsheets.
----@param text string
----@return string
-local function unguarded(text)
-  return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text
-end
-
 ---@param source Source
 ---@param column integer
 ---@return string[]
@@ -141,7 +135,7 @@ function M.ids(source, column)
     local id = ids[row]
     if id ~= plain then
       if id == "" or id == "." or id == "NA" then source:refuse(row, column, "is not an id") end
-      ids[row] = unguarded(id)
+      ids[row] = csv.unguarded(id)
       plain = ids[row] == id and id or nil
     end
   end
@@ -152,7 +146,7 @@ end
 ---@param code string|number|boolean
 ---@return string
 function M.code_key(code)
-  local text = type(code) == "number" and format.exact(code) or encoding.fold(unguarded(tostring(code)))
+  local text = type(code) == "number" and format.exact(code) or encoding.fold(csv.unguarded(tostring(code)))
   local number = core.text_number(text, ".") or core.text_number(text, ",")
   return number and math.abs(number) < 1e15 and format.exact(number) or text
 end
@@ -176,7 +170,7 @@ function M.levels(source, column, rows)
     local row = rows and rows[i] or i
     local text = values[row]
     if not by_text[text] then
-      local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or unguarded(text)
+      local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or csv.unguarded(text)
       if not by_key[key] then
         by_key[key] = { key = key, text = shown, row = row, keys = { [key] = true, [M.code_key(shown)] = true } }
         levels[#levels + 1] = by_key[key]

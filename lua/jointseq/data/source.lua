@@ -1,5 +1,6 @@
 -- A table of cells with a header, opened from a file of any format.
 local core = require "jointseq.core"
+local csv = require "jointseq.output.csv"
 local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
@@ -117,7 +118,8 @@ function M.from_bytes(name, bytes, wanted, options)
     source.notes[1] = note
     read_text(source, text, wanted)
   end
-  source.names, source.count = source.sheet:row(source.header), source.sheet:rows() - source.header
+  source.names = lists.map(source.sheet:row(source.header), csv.unguarded)
+  source.count = source.sheet:rows() - source.header
   for _, column in ipairs(wanted) do source:need(column) end
   local ragged, cells = source.sheet:ragged(source.header)
   if ragged then

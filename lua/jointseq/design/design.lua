@@ -91,7 +91,7 @@ local function fractions_of(looks)
   if type(looks) == "number" then return lists.build(looks, function(k) return k / looks end) end
   if math.abs(looks[#looks] - 1) > 1e-12 then errors.fail("the last of looks must be 1; got %s", looks[#looks]) end
   for k = 2, #looks do
-    if looks[k] <= core.least_growth * looks[k - 1] * (1 + 1e-12) then
+    if looks[k] <= core.least_growth * looks[k - 1] * (1 + 1e-9) then
       errors.fail("looks must each be over 1.001 times the one before; got %s after %s", looks[k], looks[k - 1])
     end
   end

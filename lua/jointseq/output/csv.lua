@@ -10,11 +10,18 @@ local M = {}
 local function field(value)
   if type(value) == "number" then return format.exact(value) end
   if type(value) ~= "string" then return value == nil and "" or value and "TRUE" or "FALSE" end
-  -- An apostrophe keeps a formula as text. The reader takes it off again.
+  -- An apostrophe keeps a formula as text.
   if (value:find("^%s*'*[-=+@]") or value:find("^[\t\r]")) and not core.text_number(value, ".") then
     value = "'" .. value
   end
   return value:find('[",;\t\r\n]') and '"' .. value:gsub('"', '""') .. '"' or value
+end
+
+---Text as it was before a writer guarded it from spreadsheets.
+---@param text string
+---@return string
+function M.unguarded(text)
+  return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text
 end
 
 ---@param columns string[]

@@ -1,0 +1,20 @@
+-- What do I tell the committee? Run this once for each meeting: jointseq monitor_trial.lua 1, then 2, then 3.
+-- The record carries the earlier looks from one run to the next.
+local js = require "jointseq"
+local here = arg[0]:match("^(.*)/") or "."
+
+local meeting = math.tointeger(tonumber(arg[1] or 1))
+local cut_time = assert(({ 2, 3, 4 })[meeting], "the meeting must be 1, 2 or 3")
+
+-- A real trial would read the export that was made for this meeting.
+local export = js.read{
+  subjects = here .. "/data/trial365_subjects.csv",
+  measurements = here .. "/data/trial365_measurements.csv",
+}:cut{ time = cut_time }
+
+local design = js.design{ looks = 4, efficacy = js.spending.obrien_fleming(), futility = js.spending.power(2) }
+local status = js.monitor{ design = design, data = export, method = 2, record = "record.json" }
+
+print(status)
+print(status.stopped_at and status:adjusted() or status:interim())
+js.report{ status = status, file = "report.html", title = "Trial 365: meeting " .. meeting }

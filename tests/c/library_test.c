@@ -1,0 +1,93 @@
+/* The public C interface. */
+#include "check.h"
+
+#include "jointseq/jointseq.h"
+
+/* Six subjects, few enough to work by hand. */
+static const double follow_up[] = {1, 2, 3, 3, 3, 3}, visit_time[] = {0, 0, 0, 0, 0, 0}, value[] = {1, 0, 1, 0, 1, 0};
+static const int event[] = {1, 1, 0, 0, 0, 0}, treatment[] = {1, 0, 0, 0, 1, 1}, first_visit[] = {0, 1, 2, 3, 4, 5, 6};
+static const js_trial six = {6, 0, NULL, follow_up, event, treatment, NULL, NULL, first_visit, visit_time, value};
+
+static double square(double t, double total, void *context) {
+  (void)context;
+  return total * t * t;
+}
+
+static double falling(double t, double total, void *context) {
+  (void)context;
+  return total * (1 - t);
+}
+
+static const js_design paper = {5, 1, 1, 0.025, 0.1, 0.5, 46.24720089, square, square, NULL};
+
+static int make_workspace(void **state) { return (*state = js_workspace_new()) == NULL; }
+
+static int free_workspace(void **state) {
+  js_workspace_free(*state);
+  return 0;
+}
+
+/* With r = exp(eta), the score is 3 / (3 + 3r) - 2r / (3 + 2r), so r^2 = 3 / 2. */
+TEST(cox_solves_the_score_worked_by_hand) {
+  js_estimate estimate;
+  double r = sqrt(1.5);
+  assert_ok(js_fit_cox(*state, &six, js_fit_defaults(), &estimate));
+  assert_near(estimate.eta, log(r), 1e-12);
+  assert_near(estimate.se, 1 / sqrt(r / pow(1 + r, 2) + 6 * r / pow(3 + 2 * r, 2)), 1e-8);
+}
+
+TEST(bounds_are_the_reference_values) {
+  const double upper[] = {3.090232306, 2.714110452, 2.472565032, 2.275754294, 2.052516392};
+  const double lower[] = {-1.131425193, -0.05373216008, 0.7358011782, 1.402194355, 2.052516392};
+  double information[5], covariance[25], found_upper[5], found_lower[5];
+  for (int cell = 0; cell < 25; cell++) {
+    int later = cell / 5 > cell % 5 ? cell / 5 : cell % 5;
+    covariance[cell] = 1 / (information[later] = paper.max_information * (later + 1) / 5);
+  }
+  for (int general = 0; general <= 1; general++) {
+    assert_ok(js_bounds(*state, &paper, 5, general ? NULL : information, general ? covariance : NULL, found_upper, found_lower));
+    for (int k = 0; k < 5; k++) {
+      assert_near(found_upper[k], upper[k], 1e-5);
+      assert_near(found_lower[k], lower[k], 1e-5);
+    }
+  }
+}
+
+TEST(bad_arguments_get_a_status) {
+  js_estimate estimate;
+  js_trial trial = six;
+  js_design design = paper;
+  js_fit_options options = js_fit_defaults();
+  double bounds[2], covariance;
+  assert_int_equal(js_fit_joint(NULL, &six, options, &estimate), JS_INVALID);
+  assert_int_equal(js_fit_joint(*state, &six, options, &estimate), JS_NO_USABLE_EVENTS);
+  assert_int_equal(js_covariance(*state, *state, &covariance), JS_INVALID);
+  options.degree = 0;
+  assert_int_equal(js_fit_joint(*state, &six, options, &estimate), JS_NO_RESIDUALS);
+  options.degree = 4;
+  assert_int_equal(js_fit_joint(*state, &six, options, &estimate), JS_INVALID);
+  trial.time = (const double[]){1, -2, 3, 3, 3, 3};
+  assert_int_equal(js_fit_cox(*state, &trial, options, &estimate), JS_INVALID);
+  assert_int_equal(js_bounds(*state, &paper, 2, NULL, (const double[]){0.1, 0.09, 0.09, 0.05}, bounds, bounds), JS_NOT_POSITIVE_DEFINITE);
+  assert_int_equal(js_bounds(*state, &paper, 2, (const double[]){10, NAN}, NULL, bounds, bounds), JS_INVALID);
+  design.efficacy = falling;
+  assert_int_equal(js_bounds(*state, &design, 2, (const double[]){10, 20}, NULL, bounds, bounds), JS_SPENDING_INVALID);
+  assert_string_equal(js_status_text((js_status)999), "unknown status");
+}
+
+TEST(a_fit_has_its_variance_as_covariance_with_itself) {
+  js_estimate estimate;
+  js_fit_options options = {INFINITY, 0, 0.01, 1, 1};
+  double covariance;
+  for (options.robust = 0; options.robust <= 1; options.robust++) {
+    assert_ok(js_fit_joint(*state, &six, options, &estimate));
+    assert_ok(js_covariance(*state, *state, &covariance));
+    assert_near(covariance, estimate.se * estimate.se, 1e-12);
+  }
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {cmocka_unit_test(cox_solves_the_score_worked_by_hand), cmocka_unit_test(bounds_are_the_reference_values),
+                                     cmocka_unit_test(bad_arguments_get_a_status), cmocka_unit_test(a_fit_has_its_variance_as_covariance_with_itself)};
+  return cmocka_run_group_tests(tests, make_workspace, free_workspace);
+}

@@ -1,0 +1,112 @@
+#include "check.h"
+
+#include <float.h>
+#include <gsl/gsl_integration.h>
+
+#include "samples.h"
+
+static double hazard_at(double t, void *context) {
+  const js_hazard *hazard = context;
+  const js_baseline *baseline = hazard->baseline;
+  int piece = js_count_up_to(baseline->rates.start, baseline->rates.count, t) - 1;
+  return baseline->rates.rate[piece] * baseline->shape * pow(t, baseline->shape - 1) * exp(js_polynomial(hazard->exponent, hazard->degree, t));
+}
+
+static double cumulative_by_gsl(js_hazard *hazard, double time) {
+  gsl_integration_workspace *workspace = gsl_integration_workspace_alloc(1000);
+  double total = 0, from = 0, part, error;
+  while (from < time) { /* in half units, which meet the pieces' ends and cannot step over a narrow peak */
+    double to = fmin(time, from + 0.5);
+    gsl_integration_qags(&(gsl_function){hazard_at, hazard}, from, to, 0, 1e-11, 1000, workspace, &part, &error);
+    total += part;
+    from = to;
+  }
+  gsl_integration_workspace_free(workspace);
+  return total;
+}
+
+/* The second part of the tolerance is what the last bit of the time is worth. */
+TEST(event_times_invert_the_cumulative_hazard) {
+  static const js_baseline baselines[] = {{{1, {0, INFINITY}, {0.2}}, 1}, {{1, {0, INFINITY}, {0.2}}, 0.5}, {{1, {0, INFINITY}, {0.1}}, 2.5},
+                                          {{3, {0, 1, 2.5, INFINITY}, {0.3, 0, 0.6}}, 1}};
+  js_stream stream = js_stream_open((js_trial_key){7, 1}, 0, 0);
+  int never = 0;
+  js_quiet_gsl();
+  for (int i = 0; i < 1600; i++) {
+    js_hazard hazard = {&baselines[i % 4], i / 4 % 4, {js_gaussian(&stream), 0.6 * js_gaussian(&stream), 0.1 * js_gaussian(&stream), 0.02 * js_gaussian(&stream)}};
+    double level = -log(js_uniform(&stream)), time = js_event_time(&hazard, level, INFINITY);
+    never += isinf(time) != 0;
+    if (isinf(time))
+      assert_true(hazard.exponent[hazard.degree] < 0 && cumulative_by_gsl(&hazard, 100) < level);
+    else
+      assert_near(cumulative_by_gsl(&hazard, time), level, 1e-9 * level + hazard_at(time, &hazard) * time * DBL_EPSILON);
+  }
+  assert_in_range(never, 100, 800);
+}
+
+TEST(a_flat_marker_gives_exponential_times) {
+  const js_baseline baseline = {{1, {0, INFINITY}, {0.25}}, 1};
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 0}}, 2, INFINITY), 8, 1e-14);
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 1e-300}}, 2, INFINITY), 8, 1e-14);
+  /* With a slope of -1 the cumulative hazard only nears 0.25. */
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, -1}}, 0.125, INFINITY), M_LN2, 1e-14);
+  assert_true(isinf(js_event_time(&(js_hazard){&baseline, 1, {0, -1}}, 0.25, INFINITY)));
+}
+
+/* Random123's published answer for a counter and key of zeros. */
+TEST(streams_are_philox4x32_10) {
+  static const uint32_t answer[] = {0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8};
+  js_stream stream = js_stream_open((js_trial_key){0}, 0, 0);
+  js_draws draws;
+  js_draws_for_subjects(&draws, 0, 1);
+  js_draw_portable(&draws, (js_trial_key){0}, 0, false);
+  for (int w = 0; w < JS_BLOCK_WORDS; w++) {
+    assert_int_equal(draws.word[w][0], answer[w]);
+    assert_near(js_uniform(&stream), (answer[w] + 0.5) / 4294967296.0, 0);
+  }
+}
+
+TEST(bulk_normals_are_box_and_mullers_on_every_instruction_set) {
+  js_draws draws, other;
+  for (int first = 0; first < 200000; first += JS_DRAWS) {
+    js_draws_for_subjects(&draws, first, first + JS_DRAWS);
+    other = draws;
+    js_draw_portable(&draws, (js_trial_key){3, 4}, 1, true);
+    for (int isa = 1; isa <= (int)js_widest_isa(); isa++) {
+      JS_BY_ISA(js_draw, isa)(&other, (js_trial_key){3, 4}, 1, true);
+      assert_memory_equal(other.normal, draws.normal, sizeof draws.normal);
+    }
+    for (int i = 0; i < JS_DRAWS; i++) {
+      double radius = sqrt(-2 * log(((draws.word[0][i] >> 1) + 0.5) / 0x1p31));
+      double angle = M_PI * (((draws.word[1][i] >> 8) + 0.5) / 0x1p24 - 0.5 + (draws.word[1][i] & 1));
+      double tolerance = 1e-6 * (1 + radius) + 6e-8 / radius; /* u itself has single precision */
+      assert_near(draws.normal[0][i], radius * cos(angle), tolerance);
+      assert_near(draws.normal[1][i], radius * sin(angle), tolerance);
+    }
+  }
+}
+
+TEST(the_sort_is_stable_on_any_keys) {
+  enum { COUNT = 3000 };
+  static js_keyed items[COUNT], spare[COUNT];
+  static int buckets[2 * COUNT + 1];
+  js_stream stream = js_stream_open((js_trial_key){5, 1}, 0, 0);
+  for (int kind = 0; kind < 5; kind++) {
+    double sum = 0;
+    for (int i = 0; i < COUNT; i++) {
+      double x = js_gaussian(&stream), keys[] = {x, floor(3 * x), exp(40 * x), 1, i % 100 ? x : INFINITY};
+      items[i] = (js_keyed){keys[kind], i};
+    }
+    js_sort(&(js_sorter){items, spare, buckets}, items, COUNT);
+    for (int i = 0; i < COUNT; sum += items[i++].index)
+      assert_true(i == 0 || items[i - 1].key < items[i].key || (items[i - 1].key == items[i].key && items[i - 1].index < items[i].index));
+    assert_near(sum, COUNT * (COUNT - 1.0) / 2, 0);
+  }
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {cmocka_unit_test(event_times_invert_the_cumulative_hazard), cmocka_unit_test(a_flat_marker_gives_exponential_times),
+                                     cmocka_unit_test(streams_are_philox4x32_10), cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
+                                     cmocka_unit_test(the_sort_is_stable_on_any_keys)};
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
