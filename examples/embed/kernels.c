@@ -9,8 +9,15 @@ static double spend_square(double t, double total, void *context) {
 
 static js_status analyse(js_workspace *workspace) {
   static const double time[] = {1, 1, 1, 2, 2, 2}, visit_time[6] = {0}, value[] = {0, 0, 2, 0, 0, 0};
-  static const int event[] = {1, 1, 1, 0, 0, 0}, treatment[] = {0, 1, 1, 0, 1, 1}, first_visit[] = {0, 1, 2, 3, 4, 5, 6};
-  js_trial trial = {.subjects = 6, .time = time, .event = event, .treatment = treatment, .first_visit = first_visit, .visit_time = visit_time, .value = value};
+  static const int event[] = {1, 1, 1, 0, 0, 0}, treatment[] = {0, 1, 1, 0, 1, 1},
+                   first_visit[] = {0, 1, 2, 3, 4, 5, 6};
+  js_trial trial = {.subjects = 6,
+                    .time = time,
+                    .event = event,
+                    .treatment = treatment,
+                    .first_visit = first_visit,
+                    .visit_time = visit_time,
+                    .value = value};
   js_fit_options options = js_fit_defaults();
   options.degree = 0;
   options.sigma2 = 1.442695;
@@ -19,7 +26,8 @@ static js_status analyse(js_workspace *workspace) {
   if (status != JS_OK)
     return status;
 
-  js_design design = {.looks = 5, .sided = 1, .alpha = 0.025, .max_information = 45, .efficacy = spend_square};
+  js_design design = {
+      .looks = 5, .sided = 1, .alpha = 0.025, .max_information = 45, .efficacy = spend_square};
   double information = 1 / (fit.se * fit.se), upper, lower;
   status = js_bounds(workspace, &design, 1, &information, NULL, &upper, &lower);
   if (status == JS_OK)

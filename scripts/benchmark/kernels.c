@@ -20,9 +20,15 @@ typedef struct {
   double x[EXPONENTIALS];
 } work;
 
-static void run_oracle(work *w) { sink = oracle_evaluate(w->scalar, coef, 10, NULL).u[0]; }
-static void run_score(work *w) { sink = w->joint.score.equations.evaluate(&w->joint.score.equations); }
-static void run_exp(work *w) { sink = JS_BY_ISA(exp_loop, w->isa)(w->x, EXPONENTIALS, w->libmvec); }
+static void run_oracle(work *w) {
+  sink = oracle_evaluate(w->scalar, coef, 10, NULL).u[0];
+}
+static void run_score(work *w) {
+  sink = w->joint.score.equations.evaluate(&w->joint.score.equations);
+}
+static void run_exp(work *w) {
+  sink = JS_BY_ISA(exp_loop, w->isa)(w->x, EXPONENTIALS, w->libmvec);
+}
 
 static double nanoseconds(void) {
   struct timespec now;
@@ -42,7 +48,8 @@ static double best_time(void (*run)(work *), work *w) {
 
 static void report(work *w, const sample *s, double oracle_time) {
   double pairs = 0;
-  if (sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa}, &w->joint) != JS_OK)
+  if (sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa}, &w->joint) !=
+      JS_OK)
     return;
   for (int e = 0; e < w->joint.score.risk.times; e++)
     pairs += w->joint.score.risk.set[e].survivors + w->joint.score.risk.set[e].deaths;
@@ -51,7 +58,8 @@ static void report(work *w, const sample *s, double oracle_time) {
     w->libmvec = library;
     floor[library] = best_time(run_exp, w) / EXPONENTIALS;
   }
-  printf("%-9s %11.2f %13.2f %14.2f %17.1f\n", js_isa_name(w->isa), score_time / pairs, floor[0], floor[1], oracle_time / score_time);
+  printf("%-9s %11.2f %13.2f %14.2f %17.1f\n", js_isa_name(w->isa), score_time / pairs, floor[0], floor[1],
+         oracle_time / score_time);
 }
 
 int main(void) {

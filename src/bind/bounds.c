@@ -5,25 +5,37 @@
 #include "bounds/crossing.h"
 
 js_plan bind_plan(lua_State *L, int t, bind_callbacks *callbacks) {
-  return (js_plan){.looks = bind_integer(L, t, "looks", 1, JS_MAX_LOOKS), .alpha = bind_number(L, t, "alpha"), .beta = bind_number(L, t, "beta"),
-                   .delta = bind_number(L, t, "delta"), .margin = bind_number(L, t, "margin"), .max_information = bind_number(L, t, "max_information"),
-                   .two_sided = bind_flag(L, t, "two_sided"), .futility = bind_flag(L, t, "futility"), .binding = bind_flag(L, t, "binding"),
-                   .spend = bind_spend, .context = callbacks};
+  return (js_plan){.looks = bind_integer(L, t, "looks", 1, JS_MAX_LOOKS),
+                   .alpha = bind_number(L, t, "alpha"),
+                   .beta = bind_number(L, t, "beta"),
+                   .delta = bind_number(L, t, "delta"),
+                   .margin = bind_number(L, t, "margin"),
+                   .max_information = bind_number(L, t, "max_information"),
+                   .two_sided = bind_flag(L, t, "two_sided"),
+                   .futility = bind_flag(L, t, "futility"),
+                   .binding = bind_flag(L, t, "binding"),
+                   .spend = bind_spend,
+                   .context = callbacks};
 }
 
 static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS]) {
   int t = lua_gettop(L);
   for (int j = bind_numbers(L, t, "covariance", covariance, JS_MAX_LOOKS); j < JS_MAX_LOOKS; j++)
     covariance[j] = NAN;
-  js_look look = {bind_optional(L, t, "estimate", NAN), covariance, bind_flag(L, t, "final"), bind_optional(L, t, "spending_time", NAN),
-                  bind_optional(L, t, "upper", NAN), bind_optional(L, t, "lower", NAN)};
+  js_look look = {bind_optional(L, t, "estimate", NAN),
+                  covariance,
+                  bind_flag(L, t, "final"),
+                  bind_optional(L, t, "spending_time", NAN),
+                  bind_optional(L, t, "upper", NAN),
+                  bind_optional(L, t, "lower", NAN)};
   lua_pop(L, 1);
   return look;
 }
 
 static void push_verdict(lua_State *L, const js_verdict *verdict, bool over) {
   static const char *const decisions[] = {"continue", "efficacy", "futility", "harm", "failed", "skipped"};
-  static const char *const notes[] = {NULL, "no_estimate", "no_growth", "tested_without_growth", "trial_over", "indefinite", "no_variance"};
+  static const char *const notes[] = {NULL,         "no_estimate", "no_growth",  "tested_without_growth",
+                                      "trial_over", "indefinite",  "no_variance"};
   lua_newtable(L);
   bind_set_text(L, "decision", decisions[verdict->decision]);
   bind_set_text(L, "note", notes[verdict->note]);
@@ -77,12 +89,16 @@ static const double *push_covariance(lua_State *L, int looks) {
 
 /* { information, covariance, lower, upper, effect }: the chances of first crossing below, and above. */
 static int crossing(lua_State *L) {
-  double information[JS_MAX_LOOKS], lower[JS_MAX_LOOKS], upper[JS_MAX_LOOKS], below[JS_MAX_LOOKS], above[JS_MAX_LOOKS];
+  double information[JS_MAX_LOOKS], lower[JS_MAX_LOOKS], upper[JS_MAX_LOOKS], below[JS_MAX_LOOKS],
+      above[JS_MAX_LOOKS];
   int looks = bind_numbers(L, 1, "information", information, JS_MAX_LOOKS);
-  bool complete = bind_numbers(L, 1, "lower", lower, looks) == looks && bind_numbers(L, 1, "upper", upper, looks) == looks;
+  bool complete = bind_numbers(L, 1, "lower", lower, looks) == looks &&
+                  bind_numbers(L, 1, "upper", upper, looks) == looks;
   bind_check(L, complete ? JS_OK : JS_INVALID);
-  js_crossing problem = {looks, information, push_covariance(L, looks), lower, upper, bind_number(L, 1, "effect")};
-  bind_check(L, js_crossing_probabilities(bind_scratch(L, 1, sizeof(js_process)), &problem, bind_stop(L), below, above));
+  js_crossing problem = {looks, information, push_covariance(L, looks),
+                         lower, upper,       bind_number(L, 1, "effect")};
+  bind_check(L, js_crossing_probabilities(bind_scratch(L, 1, sizeof(js_process)), &problem, bind_stop(L),
+                                          below, above));
   bind_push_numbers(L, below, looks);
   bind_push_numbers(L, above, looks);
   return 2;

@@ -27,13 +27,17 @@ static int stream_release(lua_State *L) {
 }
 
 js_stream *bind_new_stream(lua_State *L) {
-  static const luaL_Reg methods[] = {{"uniform", stream_uniform}, {"normal", stream_normal}, {"exponential", stream_exponential}, {NULL, NULL}};
+  static const luaL_Reg methods[] = {{"uniform", stream_uniform},
+                                     {"normal", stream_normal},
+                                     {"exponential", stream_exponential},
+                                     {NULL, NULL}};
   return bind_new_owner(L, sizeof(js_stream), STREAM_TYPE, stream_release, methods);
 }
 
 void bind_callbacks_open(lua_State *L, bind_callbacks *callbacks, int t) {
   luaL_checkstack(L, 2 * LUA_MINSTACK, NULL);
-  *callbacks = (bind_callbacks){L, PTHREAD_MUTEX_INITIALIZER, lua_gettop(L) + 1, callbacks->terms, NULL, false};
+  *callbacks =
+      (bind_callbacks){L, PTHREAD_MUTEX_INITIALIZER, lua_gettop(L) + 1, callbacks->terms, NULL, false};
   lua_getfield(L, t, "spend");
   lua_getfield(L, t, "draw");
   callbacks->stream = bind_new_stream(L);

@@ -38,7 +38,8 @@ static const char *checked_path(lua_State *L) {
   if (strlen(path) != length)
     bind_fail(L, "a path cannot hold a NUL byte");
   if (!is_allowed(L, path))
-    bind_fail(L, lua_pushfstring(L, "the sandbox does not allow '%s': it is not in a folder named by --allow", path));
+    bind_fail(L, lua_pushfstring(L, "the sandbox does not allow '%s': it is not in a folder named by --allow",
+                                 path));
   return path;
 }
 
@@ -152,7 +153,9 @@ static int is_terminal(lua_State *L) {
 }
 
 void bind_open_file(lua_State *L) {
-  static const luaL_Reg functions[] = {{"check_path", check_path}, {"read_file", read_file}, {"write_file", write_file}, {"file_kind", file_kind},
-                                       {"list_folder", list_folder}, {"confine", confine}, {"is_terminal", is_terminal}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"check_path", check_path},   {"read_file", read_file},
+                                       {"write_file", write_file},   {"file_kind", file_kind},
+                                       {"list_folder", list_folder}, {"confine", confine},
+                                       {"is_terminal", is_terminal}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

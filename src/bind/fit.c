@@ -68,7 +68,8 @@ static int no_estimate(lua_State *L, js_status status, const js_equations *equat
   return 3;
 }
 
-static void push_estimate(lua_State *L, const js_risk *risk, const double *coef, const double *variance, int terms) {
+static void push_estimate(lua_State *L, const js_risk *risk, const double *coef, const double *variance,
+                          int terms) {
   lua_newtable(L);
   bind_set_numbers(L, "coef", coef, terms);
   bind_set_matrix(L, "variance", variance, terms);
@@ -79,9 +80,12 @@ static void push_estimate(lua_State *L, const js_risk *risk, const double *coef,
 }
 
 js_joint_options bind_joint_options(lua_State *L, int t) {
-  return (js_joint_options){.degree = bind_integer(L, t, "degree", 0, JS_MAX_DEGREE), .robust = bind_flag(L, t, "robust"),
-                            .sigma2 = bind_optional(L, t, "sigma2", NAN),
-                            .isa = (js_isa)(bind_integer(L, t, "instruction_set", 1, (int)js_widest_isa() + 1) - 1), .stop = bind_stop(L)};
+  return (js_joint_options){
+      .degree = bind_integer(L, t, "degree", 0, JS_MAX_DEGREE),
+      .robust = bind_flag(L, t, "robust"),
+      .sigma2 = bind_optional(L, t, "sigma2", NAN),
+      .isa = (js_isa)(bind_integer(L, t, "instruction_set", 1, (int)js_widest_isa() + 1) - 1),
+      .stop = bind_stop(L)};
 }
 
 static void set_event_thetas(lua_State *L, const js_score *score) {

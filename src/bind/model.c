@@ -21,19 +21,27 @@ static void read_covariates(lua_State *L, int t, js_model *model) {
   for (int j = 0; j < model->covariates; j++) {
     lua_rawgeti(L, list, j + 1);
     int law = lua_gettop(L);
-    model->covariate[j] = (js_covariate_law){bind_flag(L, law, "binary"), bind_number(L, law, "mean"), bind_number(L, law, "sd"), bind_number(L, law, "effect")};
+    model->covariate[j] = (js_covariate_law){bind_flag(L, law, "binary"), bind_number(L, law, "mean"),
+                                             bind_number(L, law, "sd"), bind_number(L, law, "effect")};
     lua_pop(L, 1);
   }
   lua_pop(L, 1);
 }
 
 void bind_model(lua_State *L, int t, bind_callbacks *callbacks, js_model *model) {
-  *model = (js_model){.gamma = bind_number(L, t, "gamma"), .eta = bind_number(L, t, "eta"), .sigma2 = bind_number(L, t, "sigma2"),
-                      .slope_effect = bind_number(L, t, "slope_effect"), .degree = bind_integer(L, t, "degree", 0, JS_MAX_DEGREE),
-                      .draw_effects = bind_flag(L, t, "draw") ? bind_draw_effects : NULL, .context = callbacks,
-                      .baseline.shape = bind_number(L, t, "shape"), .dropout = fabs(bind_number(L, t, "dropout")),
-                      .allocation = bind_number(L, t, "allocation"), .block = bind_integer(L, t, "block", 0, JS_MAX_SUBJECTS),
-                      .jitter = bind_number(L, t, "jitter"), .missed = bind_number(L, t, "missed")};
+  *model = (js_model){.gamma = bind_number(L, t, "gamma"),
+                      .eta = bind_number(L, t, "eta"),
+                      .sigma2 = bind_number(L, t, "sigma2"),
+                      .slope_effect = bind_number(L, t, "slope_effect"),
+                      .degree = bind_integer(L, t, "degree", 0, JS_MAX_DEGREE),
+                      .draw_effects = bind_flag(L, t, "draw") ? bind_draw_effects : NULL,
+                      .context = callbacks,
+                      .baseline.shape = bind_number(L, t, "shape"),
+                      .dropout = fabs(bind_number(L, t, "dropout")),
+                      .allocation = bind_number(L, t, "allocation"),
+                      .block = bind_integer(L, t, "block", 0, JS_MAX_SUBJECTS),
+                      .jitter = bind_number(L, t, "jitter"),
+                      .missed = bind_number(L, t, "missed")};
   callbacks->terms = model->degree + 1;
   bind_numbers(L, t, "mean", model->mean, JS_MAX_PATH_TERMS);
   bind_numbers(L, t, "root", model->root, JS_MAX_PATH_TERMS * JS_MAX_PATH_TERMS);
@@ -59,11 +67,13 @@ static int release_simulator(lua_State *L) {
 /* (model, { n, replicate }, seed): a trial, and a list of values for each covariate. */
 static int simulate(lua_State *L) {
   bind_callbacks callbacks = {0};
-  js_trial_key key = {(uint64_t)luaL_checkinteger(L, 3), (uint32_t)bind_integer(L, 2, "replicate", 1, JS_MAX_REPLICATES)};
+  js_trial_key key = {(uint64_t)luaL_checkinteger(L, 3),
+                      (uint32_t)bind_integer(L, 2, "replicate", 1, JS_MAX_REPLICATES)};
   const js_model *model = push_model(L, &callbacks);
   js_simulator *simulator = bind_new_owner(L, sizeof *simulator, SIMULATOR_TYPE, release_simulator, NULL);
   lua_toclose(L, -1);
-  bind_check(L, js_simulator_prepare(simulator, model, bind_integer(L, 2, "n", 1, JS_MAX_SUBJECTS), js_widest_isa()));
+  bind_check(L, js_simulator_prepare(simulator, model, bind_integer(L, 2, "n", 1, JS_MAX_SUBJECTS),
+                                     js_widest_isa()));
   bind_callbacks_check(&callbacks, js_simulator_draw(simulator, key, bind_stop(L)));
   const js_trial *trial = &simulator->trial;
   js_cut never = {INFINITY, JS_KEEP_ALL};
@@ -109,7 +119,10 @@ static int spare_stream(lua_State *L) {
 }
 
 void bind_open_model(lua_State *L) {
-  static const luaL_Reg functions[] = {{"simulate", simulate}, {"event_times", event_times}, {"median_survival", median_survival},
-                                       {"spare_stream", spare_stream}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"simulate", simulate},
+                                       {"event_times", event_times},
+                                       {"median_survival", median_survival},
+                                       {"spare_stream", spare_stream},
+                                       {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

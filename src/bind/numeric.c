@@ -17,21 +17,26 @@ typedef struct {
   double (*with_two[KINDS])(double, double, double);
 } family;
 
-#define FUNCTIONS(name) {gsl_cdf_##name##_P, gsl_cdf_##name##_Q, gsl_cdf_##name##_Pinv, gsl_ran_##name##_pdf}
+#define FUNCTIONS(name)                                                                                      \
+  { gsl_cdf_##name##_P, gsl_cdf_##name##_Q, gsl_cdf_##name##_Pinv, gsl_ran_##name##_pdf }
 
 /* (family, kind, x, first parameter, second parameter) */
 static int distribution(lua_State *L) {
   static const char *const kinds[] = {"cdf", "survival", "quantile", "density", NULL};
-  static const char *const names[] = {"normal", "logistic", "cauchy", "t", "chisq", "exponential", "beta", "gamma", "f", "weibull", "lognormal", "gumbel", NULL};
-  static const family families[] = {
-      {.with_one = FUNCTIONS(gaussian)}, {.with_one = FUNCTIONS(logistic)}, {.with_one = FUNCTIONS(cauchy)},
-      {.with_one = FUNCTIONS(tdist)}, {.with_one = FUNCTIONS(chisq)}, {.with_one = FUNCTIONS(exponential)},
-      {.with_two = FUNCTIONS(beta)}, {.with_two = FUNCTIONS(gamma)}, {.with_two = FUNCTIONS(fdist)},
-      {.with_two = FUNCTIONS(weibull)}, {.with_two = FUNCTIONS(lognormal)}, {.with_two = FUNCTIONS(gumbel1)}};
+  static const char *const names[] = {"normal",      "logistic", "cauchy", "t", "chisq",
+                                      "exponential", "beta",     "gamma",  "f", "weibull",
+                                      "lognormal",   "gumbel",   NULL};
+  static const family families[] = {{.with_one = FUNCTIONS(gaussian)},  {.with_one = FUNCTIONS(logistic)},
+                                    {.with_one = FUNCTIONS(cauchy)},    {.with_one = FUNCTIONS(tdist)},
+                                    {.with_one = FUNCTIONS(chisq)},     {.with_one = FUNCTIONS(exponential)},
+                                    {.with_two = FUNCTIONS(beta)},      {.with_two = FUNCTIONS(gamma)},
+                                    {.with_two = FUNCTIONS(fdist)},     {.with_two = FUNCTIONS(weibull)},
+                                    {.with_two = FUNCTIONS(lognormal)}, {.with_two = FUNCTIONS(gumbel1)}};
   const family *chosen = &families[luaL_checkoption(L, 1, NULL, names)];
   int kind = luaL_checkoption(L, 2, NULL, kinds);
   double x = luaL_checknumber(L, 3), a = luaL_checknumber(L, 4);
-  lua_pushnumber(L, chosen->with_one[kind] ? chosen->with_one[kind](x, a) : chosen->with_two[kind](x, a, luaL_checknumber(L, 5)));
+  lua_pushnumber(L, chosen->with_one[kind] ? chosen->with_one[kind](x, a)
+                                           : chosen->with_two[kind](x, a, luaL_checknumber(L, 5)));
   return 1;
 }
 
@@ -73,9 +78,10 @@ static double call_objective(const gsl_vector *x, void *state) {
   return value;
 }
 
-/* (objective, start, steps): whether Nelder and Mead's search converged. The objective keeps the best point. */
+/* (objective, start, steps): one run of Nelder and Mead's search. The objective keeps the best point.
+ */
 static int minimise(lua_State *L) {
-  enum { MOST_PARAMETERS = 20, MOST_ITERATIONS = 2000 };
+  enum { MOST_PARAMETERS = 20, ITERATIONS_EACH = 200 };
   double start[MOST_PARAMETERS], steps[MOST_PARAMETERS];
   int count = bind_length(L, 2, MOST_PARAMETERS);
   luaL_argcheck(L, count > 0, 2, "no parameters");
@@ -86,14 +92,12 @@ static int minimise(lua_State *L) {
   *simplex = gsl_multimin_fminimizer_alloc(gsl_multimin_fminimizer_nmsimplex2, (size_t)count);
   bind_check(L, *simplex ? JS_OK : JS_NO_MEMORY);
   gsl_multimin_function objective = {call_objective, (size_t)count, L};
-  gsl_vector_view x = gsl_vector_view_array(start, (size_t)count), step = gsl_vector_view_array(steps, (size_t)count);
-  bool converged = false, failed = gsl_multimin_fminimizer_set(*simplex, &objective, &x.vector, &step.vector) != 0;
-  for (int i = 0; i < MOST_ITERATIONS && !failed && !converged; i++) {
-    failed = gsl_multimin_fminimizer_iterate(*simplex) != 0;
-    converged = !failed && gsl_multimin_fminimizer_size(*simplex) < 1e-6;
-  }
-  lua_pushboolean(L, converged);
-  return 1;
+  gsl_vector_view x = gsl_vector_view_array(start, (size_t)count),
+                  step = gsl_vector_view_array(steps, (size_t)count);
+  bool going = gsl_multimin_fminimizer_set(*simplex, &objective, &x.vector, &step.vector) == 0;
+  for (int i = 0; going && i < ITERATIONS_EACH * count; i++)
+    going = gsl_multimin_fminimizer_iterate(*simplex) == 0 && gsl_multimin_fminimizer_size(*simplex) > 1e-6;
+  return 0;
 }
 
 static int seconds(lua_State *L) {
@@ -131,7 +135,11 @@ static void set_limits(lua_State *L) {
 }
 
 void bind_open_numeric(lua_State *L) {
-  static const luaL_Reg functions[] = {{"distribution", distribution}, {"solve", solve}, {"minimise", minimise}, {"seconds", seconds}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"distribution", distribution},
+                                       {"solve", solve},
+                                       {"minimise", minimise},
+                                       {"seconds", seconds},
+                                       {NULL, NULL}};
   js_quiet_gsl();
   luaL_setfuncs(L, functions, 0);
   set_versions(L);

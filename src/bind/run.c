@@ -25,7 +25,8 @@ static int release_runner(lua_State *L) {
 static int run(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
   lua_Integer first = luaL_checkinteger(L, 2), count = luaL_checkinteger(L, 3);
-  bool valid = r->crew.workers && first >= 1 && first <= JS_MAX_REPLICATES + 1 && count >= 0 && count <= LARGEST_BATCH;
+  bool valid =
+      r->crew.workers && first >= 1 && first <= JS_MAX_REPLICATES + 1 && count >= 0 && count <= LARGEST_BATCH;
   bind_check(L, valid ? JS_OK : JS_INVALID);
   size_t cells = (size_t)count * (size_t)js_record_width(&r->study);
   double *records = bind_scratch(L, cells, sizeof *records);
@@ -59,7 +60,8 @@ static void read_looks(lua_State *L, js_study *study) {
 static void read_analyses(lua_State *L, js_study *study) {
   int methods[JS_METHODS];
   study->fit = bind_joint_options(L, bind_table(L, 1, "fit"));
-  study->covariates = read_choices(L, "covariates", study->covariate, JS_MAX_COVARIATES, study->model.covariates);
+  study->covariates =
+      read_choices(L, "covariates", study->covariate, JS_MAX_COVARIATES, study->model.covariates);
   study->stratifier = bind_integer(L, 1, "stratifier", -1, study->model.covariates - 1);
   study->methods = read_choices(L, "methods", methods, JS_METHODS, JS_METHODS);
   for (int m = 0; m < study->methods; m++)
@@ -91,12 +93,14 @@ static int new_runner(lua_State *L) {
 
 /* ({ methods, looks, truth, width }, totals, records): the new totals. Empty totals are zeros. */
 static int tally(lua_State *L) {
-  js_tally_shape shape = {bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED), bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS), bind_number(L, 1, "truth")};
+  js_tally_shape shape = {bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
+                          bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS), bind_number(L, 1, "truth")};
   size_t length, used = (size_t)shape.methods * JS_OUTCOME_WIDTH;
   size_t stride = (size_t)bind_integer(L, 1, "width", (int)used, INT_MAX) * sizeof(double);
   const char *records = luaL_checklstring(L, 3, &length);
   int count = shape.methods * js_totals_width(shape);
-  double outcomes[JS_MAX_COMPARED * JS_OUTCOME_WIDTH], *totals = bind_scratch(L, (size_t)count, sizeof *totals);
+  double outcomes[JS_MAX_COMPARED * JS_OUTCOME_WIDTH],
+      *totals = bind_scratch(L, (size_t)count, sizeof *totals);
   memset(totals, 0, (size_t)count * sizeof *totals);
   lua_pushvalue(L, 2);
   bind_pop_numbers(L, totals, bind_length(L, 2, count) > 0 ? count : 0);
@@ -115,12 +119,32 @@ static void set_layouts(lua_State *L) {
     int offset;
   } fields[] = {
 #define FIELD(name) {#name, JS_##name}
-      FIELD(OUTCOME_DECISION), FIELD(OUTCOME_LOOK), FIELD(OUTCOME_ESTIMATE), FIELD(OUTCOME_INFORMATION), FIELD(OUTCOME_LAST_INFORMATION),
-      FIELD(OUTCOME_NO_ESTIMATE), FIELD(OUTCOME_NO_GROWTH), FIELD(OUTCOME_SHORT), FIELD(OUTCOME_CENSUS),
-      FIELD(DETAIL_COX), FIELD(DETAIL_COX_VARIANCE), FIELD(DETAIL_JOINT), FIELD(DETAIL_COVARIANCE),
-      FIELD(TOTAL_NO_ESTIMATE), FIELD(TOTAL_NO_GROWTH), FIELD(TOTAL_ANY_SKIP), FIELD(TOTAL_SHORT), FIELD(TOTAL_ESTIMATED), FIELD(TOTAL_ERROR),
-      FIELD(TOTAL_SQUARED_ERROR), FIELD(TOTAL_COVERED), FIELD(TOTAL_LAST_ANALYSED), FIELD(TOTAL_LAST_INFORMATION),
-      FIELD(TOTAL_LAST_INFORMATION_SQUARED), FIELD(TOTAL_CENSUS), FIELD(TOTAL_JOINT_REJECTIONS)
+      FIELD(OUTCOME_DECISION),
+      FIELD(OUTCOME_LOOK),
+      FIELD(OUTCOME_ESTIMATE),
+      FIELD(OUTCOME_INFORMATION),
+      FIELD(OUTCOME_LAST_INFORMATION),
+      FIELD(OUTCOME_NO_ESTIMATE),
+      FIELD(OUTCOME_NO_GROWTH),
+      FIELD(OUTCOME_SHORT),
+      FIELD(OUTCOME_CENSUS),
+      FIELD(DETAIL_COX),
+      FIELD(DETAIL_COX_VARIANCE),
+      FIELD(DETAIL_JOINT),
+      FIELD(DETAIL_COVARIANCE),
+      FIELD(TOTAL_NO_ESTIMATE),
+      FIELD(TOTAL_NO_GROWTH),
+      FIELD(TOTAL_ANY_SKIP),
+      FIELD(TOTAL_SHORT),
+      FIELD(TOTAL_ESTIMATED),
+      FIELD(TOTAL_ERROR),
+      FIELD(TOTAL_SQUARED_ERROR),
+      FIELD(TOTAL_COVERED),
+      FIELD(TOTAL_LAST_ANALYSED),
+      FIELD(TOTAL_LAST_INFORMATION),
+      FIELD(TOTAL_LAST_INFORMATION_SQUARED),
+      FIELD(TOTAL_CENSUS),
+      FIELD(TOTAL_JOINT_REJECTIONS)
 #undef FIELD
   };
   lua_newtable(L);

@@ -10,7 +10,9 @@
 
 #define SHEET_TYPE "jointseq.sheet"
 
-static js_sheet *sheet_of(lua_State *L) { return luaL_checkudata(L, 1, SHEET_TYPE); }
+static js_sheet *sheet_of(lua_State *L) {
+  return luaL_checkudata(L, 1, SHEET_TYPE);
+}
 
 static int offset_of(lua_State *L, int argument, int count) {
   lua_Integer index = luaL_checkinteger(L, argument);
@@ -42,7 +44,8 @@ static int row(lua_State *L) {
   return 2;
 }
 
-/* sheet:ragged(header): the first later row with too few cells or text past the header's, and its cell count. */
+/* sheet:ragged(header): the first later row with too few cells or text past the header's, and its cell count.
+ */
 static int ragged(lua_State *L) {
   const js_sheet *sheet = sheet_of(L);
   int header = offset_of(L, 2, sheet->count), width = js_sheet_row(sheet, header)->filled;
@@ -69,7 +72,9 @@ static column_view column_of(lua_State *L) {
   return (column_view){sheet, first, sheet->count - first, offset_of(L, 3, INT_MAX)};
 }
 
-static const char *cell_at(column_view view, int i) { return js_sheet_cell(view.sheet, view.first + i, view.column); }
+static const char *cell_at(column_view view, int i) {
+  return js_sheet_cell(view.sheet, view.first + i, view.column);
+}
 
 static int texts(lua_State *L) {
   column_view view = column_of(L);
@@ -100,7 +105,8 @@ static int numbers(lua_State *L) {
   return 1;
 }
 
-/* Also takes a mark. Gives the place of a number that holds it, if any, and whether it must be decimal there. */
+/* Also takes a mark. Gives the place of a number that holds it, if any, and whether it must be decimal there.
+ */
 static int find_mark(lua_State *L) {
   column_view view = column_of(L);
   char mark = *luaL_checkstring(L, 4);
@@ -120,8 +126,9 @@ static int find_mark(lua_State *L) {
 }
 
 static js_sheet *push_sheet(lua_State *L) {
-  static const luaL_Reg methods[] = {{"rows", rows}, {"row", row}, {"ragged", ragged}, {"texts", texts},
-                                     {"numbers", numbers}, {"find_mark", find_mark}, {NULL, NULL}};
+  static const luaL_Reg methods[] = {{"rows", rows},   {"row", row},         {"ragged", ragged},
+                                     {"texts", texts}, {"numbers", numbers}, {"find_mark", find_mark},
+                                     {NULL, NULL}};
   return bind_new_owner(L, sizeof(js_sheet), SHEET_TYPE, release_sheet, methods);
 }
 
@@ -143,7 +150,8 @@ static int read_delimited(lua_State *L) {
 /* (bytes, format, encoding): a sheet of cells, one of value labels, and any problem. */
 static int read_stat_file(lua_State *L) {
   static const char *const formats[] = {"xpt", "sas7bdat", "dta", "sav", NULL};
-  js_stat_source source = {.format = (js_stat_format)luaL_checkoption(L, 2, NULL, formats), .encoding = luaL_optstring(L, 3, NULL)};
+  js_stat_source source = {.format = (js_stat_format)luaL_checkoption(L, 2, NULL, formats),
+                           .encoding = luaL_optstring(L, 3, NULL)};
   source.bytes = luaL_checklstring(L, 1, &source.length);
   js_sheet *cells = push_sheet(L), *labels = push_sheet(L);
   push_problem(L, cells, js_read_stat_file(cells, labels, source, bind_stop(L)));
@@ -151,6 +159,7 @@ static int read_stat_file(lua_State *L) {
 }
 
 void bind_open_sheet(lua_State *L) {
-  static const luaL_Reg functions[] = {{"read_delimited", read_delimited}, {"read_stat_file", read_stat_file}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"read_delimited", read_delimited}, {"read_stat_file", read_stat_file}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

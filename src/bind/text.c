@@ -33,7 +33,8 @@ static resources *push_resources(lua_State *L) {
   return held;
 }
 
-/* (bytes, encoding): as much UTF-8 as could be made, and whether that is all. Nothing if the name is unknown. */
+/* (bytes, encoding): as much UTF-8 as could be made, and whether that is all. Nothing if the name is unknown.
+ */
 static int to_utf8(lua_State *L) {
   size_t left;
   char *in = (char *)luaL_checklstring(L, 1, &left);
@@ -132,7 +133,12 @@ static int parse_json(lua_State *L) {
 }
 
 void bind_open_text(lua_State *L) {
-  static const luaL_Reg functions[] = {{"to_utf8", to_utf8}, {"number_text", number_text}, {"text_number", text_number},
-                                       {"is_missing", is_missing}, {"sha256", sha256}, {"parse_json", parse_json}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"to_utf8", to_utf8},
+                                       {"number_text", number_text},
+                                       {"text_number", text_number},
+                                       {"is_missing", is_missing},
+                                       {"sha256", sha256},
+                                       {"parse_json", parse_json},
+                                       {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

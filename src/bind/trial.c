@@ -23,7 +23,8 @@ static stored *new_trial(lua_State *L, int subjects, int visits) {
   t->event = (int *)(t->value + m);
   t->treatment = t->event + n;
   t->first_visit = t->treatment + n;
-  t->view = (js_trial){subjects, 0, t->entry, t->time, t->event, t->treatment, NULL, NULL, t->first_visit, t->visit_time, t->value};
+  t->view = (js_trial){subjects, 0,    t->entry,       t->time,       t->event, t->treatment,
+                       NULL,     NULL, t->first_visit, t->visit_time, t->value};
   return t;
 }
 
@@ -33,7 +34,9 @@ static void seal(lua_State *L, const stored *t) {
   luaL_setmetatable(L, TRIAL_TYPE);
 }
 
-const js_trial *bind_trial(lua_State *L, int index) { return luaL_checkudata(L, index, TRIAL_TYPE); }
+const js_trial *bind_trial(lua_State *L, int index) {
+  return luaL_checkudata(L, index, TRIAL_TYPE);
+}
 
 static js_sorter push_sorter(lua_State *L, int capacity) {
   size_t count = (size_t)capacity;
@@ -67,7 +70,8 @@ static double listed_number(lua_State *L, int list, int index) {
 /* Stores the measurements by subject and then by time. */
 static void store_visits(lua_State *L, stored *t, int visits) {
   int times = bind_table(L, 1, "visit_time"), values = bind_table(L, 1, "value");
-  int *owner = bind_scratch(L, (size_t)visits, sizeof(int)), *order = bind_scratch(L, (size_t)visits, sizeof(int));
+  int *owner = bind_scratch(L, (size_t)visits, sizeof(int)),
+      *order = bind_scratch(L, (size_t)visits, sizeof(int));
   bind_table(L, 1, "subject");
   bind_pop_integers(L, owner, visits);
   js_sorter sorter = push_sorter(L, count_visits(L, t, owner, visits));
@@ -115,7 +119,8 @@ js_exposure *bind_exposure(lua_State *L, const js_trial *trial, js_cut cut) {
 
 static int visits_kept(const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late, int i) {
   int first = trial->first_visit[i], kept = js_visits_seen(trial, exposure, i);
-  while (late && exposure[i].entered && first + kept < trial->first_visit[i + 1] && trial->entry[i] + trial->visit_time[first + kept] <= cut.time)
+  while (late && exposure[i].entered && first + kept < trial->first_visit[i + 1] &&
+         trial->entry[i] + trial->visit_time[first + kept] <= cut.time)
     kept++;
   return kept;
 }
@@ -136,8 +141,10 @@ void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exp
     t->time[at] = js_cut_follow_up(trial, cut, i);
     t->event[at] = exposure[i].event;
     t->treatment[at] = trial->treatment[i];
-    memcpy(t->visit_time + t->first_visit[at], trial->visit_time + trial->first_visit[i], (size_t)kept * sizeof(double));
-    memcpy(t->value + t->first_visit[at], trial->value + trial->first_visit[i], (size_t)kept * sizeof(double));
+    memcpy(t->visit_time + t->first_visit[at], trial->visit_time + trial->first_visit[i],
+           (size_t)kept * sizeof(double));
+    memcpy(t->value + t->first_visit[at], trial->value + trial->first_visit[i],
+           (size_t)kept * sizeof(double));
     t->first_visit[at + 1] = t->first_visit[at] + kept;
     at++;
   }
@@ -223,8 +230,10 @@ static int columns(lua_State *L) {
 }
 
 void bind_open_trial(lua_State *L) {
-  static const luaL_Reg functions[] = {{"trial", trial}, {"cut", cut}, {"event_calendar_time", event_calendar_time},
-                                       {"census", census}, {"columns", columns}, {"trial_checksum", checksum}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"trial", trial},   {"cut", cut},         {"event_calendar_time", event_calendar_time},
+      {"census", census}, {"columns", columns}, {"trial_checksum", checksum},
+      {NULL, NULL}};
   luaL_newmetatable(L, TRIAL_TYPE);
   lua_pop(L, 1);
   luaL_setfuncs(L, functions, 0);

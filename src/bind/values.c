@@ -26,7 +26,8 @@ void bind_check(lua_State *L, js_status status) {
     bind_fail(L, js_describe(status));
 }
 
-static void push_owner_metatable(lua_State *L, const char *type, lua_CFunction release, const luaL_Reg *methods) {
+static void push_owner_metatable(lua_State *L, const char *type, lua_CFunction release,
+                                 const luaL_Reg *methods) {
   if (luaL_getmetatable(L, type) == LUA_TTABLE)
     return;
   lua_pop(L, 1);
@@ -44,7 +45,8 @@ static void push_owner_metatable(lua_State *L, const char *type, lua_CFunction r
   lua_setfield(L, LUA_REGISTRYINDEX, type);
 }
 
-void *bind_new_owner(lua_State *L, size_t size, const char *type, lua_CFunction release, const luaL_Reg *methods) {
+void *bind_new_owner(lua_State *L, size_t size, const char *type, lua_CFunction release,
+                     const luaL_Reg *methods) {
   void *owner = memset(lua_newuserdatauv(L, size, 1), 0, size);
   push_owner_metatable(L, type, release, methods);
   lua_setmetatable(L, -2);

@@ -56,9 +56,11 @@ static void prepare(integrand *f, const js_correlation *correlation, const js_bo
 /* The probability of an interval. `draw`, unless NULL, gets the quantile u of the normal within it. */
 static double slice(double lower, double upper, double u, double *draw) {
   bool mirror = lower + upper < 0; /* work in the nearer tail, where no digits are lost */
-  double far = js_normal_above(mirror ? -lower : upper), mass = js_normal_above(mirror ? -upper : lower) - far;
+  double far = js_normal_above(mirror ? -lower : upper),
+         mass = js_normal_above(mirror ? -upper : lower) - far;
   if (draw && mass > 0) {
-    double x = fmax(-JS_NORMAL_LIMIT, fmin(JS_NORMAL_LIMIT, js_normal_critical(far + mass * (mirror ? u : 1 - u))));
+    double x =
+        fmax(-JS_NORMAL_LIMIT, fmin(JS_NORMAL_LIMIT, js_normal_critical(far + mass * (mirror ? u : 1 - u))));
     *draw = mirror ? -x : x;
   }
   return mass > 0 ? mass : 0;
@@ -69,7 +71,8 @@ static double evaluate(const integrand *f, const double *u) {
   for (int j = 0; j < f->order && product > 0; j++) {
     double mean = js_dot(f->root[j], draw, j), sd = f->root[j][j];
     if (sd > 0)
-      product *= slice((f->lower[j] - mean) / sd, (f->upper[j] - mean) / sd, u[j], j + 1 < f->order ? &draw[j] : NULL);
+      product *= slice((f->lower[j] - mean) / sd, (f->upper[j] - mean) / sd, u[j],
+                       j + 1 < f->order ? &draw[j] : NULL);
     else
       product *= mean > f->lower[j] && mean < f->upper[j];
   }
@@ -87,7 +90,8 @@ double js_box_probability(const js_correlation *correlation, js_box box, int ord
   double sum = 0, u[MOST] = {0};
   for (long point = 0; point < points; point++) {
     for (long j = 0, cell = point; j < f.order; j++, cell = cell * rules[lattice].multiplier % points)
-      u[j] = 1 - fabs(2 * ((double)cell + 0.25) / (double)points - 1); /* the tent makes the integrand periodic */
+      u[j] = 1 -
+             fabs(2 * ((double)cell + 0.25) / (double)points - 1); /* the tent makes the integrand periodic */
     sum += evaluate(&f, u);
   }
   return sum / (double)points;

@@ -30,7 +30,8 @@ typedef struct {
 static band band_at(const js_chain *chain, double x) {
   const double *mean = chain->mixture[chain->current].mean;
   double radius = (NEGLIGIBLE + fabs(x) * chain->sd) * chain->sd;
-  return (band){js_count_up_to(mean, chain->count, x - radius), js_count_up_to(mean, chain->count, x + radius)};
+  return (band){js_count_up_to(mean, chain->count, x - radius),
+                js_count_up_to(mean, chain->count, x + radius)};
 }
 
 static double density_at(const js_chain *chain, band near, double x) {
@@ -46,7 +47,8 @@ double js_chain_tail(const js_chain *chain, js_side side, double x, double *dens
   *density = 0;
   if (isinf(x))
     return side * x > 0 ? 0 : chain->total;
-  band near = band_at(chain, x), beyond = side == JS_ABOVE ? (band){near.to, chain->count} : (band){0, near.from};
+  band near = band_at(chain, x),
+       beyond = side == JS_ABOVE ? (band){near.to, chain->count} : (band){0, near.from};
   double tail = 0, scale = side / chain->sd;
   for (int j = near.from; j < near.to; j++)
     tail += mass[j] * js_normal_above((x - mean[j]) * scale);
@@ -84,7 +86,8 @@ static js_status regrid(js_chain *chain, double rho) {
     int panel = j / JS_GAUSS_POINTS, point = j % JS_GAUSS_POINTS;
     double x = lower + width * (panel + js_gauss_node[point]);
     chain->mixture[next].mean[j] = rho * x;
-    total += chain->mixture[next].mass[j] = width * js_gauss_weight[point] * density_at(chain, band_at(chain, x), x);
+    total += chain->mixture[next].mass[j] =
+        width * js_gauss_weight[point] * density_at(chain, band_at(chain, x), x);
   }
   chain->count = count;
   chain->current = next;

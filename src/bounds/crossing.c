@@ -17,7 +17,8 @@ static js_status add_look(js_process *process, const js_crossing *problem, int k
   return js_process_add_correlated(process, row);
 }
 
-js_status js_crossing_probabilities(js_process *workspace, const js_crossing *problem, js_stop stop, double *below, double *above) {
+js_status js_crossing_probabilities(js_process *workspace, const js_crossing *problem, js_stop stop,
+                                    double *below, double *above) {
   js_process_start(workspace, JS_FULL_ACCURACY, stop);
   for (int k = 0; k < problem->looks; k++) {
     JS_TRY(add_look(workspace, problem, k));

@@ -12,6 +12,7 @@ typedef struct {
   double effect; /* z has mean effect * sqrt(information) */
 } js_crossing;
 
-js_status js_crossing_probabilities(js_process *workspace, const js_crossing *problem, js_stop stop, double *below, double *above);
+js_status js_crossing_probabilities(js_process *workspace, const js_crossing *problem, js_stop stop,
+                                    double *below, double *above);
 
 #endif

@@ -88,7 +88,8 @@ typedef struct {
 static double log_shortfall(void *context, double distance, double *slope) {
   search *s = context;
   double density, x = s->side * distance, tail = js_chain_tail(&s->process->chain, s->side, x, &density);
-  double excess = s->log_probability - log(s->corrected ? corrected_tail(s->process, s->side, x, tail) : tail);
+  double excess =
+      s->log_probability - log(s->corrected ? corrected_tail(s->process, s->side, x, tail) : tail);
   *slope = density / tail;
   if (s->corrected) {
     if (isfinite(s->last_excess))

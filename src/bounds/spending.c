@@ -19,7 +19,8 @@ static js_status add_look(const js_spender *spender, js_process *process, const 
 }
 
 /* Writes the error that this look may spend, and counts it as spent. */
-static js_status take_step(js_spender *spender, js_error_kind kind, const js_spending_look *look, double *step) {
+static js_status take_step(js_spender *spender, js_error_kind kind, const js_spending_look *look,
+                           double *step) {
   const js_plan *plan = spender->plan;
   double *spent = kind == JS_ALPHA ? &spender->alpha_spent : &spender->beta_spent;
   double total = kind == JS_ALPHA ? plan->alpha : plan->beta, now = total;
@@ -65,7 +66,8 @@ js_status js_spender_test(js_spender *spender, js_spending_look *look) {
     JS_TRY(find_futility(spender, look));
   else
     look->lower = -INFINITY;
-  js_process_restrict(&spender->null, plan->two_sided || plan->binding ? look->lower : -INFINITY, look->upper);
+  js_process_restrict(&spender->null, plan->two_sided || plan->binding ? look->lower : -INFINITY,
+                      look->upper);
   spender->information = look->information;
   return js_stopped(spender->null.stop) ? JS_INTERRUPTED : JS_OK;
 }

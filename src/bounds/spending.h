@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
   int look;
   bool final;
-  double time;               /* spending time */
+  double time; /* spending time */
   double information;
   const double *correlation; /* with each look tested so far; NULL for canonical */
   double upper, lower;       /* NaN to be solved for, or a bound that must not change */

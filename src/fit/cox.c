@@ -4,7 +4,9 @@
 #include <string.h>
 
 /* Sums of w, of w z, and of w z z' as a full matrix of which the lower triangle is used. */
-static int sums_width(int terms) { return 1 + terms + terms * terms; }
+static int sums_width(int terms) {
+  return 1 + terms + terms * terms;
+}
 
 JS_INLINE void add_subjects(const js_cox *cox, int from, int to, int terms, double *restrict sums) {
   for (int at = from; at < to; at++) {

@@ -26,7 +26,8 @@ js_status js_joint_prepare(js_joint *joint, const js_trial *shape, int visits, j
   joint->robust.length = shape->subjects;
   joint->model.length = shape->covariates + 2;
   joint->score.survivors.stop = options.stop;
-  JS_TRY(js_score_prepare(&joint->score, shape->subjects, visits, shape->covariates, options.degree, options.isa));
+  JS_TRY(js_score_prepare(&joint->score, shape->subjects, visits, shape->covariates, options.degree,
+                          options.isa));
   return js_arena_lay(&joint->arena, lay, joint);
 }
 
@@ -40,7 +41,9 @@ void js_joint_start(js_joint *joint, const js_trial *trial) {
   joint->has_start = false;
 }
 
-static int spare_visits(const js_paths *paths, int subject) { return paths->progress[subject].visits - paths->degree - 1; }
+static int spare_visits(const js_paths *paths, int subject) {
+  return paths->progress[subject].visits - paths->degree - 1;
+}
 
 static js_status settle_sigma2(js_joint *joint) {
   const js_paths *paths = &joint->score.paths;
@@ -62,7 +65,9 @@ static js_status settle_sigma2(js_joint *joint) {
 }
 
 /* What the term was divided by for the fit. */
-static double scale_of(const js_joint *joint, int term) { return term == 0 ? 1 : joint->score.risk.scale[term - 1]; }
+static double scale_of(const js_joint *joint, int term) {
+  return term == 0 ? 1 : joint->score.risk.scale[term - 1];
+}
 
 static js_status find_coefficients(js_joint *joint) {
   js_equations *eq = &joint->score.equations;

@@ -19,7 +19,7 @@ struct js_equations {
   double *coef, *u, *a, *b;
   double *unit; /* the typical size of each term */
   double *step, *previous, *scratch;
-  js_lu lu; /* of a, after js_newton_step */
+  js_lu lu;    /* of a, after js_newton_step */
   int culprit; /* the term behind JS_CONSTANT_COLUMN or JS_COLLINEAR_COLUMN */
 };
 
@@ -32,8 +32,8 @@ double js_move_size(const js_equations *eq, const double *move);
 /* Evaluates, and takes a full step. Its size is infinite, and it is not taken, unless det A > 0. */
 js_status js_newton_step(js_equations *eq, double *size);
 
-/* Takes full steps while each is less than half the last, the first being less than `reach`. Returns JS_NO_ROOT
-   unless one is less than `tolerance`. */
+/* Takes full steps while each is less than half the last, the first being less than `reach`. Returns
+   JS_NO_ROOT unless one is less than `tolerance`. */
 js_status js_newton_contract(js_equations *eq, double reach, double tolerance);
 
 /* Whether b, as last evaluated, shows that every term is identified. */

@@ -32,12 +32,14 @@ static void make_rule(chebyshev *rule) {
 
 /* Moves on to the pieces that follow the current sweep's. */
 static bool next_sweep(sweep *w) {
-  const js_piece *all = w->s->panels.pieces.data, *last = all + w->s->panels.count, *first = w->end ? w->end : all;
+  const js_piece *all = w->s->panels.pieces.data, *last = all + w->s->panels.count,
+                 *first = w->end ? w->end : all;
   if (first == last || js_stopped(w->s->stop))
     return false;
   js_panel panel = w->panel = js_panel_of(w->s->risk, first->anchor, first->level);
-  for (w->first = w->end = first; w->end < last && w->end->level == first->level && w->end->backward == first->backward &&
-       w->end->anchor >= panel.start && w->end->anchor < panel.end;)
+  for (w->first = w->end = first; w->end < last && w->end->level == first->level &&
+                                  w->end->backward == first->backward && w->end->anchor >= panel.start &&
+                                  w->end->anchor < panel.end;)
     w->end++;
   const double *time = w->s->risk->time;
   w->exact = first->level == JS_EXACT_LEVEL;
@@ -46,7 +48,8 @@ static bool next_sweep(sweep *w) {
   w->middle = (time[panel.start] + time[panel.end - 1]) / 2;
   w->radius = (time[panel.end - 1] - time[panel.start]) / 2;
   for (int j = 0; j < JS_NODES; j++)
-    w->time[j] = w->exact ? time[panel.start + j < panel.end ? panel.start + j : panel.start] : w->middle + w->radius * w->rule->node[j];
+    w->time[j] = w->exact ? time[panel.start + j < panel.end ? panel.start + j : panel.start]
+                          : w->middle + w->radius * w->rule->node[j];
   return true;
 }
 
@@ -99,7 +102,9 @@ JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step) {
   }
 }
 
-JS_INLINE double *nodes_of(const sweep *w, int quantity, int node) { return w->s->nodes + (ptrdiff_t)quantity * JS_NODES + node; }
+JS_INLINE double *nodes_of(const sweep *w, int quantity, int node) {
+  return w->s->nodes + (ptrdiff_t)quantity * JS_NODES + node;
+}
 
 JS_INLINE void add_piece(const sweep *w, const js_piece *piece, int degree, int columns) {
   const js_risk *risk = w->s->risk;
@@ -119,7 +124,8 @@ JS_INLINE void add_piece(const sweep *w, const js_piece *piece, int degree, int 
       vec_add_to(nodes_of(w, base + JS_SUM_ZX, node), z * wx);
       vec_add_to(nodes_of(w, base + JS_SUM_Z_THETA, node), z * wt);
       for (int other = 0; other <= column; other++)
-        vec_add_to(nodes_of(w, base + JS_SUM_ZZ + other, node), z * js_risk_column(risk, other)[piece->position] * at.w);
+        vec_add_to(nodes_of(w, base + JS_SUM_ZZ + other, node),
+                   z * js_risk_column(risk, other)[piece->position] * at.w);
     }
   }
 }

@@ -19,7 +19,8 @@ typedef struct {
 
 void js_panels_begin(js_panels *panels, double marker_spread, double sigma2) {
   panels->gamma = 0;
-  panels->least_gamma = 0.5 / marker_spread; /* the sums hold X and theta too, which must be smooth at gamma = 0 */
+  panels->least_gamma =
+      0.5 / marker_spread; /* the sums hold X and theta too, which must be smooth at gamma = 0 */
   panels->sigma2 = sigma2;
 }
 
@@ -49,7 +50,8 @@ static js_status emit(planner *p, int anchor, int level, bool backward, int leng
     return JS_NO_MEMORY;
   JS_TRY(js_buffer_reserve(&panels->unsorted, (panels->count + 1) * sizeof(js_piece)));
   js_piece *pieces = panels->unsorted.data;
-  pieces[panels->count++] = (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length};
+  pieces[panels->count++] =
+      (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length};
   p->top_level = level > p->top_level ? level : p->top_level;
   return JS_OK;
 }
@@ -119,7 +121,8 @@ static js_status sort_pieces(js_panels *panels, int times, int top_level) {
   return JS_OK;
 }
 
-js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths *paths, double gamma, js_stop stop) {
+js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths *paths, double gamma,
+                          js_stop stop) {
   if (panels->gamma > 0 && fabs(gamma) <= panels->gamma)
     return JS_OK;
   panels->gamma = fmax(1.5 * fabs(gamma), panels->least_gamma);

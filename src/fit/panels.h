@@ -43,7 +43,8 @@ static inline js_panel js_panel_of(const js_risk *risk, int e, int level) {
 
 void js_panels_begin(js_panels *panels, double marker_spread, double sigma2);
 /* Plans again unless the current pieces serve this gamma. */
-js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths *paths, double gamma, js_stop stop);
+js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths *paths, double gamma,
+                          js_stop stop);
 void js_panels_free(js_panels *panels);
 
 #endif

@@ -16,14 +16,17 @@ typedef struct {
   double r[TERMS][TERMS + 1], rss;
 } curve_state;
 
-static size_t state_width(int degree) { return (degree == 1 ? sizeof(line_state) : sizeof(curve_state)) / sizeof(double); }
+static size_t state_width(int degree) {
+  return (degree == 1 ? sizeof(line_state) : sizeof(curve_state)) / sizeof(double);
+}
 
 static void lay(void *owner, js_arena *arena) {
   js_paths *paths = owner;
   size_t subjects = (size_t)paths->subjects;
   JS_TAKE(arena, paths->progress, subjects);
   JS_TAKE(arena, paths->state, subjects * state_width(paths->degree));
-  JS_TAKE(arena, paths->segments, (subjects + (size_t)paths->capacity) * (size_t)js_segment_width(paths->degree) + OVERHANG);
+  JS_TAKE(arena, paths->segments,
+          (subjects + (size_t)paths->capacity) * (size_t)js_segment_width(paths->degree) + OVERHANG);
 }
 
 js_status js_paths_prepare(js_paths *paths, int subjects, int visits, int degree) {
@@ -112,7 +115,8 @@ static js_path_progress extend_line(feed f, js_path_progress at, line_state *sta
   line_state s = *state;
   double slope = 0;
   while (f.segment[JS_UNTIL] <= f.reach) {
-    double time_step = f.time[take_visit(&f, &at, 1)] - s.mean_time, value_step = at.last_value - s.mean_value;
+    double time_step = f.time[take_visit(&f, &at, 1)] - s.mean_time,
+           value_step = at.last_value - s.mean_value;
     double share = 1.0 / at.visits, kept_step = time_step - share * time_step;
     s.time_time += kept_step * time_step;
     s.time_value += kept_step * value_step;
@@ -150,10 +154,16 @@ static void extend_subject(js_paths *paths, int i, double reach) {
   if (segment[JS_UNTIL] > reach)
     return;
   int first = trial->first_visit[i];
-  feed f = {trial->visit_time + first, trial->value + first, trial->first_visit[i + 1] - first, reach, paths->marker_origin, segment};
+  feed f = {trial->visit_time + first,
+            trial->value + first,
+            trial->first_visit[i + 1] - first,
+            reach,
+            paths->marker_origin,
+            segment};
   void *state = paths->state + (size_t)i * state_width(paths->degree);
   js_path_progress at = paths->progress[i];
-  paths->progress[i] = paths->degree == 1 ? extend_line(f, at, state) : extend_curve(f, at, state, paths->degree);
+  paths->progress[i] =
+      paths->degree == 1 ? extend_line(f, at, state) : extend_curve(f, at, state, paths->degree);
 }
 
 /* The mean first value, taken so that a constant marker becomes exactly 0. NaN if there is none yet. */
@@ -162,7 +172,8 @@ static double choose_origin(const js_trial *trial, const js_exposure *exposure) 
   int count = 0;
   for (int i = 0; i < trial->subjects; i++) {
     int first = trial->first_visit[i];
-    if (!exposure[i].entered || first == trial->first_visit[i + 1] || trial->visit_time[first] > exposure[i].reach)
+    if (!exposure[i].entered || first == trial->first_visit[i + 1] ||
+        trial->visit_time[first] > exposure[i].reach)
       continue;
     if (count++ == 0)
       anchor = trial->value[first];

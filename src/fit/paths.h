@@ -7,8 +7,12 @@
 
 /* A segment is what holds between two visits: the prediction and theta as polynomials in t - origin. */
 enum { JS_UNTIL, JS_ORIGIN, JS_PREDICTION };
-static inline int js_theta_field(int degree) { return JS_PREDICTION + degree + 1; }
-static inline int js_segment_width(int degree) { return js_theta_field(degree) + 2 * degree + 1; }
+static inline int js_theta_field(int degree) {
+  return JS_PREDICTION + degree + 1;
+}
+static inline int js_segment_width(int degree) {
+  return js_theta_field(degree) + 2 * degree + 1;
+}
 
 /* Theta of a subject who is not at risk. Its weight underflows to exactly 0, so the sums need no mask. */
 #define JS_ABSENT 1e300
@@ -41,7 +45,8 @@ static inline double *js_first_segment(const js_paths *paths, int subject) {
 }
 
 static inline double *js_last_segment(const js_paths *paths, int subject) {
-  return js_first_segment(paths, subject) + (ptrdiff_t)paths->progress[subject].visits * js_segment_width(paths->degree);
+  return js_first_segment(paths, subject) +
+         (ptrdiff_t)paths->progress[subject].visits * js_segment_width(paths->degree);
 }
 
 static inline bool js_has_path(const js_paths *paths, int subject) {

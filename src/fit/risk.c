@@ -21,7 +21,8 @@ js_status js_risk_prepare(js_risk *risk, int subjects, int covariates) {
 }
 
 /* Lists those who take part in sorter.items. */
-static js_status select_subjects(js_risk *risk, const js_trial *trial, const js_exposure *exposure, const js_paths *paths) {
+static js_status select_subjects(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
+                                 const js_paths *paths) {
   int count = 0, entered = 0, treated = 0, all_events = 0, events = 0, treated_events = 0;
   for (int i = 0; i < trial->subjects; i++) {
     bool usable = exposure[i].entered && (!paths || js_has_path(paths, i));
@@ -95,7 +96,8 @@ static void list_event_times(js_risk *risk, const js_exposure *exposure, int fir
   risk->times = times;
 }
 
-js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure, const js_paths *paths) {
+js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
+                        const js_paths *paths) {
   JS_TRY(select_subjects(risk, trial, exposure, paths));
   order_subjects(risk, trial, exposure);
   for (int j = 1; j < risk->columns; j++) {

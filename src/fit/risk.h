@@ -32,7 +32,8 @@ typedef struct {
 
 js_status js_risk_prepare(js_risk *risk, int subjects, int covariates);
 /* With `paths`, only subjects that have one take part. Fails if the events cannot compare the arms. */
-js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure, const js_paths *paths);
+js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
+                        const js_paths *paths);
 /* Writes the linear predictor at each position, times `factor`. */
 void js_risk_predict(const js_risk *risk, const double *coef, double factor, double *predictor);
 

@@ -66,7 +66,8 @@ static void mask_overhang(js_survivors *s, int e) {
   int whole = s->risk->set[e].survivors / LANES * LANES, rest = s->risk->set[e].survivors - whole;
   double *theta = s->theta + s->row[e] + whole;
   if (rest > 0)
-    vec_store(theta, vec_select((ivec)(vec_lane_numbers() < (double)rest), vec_load(theta), vec_all(JS_ABSENT)));
+    vec_store(theta,
+              vec_select((ivec)(vec_lane_numbers() < (double)rest), vec_load(theta), vec_all(JS_ABSENT)));
 }
 
 static void fill_rows(js_survivors *s, int from, int to) {
@@ -92,7 +93,8 @@ typedef struct {
 JS_INLINE row row_of(const js_survivors *s, int e) {
   const js_risk_set *set = &s->risk->set[e];
   size_t at = s->row[e];
-  return (row){s->x + at, s->theta + at, s->predictor + set->first, s->weight + at, set->first, set->survivors};
+  return (row){s->x + at,      s->theta + at, s->predictor + set->first,
+               s->weight + at, set->first,    set->survivors};
 }
 
 /* Writes the weights, and the sums of the marker and of treatment. */

@@ -9,8 +9,8 @@ typedef struct {
   int count;
   js_death *deaths;
   const double *sums;
-  double factor;          /* turns a survivor's weight into p */
-  double survivor_mass;   /* the sum of p over survivors */
+  double factor;        /* turns a survivor's weight into p */
+  double survivor_mass; /* the sum of p over survivors */
   double death_mass;
   double centre[JS_MAX_ORDER];
   double drift[JS_MAX_ORDER];       /* E - centre */
@@ -25,7 +25,9 @@ JS_INLINE double term_of(const js_score *score, const js_death *death, int term)
   return death->x + score->equations.coef[0] * score->sigma2 * death->theta;
 }
 
-JS_INLINE double sum_of(const double *sums, int term) { return sums[term == 0 ? JS_SUM_X : js_column_sums(term - 1) + JS_SUM_Z]; }
+JS_INLINE double sum_of(const double *sums, int term) {
+  return sums[term == 0 ? JS_SUM_X : js_column_sums(term - 1) + JS_SUM_Z];
+}
 
 JS_INLINE double theta_sum_of(const double *sums, int term) {
   return sums[term == 0 ? JS_SUM_X_THETA : js_column_sums(term - 1) + JS_SUM_Z_THETA];
@@ -91,8 +93,9 @@ JS_INLINE void take_first_moments(js_score *score, moments *m, int terms) {
 
 JS_INLINE double covariance_of(const js_score *score, const moments *m, int j, int k) {
   const double *c = m->centre;
-  double product = m->factor * (product_sum_of(m->sums, j, k) - c[j] * sum_of(m->sums, k) - c[k] * sum_of(m->sums, j)) +
-                   m->survivor_mass * c[j] * c[k];
+  double product =
+      m->factor * (product_sum_of(m->sums, j, k) - c[j] * sum_of(m->sums, k) - c[k] * sum_of(m->sums, j)) +
+      m->survivor_mass * c[j] * c[k];
   for (const js_death *d = m->deaths; m->count > 1 && d < m->deaths + m->count; d++)
     product += d->probability * (term_of(score, d, j) - c[j]) * (term_of(score, d, k) - c[k]);
   return product - m->drift[j] * m->drift[k];
@@ -155,7 +158,8 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, score->deaths, score->risk.capacity);
 }
 
-js_status js_score_prepare(js_score *score, int subjects, int visits, int covariates, int degree, js_isa isa) {
+js_status js_score_prepare(js_score *score, int subjects, int visits, int covariates, int degree,
+                           js_isa isa) {
   score->equations.terms = covariates + 2;
   score->equations.evaluate = evaluate;
   JS_TRY(js_risk_prepare(&score->risk, subjects, covariates));
@@ -224,7 +228,8 @@ js_status js_score_residuals(js_score *score) {
       residual[at] = -residual[at];
     for (int e = 0; e < risk->times; e++)
       for (int d = 0, count = risk->set[e].deaths; d < count; d++, death++)
-        residual[death->position] += (1 - count * death->probability) * (term_of(score, death, (int)j) - s->mean[(size_t)e * terms + j]);
+        residual[death->position] += (1 - count * death->probability) *
+                                     (term_of(score, death, (int)j) - s->mean[(size_t)e * terms + j]);
   }
   return JS_OK;
 }

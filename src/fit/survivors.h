@@ -12,11 +12,15 @@
    each column up to itself. */
 enum { JS_SUM_ONE, JS_SUM_X, JS_SUM_THETA, JS_SUM_XX, JS_SUM_X_THETA, JS_MARKER_SUMS };
 enum { JS_SUM_Z, JS_SUM_ZX, JS_SUM_Z_THETA, JS_SUM_ZZ };
-static inline int js_column_sums(int column) { return JS_MARKER_SUMS + column * JS_SUM_ZZ + column * (column + 1) / 2; }
+static inline int js_column_sums(int column) {
+  return JS_MARKER_SUMS + column * JS_SUM_ZZ + column * (column + 1) / 2;
+}
 
 /* Sums of weights between 2^-this and 2^this are safe to use unshifted. */
 #define JS_SAFE_EXPONENT 300.0
-static inline bool js_is_safe_total(double total) { return total > 0x1p-300 && total < 0x1p300; }
+static inline bool js_is_safe_total(double total) {
+  return total > 0x1p-300 && total < 0x1p300;
+}
 
 typedef enum { JS_ROUTE_BY_SIZE, JS_ROUTE_DIRECT, JS_ROUTE_PANELS } js_route;
 

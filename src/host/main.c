@@ -28,7 +28,8 @@ static void dismiss_blas_threads(void) {
 static void check_output(void) {
   errno = 0;
   if (fflush(stdout) != 0 || ferror(stdout)) {
-    (void)fprintf(stderr, "jointseq: cannot write the output: %s\n", errno ? strerror(errno) : "the disk may be full");
+    (void)fprintf(stderr, "jointseq: cannot write the output: %s\n",
+                  errno ? strerror(errno) : "the disk may be full");
     _exit(EXIT_FAILURE);
   }
 }

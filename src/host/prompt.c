@@ -15,7 +15,8 @@ static char *next_candidate(const char *word, int index) {
   static int next;
   (void)word;
   next = index == 0 ? 1 : next + 1;
-  char *candidate = lua_rawgeti(editing, CANDIDATES, next) == LUA_TSTRING ? strdup(lua_tostring(editing, -1)) : NULL;
+  char *candidate =
+      lua_rawgeti(editing, CANDIDATES, next) == LUA_TSTRING ? strdup(lua_tostring(editing, -1)) : NULL;
   lua_pop(editing, 1);
   return candidate;
 }
@@ -70,6 +71,7 @@ static int remember(lua_State *L) {
 }
 
 void host_open_prompt(lua_State *L) {
-  static const luaL_Reg functions[] = {{"start_editing", start_editing}, {"read_line", read_line}, {"remember", remember}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"start_editing", start_editing}, {"read_line", read_line}, {"remember", remember}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

@@ -32,7 +32,8 @@ static const js_ranks *load_plugin(lua_State *L) {
     return NULL;
   const char *home = dirname(executable);
   for (size_t i = 0; i < sizeof folders / sizeof *folders; i++) {
-    void *plugin = dlopen(lua_pushfstring(L, "%s/%s/jointseq-mpi.so", home, folders[i]), RTLD_NOW | RTLD_GLOBAL);
+    void *plugin =
+        dlopen(lua_pushfstring(L, "%s/%s/jointseq-mpi.so", home, folders[i]), RTLD_NOW | RTLD_GLOBAL);
     if (plugin)
       return dlsym(plugin, "js_mpi_ranks");
   }
@@ -106,7 +107,11 @@ static int gather(lua_State *L) {
 }
 
 void host_open_ranks(lua_State *L) {
-  static const luaL_Reg functions[] = {{"join_ranks", join_ranks}, {"send_to_all", send_to_all}, {"receive", receive}, {"gather", gather}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"join_ranks", join_ranks},
+                                       {"send_to_all", send_to_all},
+                                       {"receive", receive},
+                                       {"gather", gather},
+                                       {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
   bind_set_integer(L, "machine_cores", sysconf(_SC_NPROCESSORS_ONLN));
 }

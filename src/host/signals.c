@@ -13,7 +13,9 @@ static lua_State *_Atomic script;
 static atomic_int stop; /* the exit status to come; kernels poll it */
 static atomic_bool at_prompt;
 
-static const char *stop_reason(void) { return atomic_load(&stop) == OUT_OF_TIME ? "the time limit is reached" : "interrupted"; }
+static const char *stop_reason(void) {
+  return atomic_load(&stop) == OUT_OF_TIME ? "the time limit is reached" : "interrupted";
+}
 
 static _Noreturn void die(const char *reason, int status) {
   const char *const parts[] = {"jointseq: ", reason, "\n"};
@@ -30,7 +32,8 @@ static void raise_stop(lua_State *L, lua_Debug *where) {
 }
 
 static void set_timer(double seconds) {
-  struct itimerval timer = {.it_value = {(time_t)seconds, (suseconds_t)((seconds - (double)(time_t)seconds) * 1e6)}};
+  struct itimerval timer = {
+      .it_value = {(time_t)seconds, (suseconds_t)((seconds - (double)(time_t)seconds) * 1e6)}};
   setitimer(ITIMER_REAL, &timer, NULL);
 }
 
@@ -49,15 +52,21 @@ static void on_stop_signal(int signal) {
     set_timer(GRACE_MICROSECONDS * 1e-6);
 }
 
-static void on_closed_pipe(int signal) { die("cannot write: the pipe is closed", 128 + signal); }
+static void on_closed_pipe(int signal) {
+  die("cannot write: the pipe is closed", 128 + signal);
+}
 
 static void handle(int signal, void (*handler)(int)) {
   struct sigaction action = {.sa_handler = handler};
   sigaction(signal, &action, NULL);
 }
 
-int host_stop_status(void) { return atomic_load(&stop); }
-void host_close_signals(void) { atomic_store(&script, NULL); }
+int host_stop_status(void) {
+  return atomic_load(&stop);
+}
+void host_close_signals(void) {
+  atomic_store(&script, NULL);
+}
 
 /* (function, ...): like pcall, but Ctrl-C ends only this call. */
 static int recover(lua_State *L) {

@@ -13,13 +13,15 @@ typedef struct {
 } reader;
 
 static js_status refuse_long_field(reader *r) {
-  return js_sheet_refuse(r->sheet, r->row_line, "a field is longer than the limit of 1 MiB; is a closing quote missing?");
+  return js_sheet_refuse(r->sheet, r->row_line,
+                         "a field is longer than the limit of 1 MiB; is a closing quote missing?");
 }
 
 static void on_cell(void *text, size_t length, void *context) {
   reader *r = context;
   if (r->status == JS_OK)
-    r->status = length > JS_MAX_FIELD_BYTES ? refuse_long_field(r) : js_sheet_add_cell(r->sheet, text, length);
+    r->status =
+        length > JS_MAX_FIELD_BYTES ? refuse_long_field(r) : js_sheet_add_cell(r->sheet, text, length);
 }
 
 static void on_row(int terminator, void *context) {
@@ -31,7 +33,8 @@ static void on_row(int terminator, void *context) {
 }
 
 static js_status refuse_quote(reader *r) {
-  return js_sheet_refuse(r->sheet, r->row_line, "a quoted field is not closed, or has a lone quote inside it");
+  return js_sheet_refuse(r->sheet, r->row_line,
+                         "a quoted field is not closed, or has a lone quote inside it");
 }
 
 /* A quote inside an unquoted field, as in 5" or a title, is harmless. Loose quotes in a row that spans
@@ -45,7 +48,8 @@ static js_status feed_line(reader *r, const char *text, size_t length) {
     return js_sheet_refuse(r->sheet, r->line, "the line is longer than the limit of 16 MiB");
   if (memchr(text, '\0', length))
     return js_sheet_refuse(r->sheet, r->line, "a NUL byte shows that this is not a text file");
-  if (csv_parse(&r->parser, text, length, on_cell, on_row, r) != length || csv_parse(&r->parser, "\n", 1, on_cell, on_row, r) != 1)
+  if (csv_parse(&r->parser, text, length, on_cell, on_row, r) != length ||
+      csv_parse(&r->parser, "\n", 1, on_cell, on_row, r) != 1)
     return csv_error(&r->parser) == CSV_EPARSE ? refuse_quote(r) : JS_NO_MEMORY;
   return r->status == JS_OK && r->parser.entry_pos > JS_MAX_FIELD_BYTES ? refuse_long_field(r) : r->status;
 }
@@ -63,7 +67,8 @@ static js_status feed_lines(reader *r, const char *text, const char *end, int mo
   return r->row_open ? refuse_quote(r) : JS_OK;
 }
 
-js_status js_read_delimited(js_sheet *sheet, const char *text, size_t length, char delimiter, int most_rows, js_stop stop) {
+js_status js_read_delimited(js_sheet *sheet, const char *text, size_t length, char delimiter, int most_rows,
+                            js_stop stop) {
   reader r = {.sheet = sheet};
   csv_init(&r.parser, 0);
   csv_set_delim(&r.parser, (unsigned char)delimiter);

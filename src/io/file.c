@@ -24,7 +24,9 @@ int js_resolve_path(const char *path, char resolved[PATH_MAX]) {
   if (!realpath(dirname(folder), real_folder))
     return errno;
   const char *slash = strrchr(path, '/');
-  return snprintf(resolved, PATH_MAX, "%s/%s", real_folder, slash ? slash + 1 : path) < PATH_MAX ? 0 : ENAMETOOLONG;
+  return snprintf(resolved, PATH_MAX, "%s/%s", real_folder, slash ? slash + 1 : path) < PATH_MAX
+             ? 0
+             : ENAMETOOLONG;
 }
 
 static int write_and_close(int file, const char *bytes, size_t length, bool durable) {

@@ -10,7 +10,9 @@
 enum { LONGEST_NUMBER = 400 };
 
 /* glibc and musl hand out one static object for the C locale, so this neither allocates nor fails. */
-static locale_t c_locale(void) { return newlocale(LC_ALL_MASK, "C", (locale_t)0); }
+static locale_t c_locale(void) {
+  return newlocale(LC_ALL_MASK, "C", (locale_t)0);
+}
 
 void js_write_number(double value, char text[JS_NUMBER_TEXT]) {
   locale_t plain = c_locale(), before = uselocale(plain);
@@ -23,7 +25,9 @@ void js_write_number(double value, char text[JS_NUMBER_TEXT]) {
   freelocale(plain);
 }
 
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
+static bool is_digit(char c) {
+  return c >= '0' && c <= '9';
+}
 
 bool js_is_missing(const char *cell) {
   static const char *const marks[] = {"", ".", "NA", "N/A", "#N/A", "NaN", "NULL"};
@@ -63,5 +67,6 @@ bool js_could_be_grouped(const char *cell, char mark) {
   bool negative;
   cell = skip_sign(cell, &negative);
   size_t lead = strspn(cell, "0123456789");
-  return lead >= 1 && lead <= 3 && *cell != '0' && cell[lead] == mark && strspn(cell + lead + 1, "0123456789") == 3 && cell[lead + 4] == '\0';
+  return lead >= 1 && lead <= 3 && *cell != '0' && cell[lead] == mark &&
+         strspn(cell + lead + 1, "0123456789") == 3 && cell[lead + 4] == '\0';
 }

@@ -25,7 +25,9 @@ js_status js_sheet_add_cell(js_sheet *sheet, const char *text, size_t length);
 js_status js_sheet_end_row(js_sheet *sheet, int line);
 void js_sheet_free(js_sheet *sheet);
 
-static inline const js_row *js_sheet_row(const js_sheet *sheet, int row) { return (const js_row *)sheet->rows.data + row; }
+static inline const js_row *js_sheet_row(const js_sheet *sheet, int row) {
+  return (const js_row *)sheet->rows.data + row;
+}
 /* Both count from 0. A cell past the end of its row is empty. */
 const char *js_sheet_cell(const js_sheet *sheet, int row, int column);
 

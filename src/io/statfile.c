@@ -40,7 +40,9 @@ static int close_bytes(void *context) {
 static readstat_off_t seek_bytes(readstat_off_t offset, readstat_io_flags_t whence, void *context) {
   reader *r = context;
   readstat_off_t length = (readstat_off_t)r->source.length;
-  readstat_off_t base = whence == READSTAT_SEEK_SET ? 0 : whence == READSTAT_SEEK_CUR ? (readstat_off_t)r->offset : length;
+  readstat_off_t base = whence == READSTAT_SEEK_SET   ? 0
+                        : whence == READSTAT_SEEK_CUR ? (readstat_off_t)r->offset
+                                                      : length;
   if (offset < -base || offset > length - base)
     return -1;
   r->offset = (size_t)(base + offset);
@@ -72,7 +74,8 @@ static bool starts_with_any(const char *format, const char *const *prefixes) {
 /* The display format is all that marks a number as a date. */
 static double date_unit(js_stat_format kind, const char *format) {
   static const char *const sas_times[] = {"DATETIME", "E8601DT", "IS8601DT", "B8601DT", "DATEAMPM", NULL};
-  static const char *const sas_days[] = {"DATE", "YYMMDD", "DDMMYY", "MMDDYY", "E8601DA", "IS8601DA", "B8601DA", "WORDDAT", "WEEKDAT", NULL};
+  static const char *const sas_days[] = {"DATE",     "YYMMDD",  "DDMMYY",  "MMDDYY",  "E8601DA",
+                                         "IS8601DA", "B8601DA", "WORDDAT", "WEEKDAT", NULL};
   static const char *const spss[] = {"DATE", "ADATE", "EDATE", "SDATE", "JDATE", "YMDHMS", NULL};
   static const char *const stata_days[] = {"%td", "%d", "%-td", NULL};
   if (!format)
@@ -84,17 +87,21 @@ static double date_unit(js_stat_format kind, const char *format) {
   return starts_with_any(format, sas_times) ? 1 : starts_with_any(format, sas_days) ? DAY : 0;
 }
 
-static js_status add_text(js_sheet *sheet, const char *text) { return js_sheet_add_cell(sheet, text, text ? strlen(text) : 0); }
+static js_status add_text(js_sheet *sheet, const char *text) {
+  return js_sheet_add_cell(sheet, text, text ? strlen(text) : 0);
+}
 
 static js_status add_value(const reader *r, js_sheet *sheet, readstat_value_t value, double unit) {
   if (readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING)
     return add_text(sheet, readstat_string_value(value));
-  const double epoch = r->source.format == JS_SPSS ? -12219379200.0 : -315619200.0; /* 1582-10-14, 1960-01-01 */
+  const double epoch =
+      r->source.format == JS_SPSS ? -12219379200.0 : -315619200.0; /* 1582-10-14, 1960-01-01 */
   double number = readstat_double_value(value), seconds = number * unit + epoch;
   char text[JS_NUMBER_TEXT];
   struct tm date;
   if (unit > 0 && fabs(seconds) < 1e11 && gmtime_r(&(time_t){(time_t)llround(seconds)}, &date))
-    (void)strftime(text, sizeof text, date.tm_hour || date.tm_min || date.tm_sec ? "%Y-%m-%dT%H:%M:%S" : "%Y-%m-%d", &date);
+    (void)strftime(text, sizeof text,
+                   date.tm_hour || date.tm_min || date.tm_sec ? "%Y-%m-%dT%H:%M:%S" : "%Y-%m-%d", &date);
   else
     js_write_number(number, text);
   return add_text(sheet, text);

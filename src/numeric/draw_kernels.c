@@ -33,10 +33,13 @@ JS_INLINE float radius_of(uint32_t word) {
   return sqrtf(-2 * ((float)exponent * (float)M_LN2 + log_m));
 }
 
-/* The word's top bits give half of an angle on the right half of the circle, and its lowest picks the half. */
-static void draw_normals(const uint32_t *restrict radial, const uint32_t *restrict angular, int count, float *restrict x, float *restrict y) {
+/* The word's top bits give half of an angle on the right half of the circle, and its lowest picks the half.
+ */
+static void draw_normals(const uint32_t *restrict radial, const uint32_t *restrict angular, int count,
+                         float *restrict x, float *restrict y) {
   for (int i = 0; i < count; i++) {
-    float half = ((float)(int32_t)(angular[i] >> 8) - 0x1p23F + 0.5F) * (float)(M_PI / 4 / 0x1p23), h2 = half * half;
+    float half = ((float)(int32_t)(angular[i] >> 8) - 0x1p23F + 0.5F) * (float)(M_PI / 4 / 0x1p23),
+          h2 = half * half;
     float sine = half * (1 - h2 * (1.0F / 6 - h2 * (1.0F / 120 - h2 * (1.0F / 5040 - h2 * (1.0F / 362880)))));
     float cosine = 1 - h2 * (0.5F - h2 * (1.0F / 24 - h2 * (1.0F / 720 - h2 * (1.0F / 40320))));
     float radius = radius_of(radial[i]) * (float)(1 - 2 * (int32_t)(angular[i] & 1));

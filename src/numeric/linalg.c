@@ -21,7 +21,8 @@ int js_lu_factor(js_lu *lu, const double *matrix, int order) {
 }
 
 void js_lu_solve(const js_lu *lu, double *vectors, int count) {
-  LAPACKE_dgetrs_work(LAPACK_COL_MAJOR, 'T', lu->order, count, lu->factors, lu->order, lu->pivot, vectors, lu->order);
+  LAPACKE_dgetrs_work(LAPACK_COL_MAJOR, 'T', lu->order, count, lu->factors, lu->order, lu->pivot, vectors,
+                      lu->order);
 }
 
 void js_lu_inverse_transpose(const js_lu *lu, double *out) {
@@ -60,4 +61,6 @@ bool js_all_finite(const double *values, size_t count) {
   return true;
 }
 
-void js_lapack_version(int version[3]) { LAPACKE_ilaver(&version[0], &version[1], &version[2]); }
+void js_lapack_version(int version[3]) {
+  LAPACKE_ilaver(&version[0], &version[1], &version[2]);
+}

@@ -8,9 +8,15 @@
 /* No double is as small as the tail beyond this. */
 #define JS_NORMAL_LIMIT 39.0
 
-static inline double js_normal_density(double x) { return exp(-x * x / 2) * (M_2_SQRTPI * M_SQRT1_2 / 2); }
-static inline double js_normal_above(double x) { return erfc(x * M_SQRT1_2) / 2; }
+static inline double js_normal_density(double x) {
+  return exp(-x * x / 2) * (M_2_SQRTPI * M_SQRT1_2 / 2);
+}
+static inline double js_normal_above(double x) {
+  return erfc(x * M_SQRT1_2) / 2;
+}
 /* The x with this probability above it. */
-static inline double js_normal_critical(double above) { return gsl_cdf_ugaussian_Qinv(above); }
+static inline double js_normal_critical(double above) {
+  return gsl_cdf_ugaussian_Qinv(above);
+}
 
 #endif

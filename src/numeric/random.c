@@ -14,11 +14,16 @@ static unsigned long next_word(void *state) {
   return stream->block[stream->drawn++ % 4];
 }
 
-static double next_uniform(void *state) { return js_uniform_of((uint32_t)next_word(state)); }
+static double next_uniform(void *state) {
+  return js_uniform_of((uint32_t)next_word(state));
+}
 
-double js_uniform(js_stream *stream) { return next_uniform(stream); }
+double js_uniform(js_stream *stream) {
+  return next_uniform(stream);
+}
 
 double js_gaussian(js_stream *stream) {
-  static const gsl_rng_type philox = {"philox", UINT32_MAX, 0, sizeof(js_stream), NULL, next_word, next_uniform};
+  static const gsl_rng_type philox = {"philox", UINT32_MAX, 0,           sizeof(js_stream),
+                                      NULL,     next_word,  next_uniform};
   return gsl_ran_gaussian_ziggurat(&(gsl_rng){&philox, stream}, 1);
 }

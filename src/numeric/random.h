@@ -22,7 +22,9 @@ static inline js_stream js_stream_open(js_trial_key key, int subject, int purpos
 }
 
 /* Strictly between 0 and 1. */
-static inline double js_uniform_of(uint32_t word) { return (word + 0.5) * 0x1p-32; }
+static inline double js_uniform_of(uint32_t word) {
+  return (word + 0.5) * 0x1p-32;
+}
 
 double js_uniform(js_stream *stream);
 double js_gaussian(js_stream *stream);

@@ -6,7 +6,8 @@ typedef enum { JS_PORTABLE, JS_AVX2, JS_AVX512, JS_ISA_COUNT } js_isa;
 
 /* The variant, for an instruction set, of something that is compiled once for each. */
 #ifdef __x86_64__
-#define JS_BY_ISA(name, isa) ((isa) == JS_AVX512 ? &name##_avx512 : (isa) == JS_AVX2 ? &name##_avx2 : &name##_portable)
+#define JS_BY_ISA(name, isa)                                                                                 \
+  ((isa) == JS_AVX512 ? &name##_avx512 : (isa) == JS_AVX2 ? &name##_avx2 : &name##_portable)
 #else
 #define JS_BY_ISA(name, isa) ((void)(isa), &name##_portable)
 #endif

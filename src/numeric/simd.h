@@ -27,15 +27,25 @@ typedef double vec __attribute__((vector_size(LANES * sizeof(double))));
 typedef int64_t ivec __attribute__((vector_size(LANES * sizeof(double))));
 typedef uint64_t uvec __attribute__((vector_size(LANES * sizeof(double))));
 
-JS_INLINE vec vec_all(double x) { return x - (vec){0}; }
+JS_INLINE vec vec_all(double x) {
+  return x - (vec){0};
+}
 
 /* Unlike memcpy, a store through this type tells the compiler that only doubles change. */
 typedef double unaligned_vec __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
 
-JS_INLINE vec vec_load(const double *from) { return *(const unaligned_vec *)from; }
-JS_INLINE void vec_store(double *to, vec v) { *(unaligned_vec *)to = v; }
-JS_INLINE void vec_add_to(double *to, vec v) { vec_store(to, vec_load(to) + v); }
-JS_INLINE vec vec_select(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) | (~mask & (ivec)no)); }
+JS_INLINE vec vec_load(const double *from) {
+  return *(const unaligned_vec *)from;
+}
+JS_INLINE void vec_store(double *to, vec v) {
+  *(unaligned_vec *)to = v;
+}
+JS_INLINE void vec_add_to(double *to, vec v) {
+  vec_store(to, vec_load(to) + v);
+}
+JS_INLINE vec vec_select(ivec mask, vec yes, vec no) {
+  return (vec)((mask & (ivec)yes) | (~mask & (ivec)no));
+}
 
 /* 0, 1, 2, ... */
 JS_INLINE vec vec_lane_numbers(void) {
@@ -44,26 +54,53 @@ JS_INLINE vec vec_lane_numbers(void) {
 }
 
 #if LANES == 8
-JS_INLINE vec vec_min(vec a, vec b) { return _mm512_min_pd(a, b); }
-JS_INLINE vec vec_max(vec a, vec b) { return _mm512_max_pd(a, b); }
-JS_INLINE double vec_sum(vec v) { return _mm512_reduce_add_pd(v); }
-JS_INLINE bool vec_any_at_most(vec a, vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) != 0; }
+JS_INLINE vec vec_min(vec a, vec b) {
+  return _mm512_min_pd(a, b);
+}
+JS_INLINE vec vec_max(vec a, vec b) {
+  return _mm512_max_pd(a, b);
+}
+JS_INLINE double vec_sum(vec v) {
+  return _mm512_reduce_add_pd(v);
+}
+JS_INLINE bool vec_any_at_most(vec a, vec b) {
+  return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) != 0;
+}
 #elif LANES == 4
-JS_INLINE vec vec_min(vec a, vec b) { return _mm256_min_pd(a, b); }
-JS_INLINE vec vec_max(vec a, vec b) { return _mm256_max_pd(a, b); }
-JS_INLINE double vec_sum(vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
-JS_INLINE bool vec_any_at_most(vec a, vec b) { return _mm256_movemask_pd((vec)(a <= b)) != 0; }
+JS_INLINE vec vec_min(vec a, vec b) {
+  return _mm256_min_pd(a, b);
+}
+JS_INLINE vec vec_max(vec a, vec b) {
+  return _mm256_max_pd(a, b);
+}
+JS_INLINE double vec_sum(vec v) {
+  return (v[0] + v[2]) + (v[1] + v[3]);
+}
+JS_INLINE bool vec_any_at_most(vec a, vec b) {
+  return _mm256_movemask_pd((vec)(a <= b)) != 0;
+}
 #else
-JS_INLINE vec vec_min(vec a, vec b) { return vec_select((ivec)(a < b), a, b); }
-JS_INLINE vec vec_max(vec a, vec b) { return vec_select((ivec)(a > b), a, b); }
-JS_INLINE double vec_sum(vec v) { return v[0] + v[1]; }
-JS_INLINE bool vec_any_at_most(vec a, vec b) { return a[0] <= b[0] || a[1] <= b[1]; }
+JS_INLINE vec vec_min(vec a, vec b) {
+  return vec_select((ivec)(a < b), a, b);
+}
+JS_INLINE vec vec_max(vec a, vec b) {
+  return vec_select((ivec)(a > b), a, b);
+}
+JS_INLINE double vec_sum(vec v) {
+  return v[0] + v[1];
+}
+JS_INLINE bool vec_any_at_most(vec a, vec b) {
+  return a[0] <= b[0] || a[1] <= b[1];
+}
 #endif
 
 /* Of each pair of runs of `width` lanes, takes the first (or the second) from a and then from b. */
-#define LANE_FROM(width, second, lane) ((lane) + ((lane) & (width) ? LANES - (width) : 0) + ((second) ? (width) : 0))
+#define LANE_FROM(width, second, lane)                                                                       \
+  ((lane) + ((lane) & (width) ? LANES - (width) : 0) + ((second) ? (width) : 0))
 #if LANES == 8
-#define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1), LANE_FROM(w, s, 2), LANE_FROM(w, s, 3), LANE_FROM(w, s, 4), LANE_FROM(w, s, 5), LANE_FROM(w, s, 6), LANE_FROM(w, s, 7)
+#define LANE_LIST(w, s)                                                                                      \
+  LANE_FROM(w, s, 0), LANE_FROM(w, s, 1), LANE_FROM(w, s, 2), LANE_FROM(w, s, 3), LANE_FROM(w, s, 4),        \
+      LANE_FROM(w, s, 5), LANE_FROM(w, s, 6), LANE_FROM(w, s, 7)
 #elif LANES == 4
 #define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1), LANE_FROM(w, s, 2), LANE_FROM(w, s, 3)
 #else
@@ -72,8 +109,12 @@ JS_INLINE bool vec_any_at_most(vec a, vec b) { return a[0] <= b[0] || a[1] <= b[
 #define INTERLEAVE(a, b, width, second) __builtin_shufflevector(a, b, LANE_LIST((width) % LANES, second))
 
 JS_INLINE void vec_swap_runs(vec *a, vec *b, int width) {
-  vec first = width == 1 ? INTERLEAVE(*a, *b, 1, 0) : width == 2 ? INTERLEAVE(*a, *b, 2, 0) : INTERLEAVE(*a, *b, 4, 0);
-  *b = width == 1 ? INTERLEAVE(*a, *b, 1, 1) : width == 2 ? INTERLEAVE(*a, *b, 2, 1) : INTERLEAVE(*a, *b, 4, 1);
+  vec first = width == 1   ? INTERLEAVE(*a, *b, 1, 0)
+              : width == 2 ? INTERLEAVE(*a, *b, 2, 0)
+                           : INTERLEAVE(*a, *b, 4, 0);
+  *b = width == 1   ? INTERLEAVE(*a, *b, 1, 1)
+       : width == 2 ? INTERLEAVE(*a, *b, 2, 1)
+                    : INTERLEAVE(*a, *b, 4, 1);
   *a = first;
 }
 
@@ -102,8 +143,10 @@ JS_INLINE vec vec_sum_each(vec rows[LANES]) {
    as deep as Horner's, and depth is what limits the loops. */
 JS_INLINE vec vec_exp2_fraction(vec r) {
   vec r2 = r * r, r4 = r2 * r2;
-  vec low = (r * 0.69314718056365188 + 0.99999999999998157) + r2 * (r * 0.055504110222051581 + 0.24022650683703428);
-  vec middle = (r * 0.0013333931431534982 + 0.0096181190359118079) + r2 * (r * 1.5368821710818982e-05 + 0.00015395137668389763);
+  vec low =
+      (r * 0.69314718056365188 + 0.99999999999998157) + r2 * (r * 0.055504110222051581 + 0.24022650683703428);
+  vec middle = (r * 0.0013333931431534982 + 0.0096181190359118079) +
+               r2 * (r * 1.5368821710818982e-05 + 0.00015395137668389763);
   return low + r4 * (middle + r4 * (r * 1.4434218235269608e-07 + 1.2256576188020413e-06));
 }
 
@@ -111,8 +154,10 @@ JS_INLINE vec vec_exp2_fraction(vec r) {
    spills every accumulator; scripts/bench compares the two. */
 JS_INLINE vec vec_exp2(vec y) {
 #if LANES == 8
-  __mmask8 normal = _mm512_cmp_pd_mask(y, vec_all(-1022), _CMP_NLT_UQ); /* an underflow would trap to microcode */
-  return _mm512_maskz_scalef_pd(normal, vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
+  __mmask8 normal =
+      _mm512_cmp_pd_mask(y, vec_all(-1022), _CMP_NLT_UQ); /* an underflow would trap to microcode */
+  return _mm512_maskz_scalef_pd(
+      normal, vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
 #else
   const double rounder = 0x1.8p52 + 1023; /* adding it leaves a biased exponent in the low bits */
   y = vec_min(vec_max(y, vec_all(-1022.75)), vec_all(1000));

@@ -28,7 +28,8 @@ void js_crew_free(js_crew *crew) {
 js_status js_crew_run(js_crew *crew, uint32_t first, int count, double *records) {
   size_t width = (size_t)js_record_width(crew->workers[0].study);
   atomic_int failure = JS_OK, next = 0;
-#pragma omp parallel num_threads(crew->threads) default(none) shared(crew, first, count, records, width, failure, next)
+#pragma omp parallel num_threads(crew->threads) default(none)                                                \
+    shared(crew, first, count, records, width, failure, next)
   {
     js_worker *worker = &crew->workers[omp_get_thread_num()];
     for (int r; (r = atomic_fetch_add(&next, 1)) < count && atomic_load(&failure) == JS_OK;) {

@@ -16,9 +16,15 @@ struct js_workspace {
   js_monitor monitor;
 };
 
-const char *js_version(void) { return JS_VERSION; }
-const char *js_status_text(js_status status) { return js_describe(status); }
-js_fit_options js_fit_defaults(void) { return (js_fit_options){INFINITY, 1, NAN, 1, 1}; }
+const char *js_version(void) {
+  return JS_VERSION;
+}
+const char *js_status_text(js_status status) {
+  return js_describe(status);
+}
+js_fit_options js_fit_defaults(void) {
+  return (js_fit_options){INFINITY, 1, NAN, 1, 1};
+}
 
 js_workspace *js_workspace_new(void) {
   js_quiet_gsl();
@@ -34,7 +40,8 @@ void js_workspace_free(js_workspace *workspace) {
   free(workspace);
 }
 
-static js_status apply_cut(js_workspace *workspace, const js_trial *trial, double cut, const js_estimate *estimate) {
+static js_status apply_cut(js_workspace *workspace, const js_trial *trial, double cut,
+                           const js_estimate *estimate) {
   if (!workspace)
     return JS_INVALID;
   workspace->has_joint_fit = false;
@@ -45,28 +52,35 @@ static js_status apply_cut(js_workspace *workspace, const js_trial *trial, doubl
   return JS_OK;
 }
 
-js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate) {
+js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options,
+                       js_estimate *estimate) {
   JS_TRY(apply_cut(workspace, trial, options.cut, estimate));
   if ((unsigned)options.degree > JS_MAX_DEGREE || options.sigma2 < 0)
     return JS_INVALID;
   js_joint *joint = &workspace->joint;
-  js_joint_options settings = {.degree = options.degree, .robust = options.robust, .sigma2 = options.sigma2, .isa = js_widest_isa()};
+  js_joint_options settings = {
+      .degree = options.degree, .robust = options.robust, .sigma2 = options.sigma2, .isa = js_widest_isa()};
   JS_TRY(js_joint_prepare(joint, trial, trial->first_visit[trial->subjects], settings));
   js_joint_start(joint, trial);
   JS_TRY(js_joint_fit(joint, workspace->exposure.data));
   int terms = trial->covariates + 2;
   const double *variance = js_chosen_variance(joint)->matrix;
-  *estimate = (js_estimate){joint->coef[1], sqrt(variance[terms + 1]), joint->sigma2, joint->score.risk.events, terms, joint->coef, variance};
+  *estimate = (js_estimate){
+      joint->coef[1], sqrt(variance[terms + 1]), joint->sigma2, joint->score.risk.events, terms, joint->coef,
+      variance};
   workspace->has_joint_fit = true;
   return JS_OK;
 }
 
-js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate) {
+js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options,
+                     js_estimate *estimate) {
   JS_TRY(apply_cut(workspace, trial, options.cut, estimate));
   js_cox *cox = &workspace->cox;
   JS_TRY(js_cox_prepare(cox, trial, options.efron, NULL));
   JS_TRY(js_cox_fit(cox, trial, workspace->exposure.data));
-  *estimate = (js_estimate){cox->coef[0], sqrt(cox->variance[0]), NAN, cox->risk.events, trial->covariates + 1, cox->coef, cox->variance};
+  *estimate =
+      (js_estimate){cox->coef[0], sqrt(cox->variance[0]), NAN, cox->risk.events, trial->covariates + 1,
+                    cox->coef,    cox->variance};
   return JS_OK;
 }
 
@@ -89,20 +103,31 @@ static js_status spend_by_design(void *context, js_error_kind kind, double t, in
 }
 
 static bool design_is_valid(const js_design *design) {
-  bool futility_is_valid = design->sided == 1 && design->beta > 0 && design->beta < 1 && isfinite(design->delta);
-  return design->looks >= 1 && design->looks <= JS_MAX_LOOKS && (design->sided == 1 || design->sided == 2) && design->alpha > 0 &&
-         design->alpha < 1 && design->max_information > 0 && design->efficacy && (!design->futility || futility_is_valid);
+  bool futility_is_valid =
+      design->sided == 1 && design->beta > 0 && design->beta < 1 && isfinite(design->delta);
+  return design->looks >= 1 && design->looks <= JS_MAX_LOOKS && (design->sided == 1 || design->sided == 2) &&
+         design->alpha > 0 && design->alpha < 1 && design->max_information > 0 && design->efficacy &&
+         (!design->futility || futility_is_valid);
 }
 
 js_status js_bounds(js_workspace *workspace, const js_design *design, int looks, const double *information,
                     const double *covariance, double *upper, double *lower) {
-  if (!workspace || !design || !design_is_valid(design) || looks < 1 || looks > design->looks || !information == !covariance || !upper || !lower)
+  if (!workspace || !design || !design_is_valid(design) || looks < 1 || looks > design->looks ||
+      !information == !covariance || !upper || !lower)
     return JS_INVALID;
   js_design copy = *design;
-  js_plan plan = {.looks = copy.looks, .alpha = copy.alpha / copy.sided, .beta = copy.beta, .delta = copy.delta,
-                  .max_information = copy.max_information, .two_sided = copy.sided == 2, .futility = copy.futility != NULL,
-                  .binding = copy.binding, .spend = spend_by_design, .context = &copy};
-  js_monitor_start(&workspace->monitor, &plan, covariance ? JS_CORRELATED : JS_CANONICAL, JS_FULL_ACCURACY, NULL);
+  js_plan plan = {.looks = copy.looks,
+                  .alpha = copy.alpha / copy.sided,
+                  .beta = copy.beta,
+                  .delta = copy.delta,
+                  .max_information = copy.max_information,
+                  .two_sided = copy.sided == 2,
+                  .futility = copy.futility != NULL,
+                  .binding = copy.binding,
+                  .spend = spend_by_design,
+                  .context = &copy};
+  js_monitor_start(&workspace->monitor, &plan, covariance ? JS_CORRELATED : JS_CANONICAL, JS_FULL_ACCURACY,
+                   NULL);
   for (int k = 0; k < looks; k++) {
     double variance[JS_MAX_LOOKS];
     variance[k] = information ? 1 / information[k] : 0;

@@ -5,7 +5,8 @@
 /* Information passes through 1 / (1 / I), which must not move it across a threshold. */
 #define ROUNDING 1e-12
 
-void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy, js_stop stop) {
+void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy,
+                      js_stop stop) {
   monitor->method = method;
   monitor->looks = monitor->tested = monitor->combination.count = 0;
   monitor->combination.information = monitor->combination.score = 0;
@@ -67,7 +68,8 @@ static void conclude(js_monitor *monitor, js_verdict *verdict, js_decision decis
   monitor->over |= decision == JS_FAILED || verdict->final;
 }
 
-static js_status find_bounds(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict, double information) {
+static js_status find_bounds(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict,
+                             double information) {
   double row[JS_MAX_LOOKS], fraction = fmin(1, information / monitor->spender.plan->max_information);
   bool correlated = monitor->method == JS_CORRELATED;
   for (int j = 0; correlated && j < monitor->tested; j++) {
@@ -75,7 +77,9 @@ static js_status find_bounds(js_monitor *monitor, int index, const js_look *look
     row[j] = look->covariance[earlier] / (sqrt(monitor->variance[earlier]) * sqrt(monitor->variance[index]));
   }
   verdict->spending_time = isnan(look->spending_time) ? fraction : look->spending_time;
-  js_spending_look test = {index, verdict->final, verdict->spending_time, information, correlated ? row : NULL, look->upper, look->lower};
+  js_spending_look test = {index,       verdict->final,          verdict->spending_time,
+                           information, correlated ? row : NULL, look->upper,
+                           look->lower};
   JS_TRY(js_spender_test(&monitor->spender, &test));
   verdict->upper = test.upper;
   verdict->lower = test.lower;
@@ -98,8 +102,10 @@ static js_status test(js_monitor *monitor, int index, const js_look *look, js_ve
   JS_TRY(status);
   monitor->tested_look[monitor->tested++] = index;
   verdict->tested = true;
-  verdict->in_doubt = fmin(fabs(verdict->z - verdict->upper), fabs(verdict->z - verdict->lower)) < js_process_doubt(&spender->null);
-  conclude(monitor, verdict, decide(spender->plan, verdict), grew ? JS_NO_NOTE : JS_NOTE_TESTED_WITHOUT_GROWTH);
+  verdict->in_doubt = fmin(fabs(verdict->z - verdict->upper), fabs(verdict->z - verdict->lower)) <
+                      js_process_doubt(&spender->null);
+  conclude(monitor, verdict, decide(spender->plan, verdict),
+           grew ? JS_NO_NOTE : JS_NOTE_TESTED_WITHOUT_GROWTH);
   monitor->over |= spender->plan->binding && verdict->lower >= verdict->upper;
   return JS_OK;
 }
@@ -111,7 +117,8 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
     conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_TRIAL_OVER);
     return JS_OK;
   }
-  verdict->final = look->final || index == plan->looks - 1 || verdict->information >= plan->max_information * (1 - ROUNDING);
+  verdict->final = look->final || index == plan->looks - 1 ||
+                   verdict->information >= plan->max_information * (1 - ROUNDING);
   if (usable)
     return test(monitor, index, look, verdict);
   if (estimated)
@@ -128,7 +135,12 @@ js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *
   if (!isnan(look->estimate) && !(look->covariance[index] > 0 && isnormal(look->covariance[index])))
     return JS_INVALID;
   monitor->looks++;
-  *verdict = (js_verdict){.estimate = NAN, .information = NAN, .z = NAN, .upper = INFINITY, .lower = -INFINITY, .spending_time = NAN};
+  *verdict = (js_verdict){.estimate = NAN,
+                          .information = NAN,
+                          .z = NAN,
+                          .upper = INFINITY,
+                          .lower = -INFINITY,
+                          .spending_time = NAN};
   js_status status = judge(monitor, index, look, verdict);
   verdict->alpha_spent = monitor->spender.alpha_spent;
   verdict->beta_spent = monitor->spender.beta_spent;

@@ -56,7 +56,8 @@ typedef struct {
   js_spender spender;
 } js_monitor;
 
-void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy, js_stop stop);
+void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy,
+                      js_stop stop);
 /* Judges the next look. Looks after a stop are judged as if the trial had gone on. */
 js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *verdict);
 

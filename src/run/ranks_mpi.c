@@ -16,8 +16,12 @@ static js_place start(void) {
   return place;
 }
 
-static void finish(void) { MPI_Finalize(); }
-static void abort_job(void) { MPI_Abort(MPI_COMM_WORLD, 1); }
+static void finish(void) {
+  MPI_Finalize();
+}
+static void abort_job(void) {
+  MPI_Abort(MPI_COMM_WORLD, 1);
+}
 
 static void doze_until_done(MPI_Request *request) {
   for (int done = 0; MPI_Request_get_status(*request, &done, MPI_STATUS_IGNORE), !done;)
@@ -31,7 +35,9 @@ static void broadcast_length(int *length) {
   MPI_Wait(&request, MPI_STATUS_IGNORE);
 }
 
-static void broadcast(char *bytes, int length) { MPI_Bcast(bytes, length, MPI_BYTE, 0, MPI_COMM_WORLD); }
+static void broadcast(char *bytes, int length) {
+  MPI_Bcast(bytes, length, MPI_BYTE, 0, MPI_COMM_WORLD);
+}
 
 static void gather_lengths(int length, int *lengths) {
   MPI_Request request;

@@ -76,14 +76,20 @@ static js_status fit_joint(js_worker *w, int k) {
     memcpy(w->ahead + (size_t)k * length, variance->ahead, length * sizeof *w->ahead);
   for (int j = 0; j <= k; j++) {
     bool both = status == JS_OK && !isnan(history->estimate[j]);
-    history->covariance[k][j] = both ? js_dot(w->ahead + (size_t)j * length, variance->back, variance->length) : NAN;
+    history->covariance[k][j] =
+        both ? js_dot(w->ahead + (size_t)j * length, variance->back, variance->length) : NAN;
   }
   return js_no_estimate(status) ? JS_OK : status;
 }
 
 static js_status judge(js_worker *w, js_monitor *monitor, int k, js_verdict *verdict) {
   const js_history *history = monitor->method == JS_COX ? w->cox_history : w->joint_history;
-  js_look look = {history->estimate[k], history->covariance[k], k == w->study->looks - 1, w->study->spending_time[k], NAN, NAN};
+  js_look look = {history->estimate[k],
+                  history->covariance[k],
+                  k == w->study->looks - 1,
+                  w->study->spending_time[k],
+                  NAN,
+                  NAN};
   return js_monitor_look(monitor, &look, verdict);
 }
 
@@ -99,7 +105,9 @@ static js_status judge_surely(js_worker *w, js_monitor *monitor, int k, bool mat
   return JS_OK;
 }
 
-static bool is_running(const double *outcome) { return outcome[JS_OUTCOME_DECISION] == JS_CONTINUE; }
+static bool is_running(const double *outcome) {
+  return outcome[JS_OUTCOME_DECISION] == JS_CONTINUE;
+}
 
 static void write_census(const js_worker *w, int k, double *census) {
   js_census counts = js_cut_census(&w->analysed, w->exposure);
@@ -107,7 +115,8 @@ static void write_census(const js_worker *w, int k, double *census) {
   memcpy(census, values, sizeof values);
 }
 
-static void note_verdict(const js_worker *w, const js_monitor *monitor, int k, const js_verdict *verdict, double *outcome) {
+static void note_verdict(const js_worker *w, const js_monitor *monitor, int k, const js_verdict *verdict,
+                         double *outcome) {
   const js_study *study = w->study;
   outcome[JS_OUTCOME_NO_ESTIMATE] += verdict->note == JS_NOTE_NO_ESTIMATE;
   outcome[JS_OUTCOME_NO_GROWTH] += verdict->note == JS_NOTE_NO_GROWTH;
@@ -130,7 +139,9 @@ static void write_detail(const js_worker *w, int k, double *detail) {
   memcpy(detail + JS_DETAIL_COVARIANCE, w->joint_history->covariance[k], (size_t)(k + 1) * sizeof *detail);
 }
 
-static double *outcome_of(double *record, int method) { return record + (ptrdiff_t)method * JS_OUTCOME_WIDTH; }
+static double *outcome_of(double *record, int method) {
+  return record + (ptrdiff_t)method * JS_OUTCOME_WIDTH;
+}
 
 static bool needs_fit(const js_study *study, double *record, bool cox) {
   for (int m = 0; m < study->methods; m++)

@@ -23,8 +23,8 @@ typedef struct {
   int methods;
   js_method method[JS_METHODS];
   bool ignore_futility;
-  bool every_look;    /* analyse looks after every method has stopped, too */
-  bool detailed;      /* record each look; implies every_look and both fits */
+  bool every_look; /* analyse looks after every method has stopped, too */
+  bool detailed;   /* record each look; implies every_look and both fits */
 } js_study;
 
 /* A record is an array of doubles: an outcome for each method and then, if detailed, each look. */
@@ -44,7 +44,9 @@ enum {
 
 enum { JS_DETAIL_COX = JS_CENSUS_WIDTH, JS_DETAIL_COX_VARIANCE, JS_DETAIL_JOINT, JS_DETAIL_COVARIANCE };
 
-static inline int js_detail_width(const js_study *study) { return JS_DETAIL_COVARIANCE + study->looks; }
+static inline int js_detail_width(const js_study *study) {
+  return JS_DETAIL_COVARIANCE + study->looks;
+}
 
 static inline int js_record_width(const js_study *study) {
   return study->methods * JS_OUTCOME_WIDTH + (study->detailed ? study->looks * js_detail_width(study) : 0);

@@ -27,7 +27,8 @@ static js_status add_outcome(js_tally_shape shape, const double *outcome, double
   double decision = outcome[JS_OUTCOME_DECISION], look = outcome[JS_OUTCOME_LOOK];
   if (!(decision >= JS_EFFICACY && decision <= JS_FAILED && look >= 0 && look < shape.looks))
     return JS_INVALID;
-  totals[JS_TOTAL_JOINT_REJECTIONS + shape.methods + (int)look * JS_STOP_KINDS + (int)decision - JS_EFFICACY]++;
+  totals[JS_TOTAL_JOINT_REJECTIONS + shape.methods + (int)look * JS_STOP_KINDS + (int)decision -
+         JS_EFFICACY]++;
   totals[JS_TOTAL_NO_ESTIMATE] += outcome[JS_OUTCOME_NO_ESTIMATE];
   totals[JS_TOTAL_NO_GROWTH] += outcome[JS_OUTCOME_NO_GROWTH];
   totals[JS_TOTAL_ANY_SKIP] += outcome[JS_OUTCOME_NO_ESTIMATE] + outcome[JS_OUTCOME_NO_GROWTH] > 0;

@@ -8,7 +8,9 @@
 /* Times this close, relative to their size, differ only by rounding. */
 #define ROUNDING (8 * DBL_EPSILON)
 
-static double entry_of(const js_trial *trial, int subject) { return trial->entry ? trial->entry[subject] : 0; }
+static double entry_of(const js_trial *trial, int subject) {
+  return trial->entry ? trial->entry[subject] : 0;
+}
 
 static bool ends_by(double entry, double time, js_cut cut) {
   return entry + time - ROUNDING * (fabs(entry) + time) <= cut.time;
@@ -66,8 +68,9 @@ int js_sort_events(const js_trial *trial, const js_sorter *sorter) {
 static bool subject_is_valid(const js_trial *trial, int i) {
   if (trial->stratum && (trial->stratum[i] < 0 || trial->stratum[i] >= trial->subjects))
     return false;
-  return isfinite(entry_of(trial, i) + trial->time[i]) && trial->time[i] >= 0 && (unsigned)trial->event[i] <= 1 &&
-         (unsigned)trial->treatment[i] <= 1 && trial->first_visit[i] <= trial->first_visit[i + 1];
+  return isfinite(entry_of(trial, i) + trial->time[i]) && trial->time[i] >= 0 &&
+         (unsigned)trial->event[i] <= 1 && (unsigned)trial->treatment[i] <= 1 &&
+         trial->first_visit[i] <= trial->first_visit[i + 1];
 }
 
 static bool visits_are_valid(const js_trial *trial) {
@@ -83,11 +86,12 @@ static bool visits_are_valid(const js_trial *trial) {
 
 bool js_trial_is_valid(const js_trial *trial) {
   if ((unsigned)trial->subjects > JS_MAX_SUBJECTS || (unsigned)trial->covariates > JS_MAX_COVARIATES ||
-      !trial->time || !trial->event || !trial->treatment || !trial->first_visit || trial->first_visit[0] != 0 ||
-      (trial->covariates > 0 && !trial->covariate))
+      !trial->time || !trial->event || !trial->treatment || !trial->first_visit ||
+      trial->first_visit[0] != 0 || (trial->covariates > 0 && !trial->covariate))
     return false;
   for (int i = 0; i < trial->subjects; i++)
     if (!subject_is_valid(trial, i))
       return false;
-  return visits_are_valid(trial) && js_all_finite(trial->covariate, (size_t)trial->covariates * (size_t)trial->subjects);
+  return visits_are_valid(trial) &&
+         js_all_finite(trial->covariate, (size_t)trial->covariates * (size_t)trial->subjects);
 }

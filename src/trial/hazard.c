@@ -9,7 +9,9 @@
 enum { SERIES_TERMS = 24, MOST_PANELS = 100000 };
 
 /* Integral of exp(slope * t) from 0 to width. */
-static double exponential_area(double slope, double width) { return slope == 0 ? width : expm1(slope * width) / slope; }
+static double exponential_area(double slope, double width) {
+  return slope == 0 ? width : expm1(slope * width) / slope;
+}
 
 static double exponential_width(double slope, double area) {
   if (slope == 0)
@@ -84,7 +86,8 @@ static double panel_width(const panel *p) {
   double swing = fmax(0.3, (negligible_exponent(p) - p->exponent[0]) / hazard->degree), width = INFINITY;
   for (int j = 1; j <= hazard->degree; j++)
     if (p->exponent[j] != 0)
-      width = fmin(width, j == 1 ? swing / fabs(p->exponent[1]) : pow(swing / 4 / fabs(p->exponent[j]), 1.0 / j));
+      width =
+          fmin(width, j == 1 ? swing / fabs(p->exponent[1]) : pow(swing / 4 / fabs(p->exponent[j]), 1.0 / j));
   double shape = hazard->baseline->shape;
   return shape == 1 || p->start == 0 ? width : fmin(width, p->start / fmax(1, shape / 3));
 }

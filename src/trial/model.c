@@ -4,7 +4,8 @@
 
 #include "numeric/sort.h"
 
-static js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at, double *path) {
+static js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                           double *path) {
   if (model->draw_effects) {
     js_stream stream = js_stream_open(key, (int)effects->subject[at], JS_EFFECTS_STREAM);
     return model->draw_effects(model->context, &stream, path);
@@ -30,7 +31,8 @@ static double draw_covariates(const js_model *model, js_stream stream, js_person
   return effect;
 }
 
-js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at, js_person person, js_hazard *hazard) {
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                         js_person person, js_hazard *hazard) {
   JS_TRY(draw_path(model, key, effects, at, person.path));
   if (model->degree > 0)
     person.path[1] += person.treated * model->slope_effect;
@@ -38,7 +40,8 @@ js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws
   hazard->degree = model->degree;
   double size = 0, offset = person.treated * model->eta;
   if (model->covariates > 0)
-    offset += draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
+    offset +=
+        draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
   for (int j = 0; j <= model->degree; j++)
     size += fabs(hazard->exponent[j] = model->gamma * person.path[j] + (j == 0 ? offset : 0));
   return isfinite(size) ? JS_OK : JS_OVERFLOW;
@@ -68,7 +71,8 @@ static js_status add_member(population *all, const js_model *model, const js_dra
   double path[JS_MAX_PATH_TERMS], covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
   js_hazard hazard;
-  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, (js_person){treated, path, covariate, 1}, &hazard));
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, (js_person){treated, path, covariate, 1},
+                        &hazard));
   double time = js_event_time(&hazard, -log((i + 0.5) / POPULATION), horizon);
   if (isnan(time))
     return JS_OVERFLOW;
@@ -101,7 +105,8 @@ static double weighted_quantile(const population *all, double share) {
   return all->sorter.items[at].key;
 }
 
-js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop, double *times) {
+js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop,
+                                  double *times) {
   population all = {0};
   js_status status = populate(&all, model, stop);
   for (int k = 0; k < count && status == JS_OK; k++)

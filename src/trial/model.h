@@ -44,9 +44,11 @@ typedef struct {
 } js_person;
 
 /* Draws the path and covariates of the subject at place `at` among draws of JS_EFFECTS_STREAM. */
-js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at, js_person person, js_hazard *hazard);
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                         js_person person, js_hazard *hazard);
 
 /* The calendar times by which the given shares of all eventual events are expected. */
-js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop, double *times);
+js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop,
+                                  double *times);
 
 #endif

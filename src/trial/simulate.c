@@ -20,7 +20,9 @@ static void lay(void *owner, js_arena *arena) {
   js_sorter_lay(&s->sorter, arena, n);
 }
 
-static bool visits_vary(const js_model *model) { return model->jitter > 0 || model->missed > 0; }
+static bool visits_vary(const js_model *model) {
+  return model->jitter > 0 || model->missed > 0;
+}
 
 /* The first visit is always held on time, and no other is moved before it. Returns the number held. */
 static int draw_visits(const js_model *model, js_stream *stream, double *times) {
@@ -45,7 +47,8 @@ static void plan_visits(js_simulator *s, js_trial_key key) {
   s->first_visit[0] = 0;
   for (int i = 0; i < s->trial.subjects; i++) {
     js_stream stream = js_stream_open(key, i, JS_VISITS_STREAM);
-    s->first_visit[i + 1] = s->first_visit[i] + draw_visits(s->model, &stream, s->visit_time + s->first_visit[i]);
+    s->first_visit[i + 1] =
+        s->first_visit[i] + draw_visits(s->model, &stream, s->visit_time + s->first_visit[i]);
   }
 }
 
@@ -56,8 +59,8 @@ js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subje
   s->draw = JS_BY_ISA(js_draw, isa);
   s->trial.subjects = subjects;
   JS_TRY(js_arena_lay(&s->arena, lay, s));
-  s->trial = (js_trial){subjects, model->covariates, s->entry, s->time, s->event, s->treatment, NULL,
-                        s->covariate, s->first_visit, s->visit_time, s->value};
+  s->trial = (js_trial){subjects, model->covariates, s->entry,       s->time,       s->event, s->treatment,
+                        NULL,     s->covariate,      s->first_visit, s->visit_time, s->value};
   if (!visits_vary(model))
     plan_visits(s, (js_trial_key){0});
   return JS_OK;
@@ -141,9 +144,11 @@ JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
   double sigma = sqrt(s->model->sigma2);
   for (int at = 0; at < noise->count; at++) {
     uint32_t i = noise->subject[at];
-    int first = s->first_visit[i] + (int)noise->block[at] * JS_BLOCK_WORDS, left = s->first_visit[i + 1] - first;
+    int first = s->first_visit[i] + (int)noise->block[at] * JS_BLOCK_WORDS,
+        left = s->first_visit[i + 1] - first;
     for (int w = 0; w < JS_BLOCK_WORDS && w < left; w++)
-      s->value[first + w] = js_polynomial(s->source[i].path, degree, s->visit_time[first + w]) + sigma * noise->normal[w][at];
+      s->value[first + w] =
+          js_polynomial(s->source[i].path, degree, s->visit_time[first + w]) + sigma * noise->normal[w][at];
   }
 }
 
@@ -161,7 +166,8 @@ void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
   js_draws noise;
   noise.count = 0;
   for (int i = 0; i < s->trial.subjects; i++) {
-    int first = s->first_visit[i], next = first + s->source[i].measured, end = exposure[i].entered ? s->first_visit[i + 1] : 0;
+    int first = s->first_visit[i], next = first + s->source[i].measured,
+        end = exposure[i].entered ? s->first_visit[i + 1] : 0;
     for (; next < end && s->visit_time[next] <= exposure[i].reach; next += JS_BLOCK_WORDS) {
       noise.subject[noise.count] = (uint32_t)i;
       noise.block[noise.count++] = (uint32_t)(next - first) / JS_BLOCK_WORDS;

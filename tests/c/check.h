@@ -17,7 +17,8 @@ static inline void check_near(double found, double expected, double tolerance, c
   }
 }
 
-#define assert_near(found, expected, tolerance) check_near((found), (expected), (tolerance), __FILE__, __LINE__)
+#define assert_near(found, expected, tolerance)                                                              \
+  check_near((found), (expected), (tolerance), __FILE__, __LINE__)
 #define assert_ok(call) assert_int_equal((call), JS_OK)
 #define TEST(name) static void name(void **state __attribute__((unused)))
 

@@ -15,17 +15,20 @@ static sample *varied_sample(int number, int subjects) {
   model.covariate[1] = (js_covariate_law){true, 0.4, 0, -0.3};
   model.jitter = number % 2 ? 0.02 : 0;
   model.missed = number % 5 == 0 ? 0.3 : 0;
-  return sample_new(model, subjects, (uint32_t)number + 1, 4, number % 7 < 3 ? 0.0625 : 0, number % 5 == 1 ? 3 : 1);
+  return sample_new(model, subjects, (uint32_t)number + 1, 4, number % 7 < 3 ? 0.0625 : 0,
+                    number % 5 == 1 ? 3 : 1);
 }
 
 static void check_influence(const sample *s, const oracle *o, const js_joint *joint, const double *residual) {
   int n = s->trial.subjects, terms = s->trial.covariates + 2;
   double *excess = calloc((size_t)n, sizeof *excess), sigma2 = oracle_sigma2(o, excess), step = 1e-5 * sigma2;
-  oracle_score up = oracle_evaluate(o, joint->coef, sigma2 + step, NULL), down = oracle_evaluate(o, joint->coef, sigma2 - step, NULL);
+  oracle_score up = oracle_evaluate(o, joint->coef, sigma2 + step, NULL),
+               down = oracle_evaluate(o, joint->coef, sigma2 - step, NULL);
   for (int i = 0; i < n; i++) {
     double influence = 0;
     for (int j = 0; j < terms; j++)
-      influence += joint->inverse[terms + j] * (residual[i * ORACLE_TERMS + j] + (up.u[j] - down.u[j]) / (2 * step) * excess[i]);
+      influence += joint->inverse[terms + j] *
+                   (residual[i * ORACLE_TERMS + j] + (up.u[j] - down.u[j]) / (2 * step) * excess[i]);
     assert_near(joint->robust.ahead[i], influence, 1e-7 * sqrt(joint->robust.matrix[terms + 1]));
   }
   free(excess);
@@ -57,7 +60,8 @@ TEST(every_vector_path_equals_the_oracle) {
     oracle *o = oracle_new(&s->trial, number % 4);
     for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
       for (int route = JS_ROUTE_DIRECT; route <= JS_ROUTE_PANELS; route++)
-        check_against_oracle(s, o, (js_joint_options){number % 4, true, NAN, somewhere, (js_isa)isa, (js_route)route, NULL});
+        check_against_oracle(
+            s, o, (js_joint_options){number % 4, true, NAN, somewhere, (js_isa)isa, (js_route)route, NULL});
     oracle_free(o);
     sample_free(s);
   }
@@ -72,7 +76,8 @@ TEST(extreme_weights_equal_the_oracle) {
     for (int route = JS_ROUTE_DIRECT; route <= JS_ROUTE_PANELS; route++)
       for (int given = 0; given <= 1; given++) {
         js_joint joint = {0};
-        assert_ok(sample_fit(s, (js_joint_options){1, true, given * 10, steep, (js_isa)isa, (js_route)route, NULL}, &joint));
+        assert_ok(sample_fit(
+            s, (js_joint_options){1, true, given * 10, steep, (js_isa)isa, (js_route)route, NULL}, &joint));
         oracle_score expected = oracle_evaluate(o, steep, given * 10, NULL);
         for (int j = 0; j < 2; j++)
           assert_near(joint.u[j], expected.u[j], 1e-9 * (1 + fabs(expected.u[j])));
@@ -89,7 +94,8 @@ TEST(a_is_the_finite_difference_derivative) {
     oracle *o = oracle_new(&s->trial, number % 3);
     js_joint joint = {0};
     int terms = s->trial.covariates + 2;
-    assert_ok(sample_fit(s, (js_joint_options){.degree = number % 3, .sigma2 = 10, .fixed = somewhere}, &joint));
+    assert_ok(
+        sample_fit(s, (js_joint_options){.degree = number % 3, .sigma2 = 10, .fixed = somewhere}, &joint));
     for (int k = 0; k < terms; k++) {
       double coef[ORACLE_TERMS], step = 1e-6;
       memcpy(coef, somewhere, sizeof somewhere);
@@ -98,7 +104,8 @@ TEST(a_is_the_finite_difference_derivative) {
       coef[k] -= 2 * step;
       oracle_score down = oracle_evaluate(o, coef, 10, NULL);
       for (int j = 0; j < terms; j++)
-        assert_near(joint.a[j * terms + k], (down.u[j] - up.u[j]) / (2 * step), 1e-6 * sqrt(up.b[j][j] * up.b[k][k]));
+        assert_near(joint.a[j * terms + k], (down.u[j] - up.u[j]) / (2 * step),
+                    1e-6 * sqrt(up.b[j][j] * up.b[k][k]));
     }
     js_joint_free(&joint);
     oracle_free(o);
@@ -117,14 +124,16 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
     const js_survivors *exact = &direct.score.survivors, *fast = &panels.score.survivors;
     assert_true(fast->use_panels || number % 7 < 3);
     for (size_t e = 0; e < (size_t)direct.score.risk.times; e++) {
-      const double *want = exact->sums + e * (size_t)exact->width, *got = fast->sums + e * (size_t)exact->width;
+      const double *want = exact->sums + e * (size_t)exact->width,
+                   *got = fast->sums + e * (size_t)exact->width;
       assert_near(got[JS_SUM_ONE], want[JS_SUM_ONE], 1e-9 * want[JS_SUM_ONE]);
       assert_near(got[JS_SUM_X], want[JS_SUM_X], 1e-9 * sqrt(want[JS_SUM_ONE] * want[JS_SUM_XX]));
       assert_near(got[JS_SUM_XX], want[JS_SUM_XX], 1e-9 * want[JS_SUM_XX]);
       assert_near(got[JS_SUM_THETA], want[JS_SUM_THETA], 1e-9 * want[JS_SUM_THETA]);
     }
     for (int i = 0; i < s->trial.subjects; i++)
-      assert_near(panels.robust.ahead[i], direct.robust.ahead[i], 1e-9 * sqrt(direct.robust.matrix[s->trial.covariates + 3]));
+      assert_near(panels.robust.ahead[i], direct.robust.ahead[i],
+                  1e-9 * sqrt(direct.robust.matrix[s->trial.covariates + 3]));
     js_joint_free(&direct);
     js_joint_free(&panels);
     sample_free(s);
@@ -154,7 +163,8 @@ TEST(the_root_is_the_one_reached_as_sigma2_grows) {
     model.sigma2 = r % 3 ? 100 : 20;
     sample *s = sample_new(model, 200, r, 2 + r % 2, 0, 1);
     js_joint joint = {0};
-    bool found = sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = NAN, .isa = js_widest_isa()}, &joint) == JS_OK;
+    bool found = sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = NAN, .isa = js_widest_isa()},
+                            &joint) == JS_OK;
     bool exists = creep_along_the_branch(&joint.score, joint.sigma2);
     rootless += !exists;
     disagreements += found != exists;
@@ -164,13 +174,15 @@ TEST(the_root_is_the_one_reached_as_sigma2_grows) {
     sample_free(s);
   }
   assert_in_range(rootless, 10, TRIALS / 2);
-  assert_in_range(disagreements, 0, TRIALS / 100); /* a fold within the last of the equal steps is too close to call */
+  assert_in_range(disagreements, 0,
+                  TRIALS / 100); /* a fold within the last of the equal steps is too close to call */
 }
 
 int main(void) {
-  const struct CMUnitTest tests[] = {
-      cmocka_unit_test(every_vector_path_equals_the_oracle), cmocka_unit_test(extreme_weights_equal_the_oracle),
-      cmocka_unit_test(a_is_the_finite_difference_derivative), cmocka_unit_test(panels_stay_within_1e_9_of_the_direct_sums),
-      cmocka_unit_test(the_root_is_the_one_reached_as_sigma2_grows)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(every_vector_path_equals_the_oracle),
+                                     cmocka_unit_test(extreme_weights_equal_the_oracle),
+                                     cmocka_unit_test(a_is_the_finite_difference_derivative),
+                                     cmocka_unit_test(panels_stay_within_1e_9_of_the_direct_sums),
+                                     cmocka_unit_test(the_root_is_the_one_reached_as_sigma2_grows)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -13,7 +13,8 @@ static lua_State *open_state(void) {
   luaL_openlibs(L);
   luaL_requiref(L, "jointseq", luaopen_jointseq, 0);
   lua_settop(L, 0);
-  if (luaL_dostring(L, "package.path = '" TESTS_FOLDER "/lua/?.lua' return require 'support'.read_or_refuse") != LUA_OK)
+  if (luaL_dostring(L, "package.path = '" TESTS_FOLDER
+                       "/lua/?.lua' return require 'support'.read_or_refuse") != LUA_OK)
     abort();
   return L;
 }

@@ -15,8 +15,10 @@ static const char script[] =
     "local js = ...; js = js()\n"
     "local calls = 0\n"
     "local design = js.design{ futility = function(t, beta) calls = calls + 1 return beta * t * t end }\n"
-    "local model = js.model{ effects = function(random) return { 6 + 3 * random:normal(), 3 * random:exponential() } end }\n"
-    "local result = js.experiment{ model = model, design = design, n = 120, at = { times = { 2, 3, 4 } }, replicates = 60, threads = 3 }\n"
+    "local model = js.model{ effects = function(random) return { 6 + 3 * random:normal(), 3 * "
+    "random:exponential() } end }\n"
+    "local result = js.experiment{ model = model, design = design, n = 120, at = { times = { 2, 3, 4 } }, "
+    "replicates = 60, threads = 3 }\n"
     "for name in pairs(_G) do assert(before[name], name) end\n"
     "return result.methods[3].bias";
 
@@ -61,6 +63,7 @@ TEST(signals_and_the_locale_are_left_alone) {
 }
 
 int main(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(two_states_work_at_once), cmocka_unit_test(signals_and_the_locale_are_left_alone)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(two_states_work_at_once),
+                                     cmocka_unit_test(signals_and_the_locale_are_left_alone)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,9 +4,12 @@
 #include "jointseq/jointseq.h"
 
 /* Six subjects, few enough to work by hand. */
-static const double follow_up[] = {1, 2, 3, 3, 3, 3}, visit_time[] = {0, 0, 0, 0, 0, 0}, value[] = {1, 0, 1, 0, 1, 0};
-static const int event[] = {1, 1, 0, 0, 0, 0}, treatment[] = {1, 0, 0, 0, 1, 1}, first_visit[] = {0, 1, 2, 3, 4, 5, 6};
-static const js_trial six = {6, 0, NULL, follow_up, event, treatment, NULL, NULL, first_visit, visit_time, value};
+static const double follow_up[] = {1, 2, 3, 3, 3, 3}, visit_time[] = {0, 0, 0, 0, 0, 0},
+                    value[] = {1, 0, 1, 0, 1, 0};
+static const int event[] = {1, 1, 0, 0, 0, 0}, treatment[] = {1, 0, 0, 0, 1, 1},
+                 first_visit[] = {0, 1, 2, 3, 4, 5, 6};
+static const js_trial six = {6,    0,    NULL,        follow_up,  event, treatment,
+                             NULL, NULL, first_visit, visit_time, value};
 
 static double square(double t, double total, void *context) {
   (void)context;
@@ -20,7 +23,9 @@ static double falling(double t, double total, void *context) {
 
 static const js_design paper = {5, 1, 1, 0.025, 0.1, 0.5, 46.24720089, square, square, NULL};
 
-static int make_workspace(void **state) { return (*state = js_workspace_new()) == NULL; }
+static int make_workspace(void **state) {
+  return (*state = js_workspace_new()) == NULL;
+}
 
 static int free_workspace(void **state) {
   js_workspace_free(*state);
@@ -45,7 +50,8 @@ TEST(bounds_are_the_reference_values) {
     covariance[cell] = 1 / (information[later] = paper.max_information * (later + 1) / 5);
   }
   for (int general = 0; general <= 1; general++) {
-    assert_ok(js_bounds(*state, &paper, 5, general ? NULL : information, general ? covariance : NULL, found_upper, found_lower));
+    assert_ok(js_bounds(*state, &paper, 5, general ? NULL : information, general ? covariance : NULL,
+                        found_upper, found_lower));
     for (int k = 0; k < 5; k++) {
       assert_near(found_upper[k], upper[k], 1e-5);
       assert_near(found_lower[k], lower[k], 1e-5);
@@ -68,10 +74,13 @@ TEST(bad_arguments_get_a_status) {
   assert_int_equal(js_fit_joint(*state, &six, options, &estimate), JS_INVALID);
   trial.time = (const double[]){1, -2, 3, 3, 3, 3};
   assert_int_equal(js_fit_cox(*state, &trial, options, &estimate), JS_INVALID);
-  assert_int_equal(js_bounds(*state, &paper, 2, NULL, (const double[]){0.1, 0.09, 0.09, 0.05}, bounds, bounds), JS_NOT_POSITIVE_DEFINITE);
+  assert_int_equal(
+      js_bounds(*state, &paper, 2, NULL, (const double[]){0.1, 0.09, 0.09, 0.05}, bounds, bounds),
+      JS_NOT_POSITIVE_DEFINITE);
   assert_int_equal(js_bounds(*state, &paper, 2, (const double[]){10, NAN}, NULL, bounds, bounds), JS_INVALID);
   design.efficacy = falling;
-  assert_int_equal(js_bounds(*state, &design, 2, (const double[]){10, 20}, NULL, bounds, bounds), JS_SPENDING_INVALID);
+  assert_int_equal(js_bounds(*state, &design, 2, (const double[]){10, 20}, NULL, bounds, bounds),
+                   JS_SPENDING_INVALID);
   assert_string_equal(js_status_text((js_status)999), "unknown status");
 }
 
@@ -87,7 +96,9 @@ TEST(a_fit_has_its_variance_as_covariance_with_itself) {
 }
 
 int main(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(cox_solves_the_score_worked_by_hand), cmocka_unit_test(bounds_are_the_reference_values),
-                                     cmocka_unit_test(bad_arguments_get_a_status), cmocka_unit_test(a_fit_has_its_variance_as_covariance_with_itself)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(cox_solves_the_score_worked_by_hand),
+                                     cmocka_unit_test(bounds_are_the_reference_values),
+                                     cmocka_unit_test(bad_arguments_get_a_status),
+                                     cmocka_unit_test(a_fit_has_its_variance_as_covariance_with_itself)};
   return cmocka_run_group_tests(tests, make_workspace, free_workspace);
 }

@@ -11,16 +11,25 @@
 
 static atomic_long kernel_allocations, kernel_failure = -1, lua_allocations, lua_failure = -1;
 
-static bool kernel_fails(void) { return atomic_fetch_add(&kernel_allocations, 1) == atomic_load(&kernel_failure); }
+static bool kernel_fails(void) {
+  return atomic_fetch_add(&kernel_allocations, 1) == atomic_load(&kernel_failure);
+}
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names */
-void *__real_aligned_alloc(size_t alignment, size_t size), *__wrap_aligned_alloc(size_t alignment, size_t size);
+void *__real_aligned_alloc(size_t alignment, size_t size),
+    *__wrap_aligned_alloc(size_t alignment, size_t size);
 void *__real_calloc(size_t count, size_t size), *__wrap_calloc(size_t count, size_t size);
 void *__real_realloc(void *block, size_t size), *__wrap_realloc(void *block, size_t size);
 
-void *__wrap_aligned_alloc(size_t alignment, size_t size) { return kernel_fails() ? NULL : __real_aligned_alloc(alignment, size); }
-void *__wrap_calloc(size_t count, size_t size) { return kernel_fails() ? NULL : __real_calloc(count, size); }
-void *__wrap_realloc(void *block, size_t size) { return kernel_fails() ? NULL : __real_realloc(block, size); }
+void *__wrap_aligned_alloc(size_t alignment, size_t size) {
+  return kernel_fails() ? NULL : __real_aligned_alloc(alignment, size);
+}
+void *__wrap_calloc(size_t count, size_t size) {
+  return kernel_fails() ? NULL : __real_calloc(count, size);
+}
+void *__wrap_realloc(void *block, size_t size) {
+  return kernel_fails() ? NULL : __real_realloc(block, size);
+}
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
 /* Lua collects and tries again after a failure, so it takes two in a row to raise an error. */
@@ -30,7 +39,8 @@ static void *lua_allocate(void *context, void *block, size_t old_size, size_t si
     free(block);
     return NULL;
   }
-  long late = block && size <= old_size ? -1 : atomic_fetch_add(&lua_allocations, 1) - atomic_load(&lua_failure);
+  long late =
+      block && size <= old_size ? -1 : atomic_fetch_add(&lua_allocations, 1) - atomic_load(&lua_failure);
   return atomic_load(&lua_failure) >= 0 && (late == 0 || late == 1) ? NULL : __real_realloc(block, size);
 }
 
@@ -55,7 +65,8 @@ static lua_State *open_calls(void) {
   luaL_openlibs(L);
   luaL_requiref(L, "jointseq", luaopen_jointseq, 0);
   lua_settop(L, 0);
-  if (luaL_dostring(L, "package.path = '" TESTS_FOLDER "/lua/?.lua' return require 'calls'.thunks()") != LUA_OK)
+  if (luaL_dostring(L, "package.path = '" TESTS_FOLDER "/lua/?.lua' return require 'calls'.thunks()") !=
+      LUA_OK)
     fail_msg("%s", lua_tostring(L, -1));
   return L;
 }
@@ -83,18 +94,24 @@ static void inject(atomic_long *counter, atomic_long *failure) {
     attempt(L, call, counter, failure, -1);
     long count = atomic_load(counter);
     for (long i = 0; i < count && i < TRIES; i++)
-      refused += !attempt(L, call, counter, failure, count <= TRIES ? i : (long)(js_uniform(&stream) * (double)count));
+      refused += !attempt(L, call, counter, failure,
+                          count <= TRIES ? i : (long)(js_uniform(&stream) * (double)count));
     assert_true(attempt(L, call, counter, failure, -1));
   }
   assert_true(refused > 100);
   lua_close(L);
 }
 
-TEST(every_call_survives_the_kernels_running_out_of_memory) { inject(&kernel_allocations, &kernel_failure); }
-TEST(every_call_survives_lua_running_out_of_memory) { inject(&lua_allocations, &lua_failure); }
+TEST(every_call_survives_the_kernels_running_out_of_memory) {
+  inject(&kernel_allocations, &kernel_failure);
+}
+TEST(every_call_survives_lua_running_out_of_memory) {
+  inject(&lua_allocations, &lua_failure);
+}
 
 int main(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(replicates_allocate_nothing), cmocka_unit_test(every_call_survives_the_kernels_running_out_of_memory),
+  const struct CMUnitTest tests[] = {cmocka_unit_test(replicates_allocate_nothing),
+                                     cmocka_unit_test(every_call_survives_the_kernels_running_out_of_memory),
                                      cmocka_unit_test(every_call_survives_lua_running_out_of_memory)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -35,7 +35,9 @@ static void eliminate(long double m[MOST][MOST + 2], int order) {
     }
 }
 
-static long double power(long double x, int n) { return n == 0 ? 1 : x * power(x, n - 1); }
+static long double power(long double x, int n) {
+  return n == 0 ? 1 : x * power(x, n - 1);
+}
 
 /* Least squares on the measurements up to t, in powers of time since t: the prediction is the intercept. */
 static prediction predict(const js_trial *trial, int i, int degree, double t) {
@@ -59,10 +61,13 @@ static prediction predict(const js_trial *trial, int i, int degree, double t) {
       error -= m[j][order] / m[j][j] * power(trial->visit_time[v] - t, j);
     rss += error * error;
   }
-  return (prediction){true, (double)(m[0][order] / m[0][0]), (double)(m[0][order + 1] / m[0][0]), (double)rss, end - first - order};
+  return (prediction){true, (double)(m[0][order] / m[0][0]), (double)(m[0][order + 1] / m[0][0]), (double)rss,
+                      end - first - order};
 }
 
-static bool same_stratum(const js_trial *trial, int i, int j) { return !trial->stratum || trial->stratum[i] == trial->stratum[j]; }
+static bool same_stratum(const js_trial *trial, int i, int j) {
+  return !trial->stratum || trial->stratum[i] == trial->stratum[j];
+}
 
 static bool is_first_of_its_tie(const js_trial *trial, int i) {
   for (int j = 0; j < i; j++)
@@ -82,9 +87,11 @@ oracle *oracle_new(const js_trial *trial, int degree) {
       continue;
     double t = trial->time[i];
     for (int j = 0; j < trial->subjects; j++) {
-      prediction p = trial->time[j] >= t && same_stratum(trial, i, j) ? predict(trial, j, degree, t) : (prediction){0};
+      prediction p =
+          trial->time[j] >= t && same_stratum(trial, i, j) ? predict(trial, j, degree, t) : (prediction){0};
       if (p.exists)
-        o->members[(size_t)o->sets * n + (size_t)o->size[o->sets]++] = (member){j, p.x, p.theta, trial->event[j] && trial->time[j] == t};
+        o->members[(size_t)o->sets * n + (size_t)o->size[o->sets]++] =
+            (member){j, p.x, p.theta, trial->event[j] && trial->time[j] == t};
     }
     o->sets++;
   }
@@ -122,7 +129,8 @@ static void to_probabilities(row *rows, int count) {
     rows[i].weight /= total;
 }
 
-static void add_set(oracle_score *score, const member *members, const row *rows, int count, int terms, double *residual) {
+static void add_set(oracle_score *score, const member *members, const row *rows, int count, int terms,
+                    double *residual) {
   double mean[ORACLE_TERMS] = {0};
   int deaths = 0;
   for (int i = 0; i < count; i++) {
@@ -135,7 +143,8 @@ static void add_set(oracle_score *score, const member *members, const row *rows,
     for (int j = 0; j < terms; j++) {
       score->u[j] += members[i].dies * (rows[i].x[j] - mean[j]);
       if (residual)
-        residual[members[i].subject * ORACLE_TERMS + j] += (members[i].dies - deaths * rows[i].weight) * (rows[i].x[j] - mean[j]);
+        residual[members[i].subject * ORACLE_TERMS + j] +=
+            (members[i].dies - deaths * rows[i].weight) * (rows[i].x[j] - mean[j]);
       for (int k = 0; k < terms; k++)
         score->b[j][k] += deaths * rows[i].weight * (rows[i].x[j] - mean[j]) * (rows[i].x[k] - mean[k]);
     }

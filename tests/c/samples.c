@@ -4,8 +4,17 @@
 #include <stdlib.h>
 
 js_model paper_model(void) {
-  js_model model = {.gamma = 0.03, .eta = -0.5, .sigma2 = 10, .degree = 1, .mean = {6, 3}, .root = {3.5, 0, 0, 2.5},
-                    .baseline = {{1, {0, INFINITY}, {1 / 5.5}}, 1}, .accrual = {1, {0, 2}, {0.5}}, .dropout = 0.022, .allocation = 0.5, .visits = 25};
+  js_model model = {.gamma = 0.03,
+                    .eta = -0.5,
+                    .sigma2 = 10,
+                    .degree = 1,
+                    .mean = {6, 3},
+                    .root = {3.5, 0, 0, 2.5},
+                    .baseline = {{1, {0, INFINITY}, {1 / 5.5}}, 1},
+                    .accrual = {1, {0, 2}, {0.5}},
+                    .dropout = 0.022,
+                    .allocation = 0.5,
+                    .visits = 25};
   for (int j = 0; j < model.visits; j++)
     model.schedule[j] = j <= 5 ? j / 20.0 : (j - 4) / 4.0;
   return model;
@@ -18,9 +27,23 @@ static js_status spend_square(void *context, js_error_kind kind, double t, int l
 }
 
 void paper_study(js_study *study) {
-  *study = (js_study){.model = paper_model(), .subjects = 365, .seed = 1, .looks = 5, .by_events = true, .stratifier = -1,
-                      .plan = {.looks = 5, .alpha = 0.025, .beta = 0.1, .delta = 0.5, .max_information = 46.2472, .futility = true, .binding = true, .spend = spend_square},
-                      .fit = {.degree = 1, .robust = true, .sigma2 = NAN, .isa = js_widest_isa()}, .methods = 1, .method = {JS_CANONICAL}};
+  *study = (js_study){.model = paper_model(),
+                      .subjects = 365,
+                      .seed = 1,
+                      .looks = 5,
+                      .by_events = true,
+                      .stratifier = -1,
+                      .plan = {.looks = 5,
+                               .alpha = 0.025,
+                               .beta = 0.1,
+                               .delta = 0.5,
+                               .max_information = 46.2472,
+                               .futility = true,
+                               .binding = true,
+                               .spend = spend_square},
+                      .fit = {.degree = 1, .robust = true, .sigma2 = NAN, .isa = js_widest_isa()},
+                      .methods = 1,
+                      .method = {JS_CANONICAL}};
   for (int k = 0; k < study->looks; k++) {
     study->at[k] = 39 * (k + 1);
     study->spending_time[k] = NAN;

@@ -9,7 +9,8 @@ static double hazard_at(double t, void *context) {
   const js_hazard *hazard = context;
   const js_baseline *baseline = hazard->baseline;
   int piece = js_count_up_to(baseline->rates.start, baseline->rates.count, t) - 1;
-  return baseline->rates.rate[piece] * baseline->shape * pow(t, baseline->shape - 1) * exp(js_polynomial(hazard->exponent, hazard->degree, t));
+  return baseline->rates.rate[piece] * baseline->shape * pow(t, baseline->shape - 1) *
+         exp(js_polynomial(hazard->exponent, hazard->degree, t));
 }
 
 static double cumulative_by_gsl(js_hazard *hazard, double time) {
@@ -17,7 +18,8 @@ static double cumulative_by_gsl(js_hazard *hazard, double time) {
   double total = 0, from = 0, part, error;
   while (from < time) { /* in half units, which meet the pieces' ends and cannot step over a narrow peak */
     double to = fmin(time, from + 0.5);
-    gsl_integration_qags(&(gsl_function){hazard_at, hazard}, from, to, 0, 1e-11, 1000, workspace, &part, &error);
+    gsl_integration_qags(&(gsl_function){hazard_at, hazard}, from, to, 0, 1e-11, 1000, workspace, &part,
+                         &error);
     total += part;
     from = to;
   }
@@ -27,19 +29,25 @@ static double cumulative_by_gsl(js_hazard *hazard, double time) {
 
 /* The second part of the tolerance is what the last bit of the time is worth. */
 TEST(event_times_invert_the_cumulative_hazard) {
-  static const js_baseline baselines[] = {{{1, {0, INFINITY}, {0.2}}, 1}, {{1, {0, INFINITY}, {0.2}}, 0.5}, {{1, {0, INFINITY}, {0.1}}, 2.5},
+  static const js_baseline baselines[] = {{{1, {0, INFINITY}, {0.2}}, 1},
+                                          {{1, {0, INFINITY}, {0.2}}, 0.5},
+                                          {{1, {0, INFINITY}, {0.1}}, 2.5},
                                           {{3, {0, 1, 2.5, INFINITY}, {0.3, 0, 0.6}}, 1}};
   js_stream stream = js_stream_open((js_trial_key){7, 1}, 0, 0);
   int never = 0;
   js_quiet_gsl();
   for (int i = 0; i < 1600; i++) {
-    js_hazard hazard = {&baselines[i % 4], i / 4 % 4, {js_gaussian(&stream), 0.6 * js_gaussian(&stream), 0.1 * js_gaussian(&stream), 0.02 * js_gaussian(&stream)}};
+    js_hazard hazard = {&baselines[i % 4],
+                        i / 4 % 4,
+                        {js_gaussian(&stream), 0.6 * js_gaussian(&stream), 0.1 * js_gaussian(&stream),
+                         0.02 * js_gaussian(&stream)}};
     double level = -log(js_uniform(&stream)), time = js_event_time(&hazard, level, INFINITY);
     never += isinf(time) != 0;
     if (isinf(time))
       assert_true(hazard.exponent[hazard.degree] < 0 && cumulative_by_gsl(&hazard, 100) < level);
     else
-      assert_near(cumulative_by_gsl(&hazard, time), level, 1e-9 * level + hazard_at(time, &hazard) * time * DBL_EPSILON);
+      assert_near(cumulative_by_gsl(&hazard, time), level,
+                  1e-9 * level + hazard_at(time, &hazard) * time * DBL_EPSILON);
   }
   assert_in_range(never, 100, 800);
 }
@@ -99,14 +107,17 @@ TEST(the_sort_is_stable_on_any_keys) {
     }
     js_sort(&(js_sorter){items, spare, buckets}, items, COUNT);
     for (int i = 0; i < COUNT; sum += items[i++].index)
-      assert_true(i == 0 || items[i - 1].key < items[i].key || (items[i - 1].key == items[i].key && items[i - 1].index < items[i].index));
+      assert_true(i == 0 || items[i - 1].key < items[i].key ||
+                  (items[i - 1].key == items[i].key && items[i - 1].index < items[i].index));
     assert_near(sum, COUNT * (COUNT - 1.0) / 2, 0);
   }
 }
 
 int main(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(event_times_invert_the_cumulative_hazard), cmocka_unit_test(a_flat_marker_gives_exponential_times),
-                                     cmocka_unit_test(streams_are_philox4x32_10), cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
-                                     cmocka_unit_test(the_sort_is_stable_on_any_keys)};
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(event_times_invert_the_cumulative_hazard),
+      cmocka_unit_test(a_flat_marker_gives_exponential_times), cmocka_unit_test(streams_are_philox4x32_10),
+      cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
+      cmocka_unit_test(the_sort_is_stable_on_any_keys)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

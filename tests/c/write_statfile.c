@@ -13,10 +13,14 @@ enum { LARGEST_INPUT = 1 << 22 };
 static const struct {
   const char *ending, *date_format;
   readstat_error_t (*begin)(readstat_writer_t *, void *, long);
-} formats[] = {{".xpt", "DATE9", readstat_begin_writing_xport}, {".sas7bdat", "DATE", readstat_begin_writing_sas7bdat},
-               {".dta", "%td", readstat_begin_writing_dta}, {".sav", "DATE11", readstat_begin_writing_sav}};
+} formats[] = {{".xpt", "DATE9", readstat_begin_writing_xport},
+               {".sas7bdat", "DATE", readstat_begin_writing_sas7bdat},
+               {".dta", "%td", readstat_begin_writing_dta},
+               {".sav", "DATE11", readstat_begin_writing_sav}};
 
-static ssize_t write_bytes(const void *bytes, size_t count, void *file) { return (ssize_t)fwrite(bytes, 1, count, file); }
+static ssize_t write_bytes(const void *bytes, size_t count, void *file) {
+  return (ssize_t)fwrite(bytes, 1, count, file);
+}
 
 static char mark_of(const js_sheet *sheet, int column) {
   const char *name = js_sheet_cell(sheet, 0, column);
@@ -26,13 +30,16 @@ static char mark_of(const js_sheet *sheet, int column) {
 static void add_variables(readstat_writer_t *writer, const js_sheet *sheet, const char *date_format) {
   for (int column = 0; column < js_sheet_row(sheet, 0)->filled; column++) {
     char name[32], mark = mark_of(sheet, column);
-    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(js_sheet_cell(sheet, 0, column), "$@#"), js_sheet_cell(sheet, 0, column));
-    readstat_variable_t *variable = readstat_add_variable(writer, name, mark == '$' ? READSTAT_TYPE_STRING : READSTAT_TYPE_DOUBLE, mark == '$' ? 24 : 8);
+    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(js_sheet_cell(sheet, 0, column), "$@#"),
+                   js_sheet_cell(sheet, 0, column));
+    readstat_variable_t *variable = readstat_add_variable(
+        writer, name, mark == '$' ? READSTAT_TYPE_STRING : READSTAT_TYPE_DOUBLE, mark == '$' ? 24 : 8);
     if (mark == '@')
       readstat_variable_set_format(variable, date_format);
     if (mark == '#') {
       bool stata = date_format[0] == '%';
-      readstat_label_set_t *labels = readstat_add_label_set(writer, stata ? READSTAT_TYPE_INT32 : READSTAT_TYPE_DOUBLE, "arms");
+      readstat_label_set_t *labels =
+          readstat_add_label_set(writer, stata ? READSTAT_TYPE_INT32 : READSTAT_TYPE_DOUBLE, "arms");
       for (int code = 1; code <= 2; code++)
         if (stata)
           readstat_label_int32_value(labels, code, code == 1 ? "Placebo" : "Active");
@@ -54,7 +61,8 @@ static void add_row(readstat_writer_t *writer, const js_sheet *sheet, int row, b
     else if (*cell == '\0')
       readstat_insert_missing_value(writer, variable);
     else /* SPSS counts seconds from 1582-10-14, which is 137,775 days before 1960 */
-      readstat_insert_double_value(writer, variable, spss && mark_of(sheet, column) == '@' ? (number + 137775) * 86400 : number);
+      readstat_insert_double_value(
+          writer, variable, spss && mark_of(sheet, column) == '@' ? (number + 137775) * 86400 : number);
   }
   readstat_end_row(writer);
 }
@@ -77,11 +85,13 @@ static bool convert(const js_sheet *sheet, const char *ending, FILE *output) {
 int main(int count, char **arguments) {
   static char text[LARGEST_INPUT];
   js_sheet sheet = {0};
-  FILE *input = count == 3 ? fopen(arguments[1], "rb") : NULL, *output = input ? fopen(arguments[2], "wb") : NULL;
+  FILE *input = count == 3 ? fopen(arguments[1], "rb") : NULL,
+       *output = input ? fopen(arguments[2], "wb") : NULL;
   if (!output)
     abort();
-  bool written = js_read_delimited(&sheet, text, fread(text, 1, sizeof text, input), ',', JS_MAX_ROWS, NULL) == JS_OK &&
-                 convert(&sheet, strrchr(arguments[2], '.'), output);
+  bool written =
+      js_read_delimited(&sheet, text, fread(text, 1, sizeof text, input), ',', JS_MAX_ROWS, NULL) == JS_OK &&
+      convert(&sheet, strrchr(arguments[2], '.'), output);
   js_sheet_free(&sheet);
   return (fclose(input) | fclose(output)) != 0 || !written;
 }

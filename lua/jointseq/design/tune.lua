@@ -46,9 +46,9 @@ local function tune(options)
   for restart = 1, MOST_RESTARTS do
     local before, start = best.objective, best.parameters or options.start
     local steps = lists.map(start, function(x) return (-0.8) ^ (restart - 1) * math.max(0.25, math.abs(x) / 4) end)
-    local converged = core.minimise(penalised(options, best), start, steps)
+    core.minimise(penalised(options, best), start, steps)
     if not best.design then errors.fail("no parameters were found that meet the constraint and the limits") end
-    if converged and before - best.objective <= 1e-7 * math.abs(best.objective) then return Tuned.new(best) end
+    if before - best.objective <= 1e-7 * math.abs(best.objective) then return Tuned.new(best) end
   end
   return errors.fail("the search did not converge; give lower and upper limits, or another start")
 end

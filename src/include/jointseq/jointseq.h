@@ -41,8 +41,10 @@ typedef struct js_estimate {
 } js_estimate;
 
 /* These write the estimate only when they return JS_OK. */
-JS_PUBLIC js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate);
-JS_PUBLIC js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options, js_estimate *estimate);
+JS_PUBLIC js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options,
+                                 js_estimate *estimate);
+JS_PUBLIC js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options,
+                               js_estimate *estimate);
 
 /* The covariance of eta between the latest fits of two workspaces. They must be joint fits with the same
    variance, to an earlier and a later cut of one trial. */
@@ -60,8 +62,9 @@ typedef struct js_design {
 
 /* Bounds on z for the first `looks` looks, from their information or else (method 2) from the looks * looks
    covariance of their estimates; the other is NULL. A skipped look has infinite bounds. */
-JS_PUBLIC js_status js_bounds(js_workspace *workspace, const js_design *design, int looks, const double *information,
-                              const double *covariance, double *upper, double *lower);
+JS_PUBLIC js_status js_bounds(js_workspace *workspace, const js_design *design, int looks,
+                              const double *information, const double *covariance, double *upper,
+                              double *lower);
 
 #ifdef __cplusplus
 }
