@@ -46,7 +46,7 @@ build() {
   mkdir -p "$root/$1"
   (
     if command -v flock >/dev/null; then flock 9; fi
-    [ -x "$root/$1/jointseq" ] || say "building in $1"
+    [ -f "$root/$1/build.ninja" ] || say "building in $1"
     [ -f "$root/$1/build.ninja" ] && [ $# = 2 ] || configure "$1" "${@:3}"
     quietly cmake --build "$root/$1" --target "$2"
   ) 9>"$root/$1/.lock" </dev/null

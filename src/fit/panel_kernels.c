@@ -96,7 +96,8 @@ JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step) {
   const js_piece *all = w->s->panels.pieces.data;
   size_t ahead = (size_t)(piece - all + (ptrdiff_t)step * PREFETCH_AHEAD);
   if (ahead < w->s->panels.count) {
-    __builtin_prefetch(all[ahead].segment);
+    __builtin_prefetch(all[ahead].segment + JS_ORIGIN);
+    __builtin_prefetch(all[ahead].segment + js_segment_width(w->s->paths->degree) - 1);
     __builtin_prefetch(w->s->predictor + all[ahead].position);
     __builtin_prefetch(w->s->risk->z + all[ahead].position);
   }

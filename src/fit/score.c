@@ -179,7 +179,6 @@ static void list_deaths(js_score *score) {
   const js_risk *risk = &score->risk;
   int degree = score->paths.degree;
   js_death *death = score->deaths;
-  score->largest_theta = 0;
   for (int e = 0; e < risk->times; e++)
     for (int d = 0; d < risk->set[e].deaths; d++, death++) {
       death->position = risk->set[e].first + risk->set[e].survivors + d;
@@ -187,7 +186,6 @@ static void list_deaths(js_score *score) {
       double u = risk->time[e] - segment[JS_ORIGIN];
       death->x = js_polynomial(segment + JS_PREDICTION, degree, u);
       death->theta = js_polynomial(segment + js_theta_field(degree), 2 * degree, u);
-      score->largest_theta = death->theta > score->largest_theta ? death->theta : score->largest_theta;
     }
 }
 

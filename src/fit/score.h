@@ -24,7 +24,6 @@ typedef struct {
   double sigma2;     /* at which to evaluate */
   double *by_sigma2; /* dU / dsigma2 */
   js_death *deaths;  /* in order of event time */
-  double largest_theta;
 } js_score;
 
 js_status js_score_prepare(js_score *score, int subjects, int visits, int covariates, int degree, js_isa isa);

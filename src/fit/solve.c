@@ -8,17 +8,30 @@ enum { MOST_STAGES = 200 };
 #define ON_THE_WAY 1e-3  /* the tolerance for roots at a smaller sigma2 */
 #define LONGEST_MOVE 0.3 /* predicted for one stage */
 
-/* Several roots arise when the correction cancels most of the slope of U, or inflates an event's own weight.
-   Where it does neither, U is close to a Cox score and the root found is the one wanted. */
+/* The most slope that events can take from U on the way here, beyond what they take at this root. An event
+   takes about sigma2 theta, until its own weight is so inflated that it drops out of the score. */
+static double slope_at_stake(const js_score *score) {
+  double gamma = score->equations.coef[0], slope = 0;
+  for (int d = 0; d < score->risk.events; d++) {
+    double variance = score->sigma2 * score->deaths[d].theta;
+    slope += gamma * gamma * variance > 1 ? variance : 0;
+  }
+  return slope;
+}
+
+/* Several roots arise only where the correction cancels the slope of U. While it leaves a good part of it,
+   U is close to a Cox score, and the root found is the one wanted. */
 static bool is_mild(js_score *score) {
   js_equations *eq = &score->equations;
-  double gamma = eq->coef[0];
-  if (gamma * gamma * score->sigma2 * score->largest_theta > 1 || js_check_identified(eq) != JS_OK)
+  if (js_check_identified(eq) != JS_OK)
     return false;
-  for (int j = 0; j < eq->terms; j++)
-    eq->scratch[j] = eq->b[(ptrdiff_t)j * eq->terms];
-  js_lu_solve(&eq->lu, eq->scratch, 1);
-  return eq->scratch[0] < 4; /* det B / det A */
+  double *inverse_b = eq->scratch, *inverse = eq->scratch + eq->terms; /* first columns of A^-1 B and A^-1 */
+  for (int j = 0; j < eq->terms; j++) {
+    inverse_b[j] = eq->b[(ptrdiff_t)j * eq->terms];
+    inverse[j] = j == 0;
+  }
+  js_lu_solve(&eq->lu, eq->scratch, 2);
+  return inverse_b[0] < 4 && slope_at_stake(score) * inverse[0] < 0.5;
 }
 
 typedef struct {

@@ -1,9 +1,22 @@
 #include "numeric/arena.h"
 
+#include <stdint.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 /* A cache line: vectors load aligned, and threads share no line. */
 enum { ALIGNMENT = 64 };
+
+/* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
+static void ask_for_huge_pages(void *block, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const size_t huge = (size_t)1 << 21, skipped = -(uintptr_t)block % huge;
+  if (bytes >= 2 * huge)
+    (void)madvise((char *)block + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
+#else
+  (void)block, (void)bytes;
+#endif
+}
 
 void *js_arena_take(js_arena *arena, size_t bytes) {
   size_t start = arena->used;
@@ -22,6 +35,7 @@ js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner) {
   if (!arena->block)
     return JS_NO_MEMORY;
   arena->capacity = needed;
+  ask_for_huge_pages(arena->block, needed);
   layout(owner, arena);
   return JS_OK;
 }
