@@ -15,7 +15,10 @@ local function design_for(steepness)
 end
 
 local tuned = js.tune{
-  design = design_for, start = { 6 }, lower = { 1 }, upper = { 20 },
+  design = design_for,
+  start = { 6 },
+  lower = { 1 },
+  upper = { 20 },
   objective = function(design) return design:probabilities().expected_information end,
   constraint = function(design) return design.inflation - 1.1 end,
 }
@@ -27,6 +30,11 @@ js.plot.bounds{ designs = designs, file = "bounds.svg" }
 
 -- The bounds assume normal estimates. Does the error rate hold in simulated trials?
 print(js.experiment{
-  model = js.model{ eta = 0 }, design = tuned.design, n = 365, at = { events = { 48, 96, 144, 192 } },
-  methods = { 1 }, ignore_futility = true, replicates = 2000,
+  model = js.model{ eta = 0 },
+  design = tuned.design,
+  n = 365,
+  at = { events = { 48, 96, 144, 192 } },
+  methods = { 1 },
+  ignore_futility = true,
+  replicates = 2000,
 })

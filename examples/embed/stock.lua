@@ -2,5 +2,9 @@
 local js = require "jointseq"
 
 print(js.experiment{
-  model = js.model(), design = js.design{ looks = 2 }, n = 200, at = { times = { 2, 4 } }, replicates = 200,
+  model = js.model(),
+  design = js.design{ looks = 2 },
+  n = 200,
+  at = { times = { 2, 4 } },
+  replicates = 200,
 })

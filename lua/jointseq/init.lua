@@ -2,10 +2,24 @@
 local api = require "jointseq.base.api"
 
 for _, part in ipairs{
-  "data.model", "data.read", "data.adam", "fit.fit", "fit.covariance",
-  "design.design", "design.probabilities", "design.compare", "design.tune",
-  "monitor.monitor", "study.experiment", "study.grid", "study.sample_size", "study.conditions",
-  "output.plot", "output.report", "testing.checks", "base.help",
+  "data.model",
+  "data.read",
+  "data.adam",
+  "fit.fit",
+  "fit.covariance",
+  "design.design",
+  "design.probabilities",
+  "design.compare",
+  "design.tune",
+  "monitor.monitor",
+  "study.experiment",
+  "study.grid",
+  "study.sample_size",
+  "study.conditions",
+  "output.plot",
+  "output.report",
+  "testing.checks",
+  "base.help",
 } do
   require("jointseq." .. part)
 end

@@ -18,7 +18,9 @@ end
 ---@return number[] what it prints, and then its seconds, processor seconds in user and system mode, and peak kB
 local function measure(command)
   local numbers = {}
-  for word in output_of("env time -f ' %e %U %S %M' " .. command):gmatch("%S+") do numbers[#numbers + 1] = tonumber(word) end
+  for word in output_of("env time -f ' %e %U %S %M' " .. command):gmatch("%S+") do
+    numbers[#numbers + 1] = tonumber(word)
+  end
   return numbers
 end
 
@@ -34,7 +36,9 @@ end
 local function best_of(rivals)
   local best = {}
   for _ = 1, ROUNDS do
-    for i, rival in ipairs(rivals) do best[i] = math.min(best[i] or math.huge, rival()) end
+    for i, rival in ipairs(rivals) do
+      best[i] = math.min(best[i] or math.huge, rival())
+    end
   end
   return best
 end
@@ -46,8 +50,13 @@ end
 ---@param detail string
 local function report(name, value, limit, is_floor, detail)
   local met = is_floor and value >= limit or not is_floor and value <= limit
-  rows[#rows + 1] = { measure = name, value = ("%.2f"):format(value), target = (is_floor and ">= " or "<= ") .. limit,
-    met = met and "yes" or "NO", from = detail }
+  rows[#rows + 1] = {
+    measure = name,
+    value = ("%.2f"):format(value),
+    target = (is_floor and ">= " or "<= ") .. limit,
+    met = met and "yes" or "NO",
+    from = detail,
+  }
 end
 
 ---@param threads integer
@@ -62,11 +71,20 @@ end
 local sections = {}
 
 function sections.rpact()
-  local best = best_of{ function() return measure("Rscript " .. here .. "rpact.R")[1] end,
-    trial_time(1, "1"), trial_time(1, "cox"), trial_time(1, "cox,1,2,3") }
+  local best = best_of{
+    function() return measure("Rscript " .. here .. "rpact.R")[1] end,
+    trial_time(1, "1"),
+    trial_time(1, "cox"),
+    trial_time(1, "cox,1,2,3"),
+  }
   for i, case in ipairs{ { "Method 1", 1 }, { "Cox", 0.5 }, { "Cox and methods 1 to 3", 4 } } do
-    report(case[1] .. " over rpact", best[i + 1] / best[1], case[2], false,
-      ("trials of %.3f and %.3f ms"):format(1e3 * best[i + 1], 1e3 * best[1]))
+    report(
+      case[1] .. " over rpact",
+      best[i + 1] / best[1],
+      case[2],
+      false,
+      ("trials of %.3f and %.3f ms"):format(1e3 * best[i + 1], 1e3 * best[1])
+    )
   end
 end
 
@@ -89,8 +107,20 @@ function sections.scaling()
   local best = best_of(rivals)
   for i = 2, #sizes do
     local step = (" of a fit, %d over %d subjects"):format(sizes[i], sizes[i - 1])
-    report("Time" .. step, best[i] / best[i - 1], 15, false, ("fits of %.1f and %.1f ms"):format(1e3 * best[i], 1e3 * best[i - 1]))
-    report("Memory" .. step, peak[i] / peak[i - 1], 12, false, ("peaks of %.0f and %.0f MB"):format(peak[i], peak[i - 1]))
+    report(
+      "Time" .. step,
+      best[i] / best[i - 1],
+      15,
+      false,
+      ("fits of %.1f and %.1f ms"):format(1e3 * best[i], 1e3 * best[i - 1])
+    )
+    report(
+      "Memory" .. step,
+      peak[i] / peak[i - 1],
+      12,
+      false,
+      ("peaks of %.0f and %.0f MB"):format(peak[i], peak[i - 1])
+    )
   end
 end
 
@@ -98,8 +128,13 @@ function sections.coxph()
   local files = table.concat(scratch, " ")
   local ours, theirs = work(1, "noiseless " .. files), measure(("Rscript %scoxph.R %s"):format(here, files))
   js.test.near({ ours[2], ours[3] }, { theirs[3], theirs[4] }, 1e-6, "against coxph's coefficients")
-  report("Gain over coxph at 4800 subjects", theirs[1] / ours[1], 200, true,
-    ("fits of %.1f ms and %.1f s (%d rows)"):format(1e3 * ours[1], theirs[1], theirs[2]))
+  report(
+    "Gain over coxph at 4800 subjects",
+    theirs[1] / ours[1],
+    200,
+    true,
+    ("fits of %.1f ms and %.1f s (%d rows)"):format(1e3 * ours[1], theirs[1], theirs[2])
+  )
 end
 
 function sections.memory()
@@ -108,7 +143,8 @@ function sections.memory()
 end
 
 function sections.start()
-  local numbers = measure(("sh -c 'for i in $(seq 200); do %s/jointseq -e \"require [[jointseq]]\"; done'"):format(build))
+  local numbers =
+    measure(("sh -c 'for i in $(seq 200); do %s/jointseq -e \"require [[jointseq]]\"; done'"):format(build))
   report("Start-up, ms of processor time", 1e3 * (numbers[2] + numbers[3]) / 200, 20, false, "mean of 200")
 end
 
@@ -120,26 +156,40 @@ function sections.reading()
     labs:write("id,visit_time,value\n")
     for id = 1, n do
       subjects:write(("S%d,%.4f,%d,%d\n"):format(id, 10 + math.random(), id % 3 % 2, id % 2))
-      for visit = 0, 9 do labs:write(("S%d,%d,%.4f\n"):format(id, visit, math.random())) end
+      for visit = 0, 9 do
+        labs:write(("S%d,%d,%.4f\n"):format(id, visit, math.random()))
+      end
     end
     assert(subjects:close() and labs:close())
     found[i] = work(1, "read " .. table.concat(scratch, " "))
   end
   local step = " to read 1,000,000 over 100,000 subjects"
-  report("Time" .. step, found[2][1] / found[1][1], 15, false, ("runs of %.1f and %.1f s"):format(found[2][1], found[1][1]))
-  report("Memory" .. step, found[2][4] / found[1][4], 12, false, ("peaks of %d and %d MB"):format(found[2][4] // 1024, found[1][4] // 1024))
+  report(
+    "Time" .. step,
+    found[2][1] / found[1][1],
+    15,
+    false,
+    ("runs of %.1f and %.1f s"):format(found[2][1], found[1][1])
+  )
+  report(
+    "Memory" .. step,
+    found[2][4] / found[1][4],
+    12,
+    false,
+    ("peaks of %d and %d MB"):format(found[2][4] // 1024, found[1][4] // 1024)
+  )
 end
 
-function sections.kernels()
-  notes[1] = output_of(build .. "/tests/bench_kernels")
-end
+function sections.kernels() notes[1] = output_of(build .. "/tests/bench_kernels") end
 
 local ALL = { "rpact", "threads", "scaling", "coxph", "memory", "start", "reading", "kernels" }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")
   assert(sections[name], "the sections are " .. table.concat(ALL, ", "))()
 end
-for _, path in ipairs(scratch) do os.remove(path) end
+for _, path in ipairs(scratch) do
+  os.remove(path)
+end
 io.write(output_of(build .. "/jointseq --version"), output_of("grep -m1 'model name' /proc/cpuinfo || true"), "\n")
 print(js.table{ columns = { "measure", "value", "target", "met", "from" }, rows = rows })
 io.write("\n", notes[1] or "")

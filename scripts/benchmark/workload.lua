@@ -10,10 +10,16 @@ local jobs = {}
 function jobs.experiment(methods, replicates, closure)
   local rho, list = 2, {}
   local square = closure and function(t, total) return total * t ^ rho end or js.spending.power(2)
-  for method in methods:gmatch("%w+") do list[#list + 1] = tonumber(method) or method end
+  for method in methods:gmatch("%w+") do
+    list[#list + 1] = tonumber(method) or method
+  end
   js.experiment{
-    model = js.model{ eta = 0 }, design = js.design{ efficacy = square, futility = square, binding = true }, n = 365,
-    at = { events = { 39, 78, 117, 156, 195 } }, methods = list, replicates = tonumber(replicates),
+    model = js.model{ eta = 0 },
+    design = js.design{ efficacy = square, futility = square, binding = true },
+    n = 365,
+    at = { events = { 39, 78, 117, 156, 195 } },
+    methods = list,
+    replicates = tonumber(replicates),
   }
 end
 
@@ -48,8 +54,6 @@ end
 
 ---@param subjects string
 ---@param measurements string
-function jobs.read(subjects, measurements)
-  js.read{ subjects = subjects, measurements = measurements }
-end
+function jobs.read(subjects, measurements) js.read{ subjects = subjects, measurements = measurements } end
 
 jobs[arg[1]](table.unpack(arg, 2))

@@ -15,7 +15,13 @@ local M = {
 ---@param phi number? the slopes' standard deviation
 ---@return table
 function M.model(gamma, sigma2, eta, phi)
-  return js.model{ gamma = gamma, sigma2 = sigma2, eta = eta, effects = { sd = { 3.5, phi or 2.5 } }, hazard = { median = 3 } }
+  return js.model{
+    gamma = gamma,
+    sigma2 = sigma2,
+    eta = eta,
+    effects = { sd = { 3.5, phi or 2.5 } },
+    hazard = { median = 3 },
+  }
 end
 
 ---Prints the table, and writes it to the file named by the last argument if there is one.

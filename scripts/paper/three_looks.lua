@@ -14,9 +14,7 @@ local normal = js.dist.normal()
 
 ---@param r number[]
 ---@return number
-local function determinant(r)
-  return 1 + 2 * r[1] * r[2] * r[3] - r[1] ^ 2 - r[2] ^ 2 - r[3] ^ 2
-end
+local function determinant(r) return 1 + 2 * r[1] * r[2] * r[3] - r[1] ^ 2 - r[2] ^ 2 - r[3] ^ 2 end
 
 ---@param a number
 ---@param b number
@@ -26,7 +24,10 @@ local function both_above(a, b, rho)
   local sum = 0
   for i = 0, 600 do -- Simpson's rule
     local z = a + i / 100
-    sum = sum + (i % 600 == 0 and 1 or 2 + i % 2 * 2) * normal.density(z) * normal.survival((b - rho * z) / math.sqrt(1 - rho ^ 2))
+    sum = sum
+      + (i % 600 == 0 and 1 or 2 + i % 2 * 2)
+        * normal.density(z)
+        * normal.survival((b - rho * z) / math.sqrt(1 - rho ^ 2))
   end
   return sum / 300
 end
@@ -54,19 +55,42 @@ for number, case in ipairs(CASES) do
   local last, reached, faster = first, 0, true
   for step = 1, STEPS do
     local r = {}
-    for p, rho in ipairs(case.canonical) do r[p] = rho + step / STEPS * (case.raised[p] - rho) end
+    for p, rho in ipairs(case.canonical) do
+      r[p] = rho + step / STEPS * (case.raised[p] - rho)
+    end
     if determinant(r) <= 0 then break end
     local now = chances(design, r)
     last, reached, faster = now, step / STEPS, faster and now.f - last.f >= now.g - last.g
   end
-  rows[number] = { case = number, printed = "holds", ours = faster and "holds" or "fails", determinant = determinant(case.raised),
-    reached = reached, rise_of_f = last.f - first.f, rise_of_g = last.g - first.g, canonical_error = first.error, error = last.error }
+  rows[number] = {
+    case = number,
+    printed = "holds",
+    ours = faster and "holds" or "fails",
+    determinant = determinant(case.raised),
+    reached = reached,
+    rise_of_f = last.f - first.f,
+    rise_of_g = last.g - first.g,
+    canonical_error = first.error,
+    error = last.error,
+  }
 end
 
 paper.show("Three looks with correlations above the canonical ones", {
-  columns = { "case", "printed", "ours", "determinant", "reached", "rise_of_f", "rise_of_g", "canonical_error", "error" },
+  columns = {
+    "case",
+    "printed",
+    "ours",
+    "determinant",
+    "reached",
+    "rise_of_f",
+    "rise_of_g",
+    "canonical_error",
+    "error",
+  },
   rows = rows,
-  notes = { "Printed correlations with a negative determinant belong to no distribution.",
+  notes = {
+    "Printed correlations with a negative determinant belong to no distribution.",
     "'reached' is how far towards them, from the canonical ones, a distribution exists and was checked.",
-    "The supplement gives no bounds; these spend 0.025 as t^2." },
+    "The supplement gives no bounds; these spend 0.025 as t^2.",
+  },
 })

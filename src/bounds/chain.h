@@ -11,7 +11,9 @@
 /* Enough for the widest region when information grows by 0.1%. Pages that go unused are never touched. */
 enum { JS_CHAIN_NODES = 1 << 14 };
 
-typedef enum { JS_BELOW = -1, JS_ABOVE = 1 } js_side;
+/* A sign, to multiply by. */
+typedef int js_side;
+enum { JS_BELOW = -1, JS_ABOVE = 1 };
 
 typedef struct {
   int count, current;

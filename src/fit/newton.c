@@ -80,8 +80,8 @@ static js_status climb(js_equations *eq, double size, int *evaluations) {
   double floor = eq->log_likelihood - 1e-9 * (1 + fabs(eq->log_likelihood));
   double share = fmin(1, (3 + js_move_size(eq, eq->coef)) / size);
   memcpy(eq->previous, eq->coef, (size_t)eq->terms * sizeof *eq->coef);
-  for (; ++*evaluations < MOST_EVALUATIONS; share /= 2) {
-    move_from(eq, eq->previous, share);
+  for (int halvings = 0; ++*evaluations < MOST_EVALUATIONS; halvings++) {
+    move_from(eq, eq->previous, ldexp(share, -halvings));
     JS_TRY(eq->evaluate(eq));
     if (eq->log_likelihood >= floor)
       return JS_OK;

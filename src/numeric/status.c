@@ -17,9 +17,8 @@ const char *js_describe(js_status status) {
       [JS_CONSTANT_COLUMN] = "a term is constant within the risk sets",
       [JS_COLLINEAR_COLUMN] = "a term is collinear with the terms before it",
       [JS_NO_RESIDUALS] = "sigma2 cannot be estimated, as no subject has a measurement to spare; give sigma2",
-      [JS_INFINITE_ESTIMATE] = "the fit did not converge: a coefficient is infinite, as when a term "
-                               "separates events from survivors",
-      [JS_NO_ROOT] = "the fit did not converge: the conditional score has no root at this measurement error",
+      [JS_INFINITE_ESTIMATE] = "no convergence: a coefficient is infinite, as a term separates the events",
+      [JS_NO_ROOT] = "no convergence: the conditional score has no root at this measurement error",
       [JS_OVERFLOW] = "the numbers are too large or too small to compute with; rescale the data",
   };
   return (size_t)status < sizeof text / sizeof *text ? text[status] : "unknown status";

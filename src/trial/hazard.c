@@ -51,9 +51,11 @@ static double hazard_in(const panel *p, double offset) {
 static double area_from_origin(const panel *p, double width) {
   double shape = p->hazard->baseline->shape, term[SERIES_TERMS] = {1}, sum = 1;
   for (int n = 1; n < SERIES_TERMS; n++) {
-    double power = width;
-    for (int j = 1; j <= p->hazard->degree && j <= n; j++, power *= width)
+    double power = 1;
+    for (int j = 1; j <= p->hazard->degree && j <= n; j++) {
+      power *= width;
       term[n] += j * p->exponent[j] * power * term[n - j] / n;
+    }
     sum += term[n] * shape / (shape + n);
   }
   return p->rate * exp(p->exponent[0] + shape * log(width)) * sum;

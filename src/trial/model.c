@@ -68,7 +68,7 @@ static void lay_population(void *owner, js_arena *arena) {
 static js_status add_member(population *all, const js_model *model, const js_draws *effects, int at) {
   int i = (int)effects->subject[at];
   const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
-  double path[JS_MAX_PATH_TERMS], covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
+  double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
   js_hazard hazard;
   JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, (js_person){treated, path, covariate, 1},

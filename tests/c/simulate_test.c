@@ -100,7 +100,7 @@ TEST(the_sort_is_stable_on_any_keys) {
   static int buckets[2 * COUNT + 1];
   js_stream stream = js_stream_open((js_trial_key){5, 1}, 0, 0);
   for (int kind = 0; kind < 5; kind++) {
-    double sum = 0;
+    int sum = 0;
     for (int i = 0; i < COUNT; i++) {
       double x = js_gaussian(&stream), keys[] = {x, floor(3 * x), exp(40 * x), 1, i % 100 ? x : INFINITY};
       items[i] = (js_keyed){keys[kind], i};
@@ -109,7 +109,7 @@ TEST(the_sort_is_stable_on_any_keys) {
     for (int i = 0; i < COUNT; sum += items[i++].index)
       assert_true(i == 0 || items[i - 1].key < items[i].key ||
                   (items[i - 1].key == items[i].key && items[i - 1].index < items[i].index));
-    assert_near(sum, COUNT * (COUNT - 1.0) / 2, 0);
+    assert_int_equal(sum, COUNT * (COUNT - 1) / 2);
   }
 }
 

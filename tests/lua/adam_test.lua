@@ -24,11 +24,10 @@ USUBJID$,PARAMCD$,ADT@,ADY,AVAL,DTYPE$
 02,ALT,19799,8,,
 03,ALT,19783,1,40,
 ]]
-local OPTIONS = { endpoint = "OS", biomarker = "ALT", population = "SAFFL", codes = { treated = "High", control = "Placebo" } }
+local OPTIONS =
+  { endpoint = "OS", biomarker = "ALT", population = "SAFFL", codes = { treated = "High", control = "Placebo" } }
 
-local function as_csv(text)
-  return s.file("adam.csv", (text:gsub("[$@]", "")))
-end
+local function as_csv(text) return s.file("adam.csv", (text:gsub("[$@]", ""))) end
 
 local function with_iso_dates(text)
   return as_csv(text:gsub("19%d%d%d", function(day) return os.date("!%F", (day - 3653) * 86400) end))
@@ -38,16 +37,33 @@ local function read(make, adtte, changes)
   return js.read_adam(s.merge(OPTIONS, { adtte = make(adtte), bds = make(BDS) }, changes or {}))
 end
 
-for name, make in pairs{ XPT = function(text) return s.statfile("xpt", text) end, CSV = with_iso_dates, ["CSV of day numbers"] = as_csv } do
+for name, make in pairs{
+  XPT = function(text) return s.statfile("xpt", text) end,
+  CSV = with_iso_dates,
+  ["CSV of day numbers"] = as_csv,
+} do
   t.case("ADaM as " .. name .. " is selected, and put on ADTTE's clock", function()
     local data = read(make, ADTTE)
     local rows = data:rows()
-    t.equal({ s.field(rows.subjects, "id"), s.field(rows.subjects, "time"), s.field(rows.subjects, "event"),
-      s.field(rows.subjects, "treatment"), s.field(rows.subjects, "AGE") },
-      { { "01", "02", "05" }, { 10, 30, 1 }, { 1, 0, 0 }, { 1, 0, 0 }, { 61, 72, false } })
-    t.equal({ s.field(rows.measurements, "visit_time"), s.field(rows.measurements, "value") }, { { -2, 1, 1, 1, 2 }, { 20, 21, 22, 30, 31 } })
-    s.holds(data, "1 subject not in the population SAFFL", "1 subject in other arms", "1 measurement derived",
-      "1 measurement with no value", "Warning: 1 measurement on a repeated subject-day")
+    t.equal({
+      s.field(rows.subjects, "id"),
+      s.field(rows.subjects, "time"),
+      s.field(rows.subjects, "event"),
+      s.field(rows.subjects, "treatment"),
+      s.field(rows.subjects, "AGE"),
+    }, { { "01", "02", "05" }, { 10, 30, 1 }, { 1, 0, 0 }, { 1, 0, 0 }, { 61, 72, false } })
+    t.equal(
+      { s.field(rows.measurements, "visit_time"), s.field(rows.measurements, "value") },
+      { { -2, 1, 1, 1, 2 }, { 20, 21, 22, 30, 31 } }
+    )
+    s.holds(
+      data,
+      "1 subject not in the population SAFFL",
+      "1 subject in other arms",
+      "1 measurement derived",
+      "1 measurement with no value",
+      "Warning: 1 measurement on a repeated subject-day"
+    )
     local on, before = data:cut{ date = "2014-03-10" }, data:cut{ date = "2014-03-09" }
     t.equal({ on.subjects, on.events, on.measurements, before.subjects, before.events }, { 2, 1, 4, 1, 0 })
   end)
@@ -65,5 +81,8 @@ t.case("ADaM's errors name the cause", function()
   end
   t.equal(read(as_csv, ADTTE:gsub("30,2", "0.99,2"), { follow_up = "dates" }):rows().subjects[2].time, 30)
   t.raises(function() read(as_csv, ADTTE, { codes = { treated = "High" } }) end, "third arm")
-  t.raises(function() js.read_adam{ adtte = as_csv(ADTTE), bds = as_csv(BDS) } end, "choose one with the option endpoint")
+  t.raises(
+    function() js.read_adam{ adtte = as_csv(ADTTE), bds = as_csv(BDS) } end,
+    "choose one with the option endpoint"
+  )
 end)

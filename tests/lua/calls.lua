@@ -4,78 +4,192 @@ local s = require "support"
 
 local model, design = js.model{ covariates = { { name = "age" } } }, s.paper_design{ looks = 2 }
 local data = model:simulate{ n = 60 }
-local study = { model = model, design = design, n = 40, at = { times = { 2, 4 } }, replicates = 3, seed = 1, threads = 1, fit = { degree = 1 } }
-local search = { model = model, design = design, at = study.at, replicates = 4, method = "cox", power = 0.5, max_n = 300, threads = 1 }
+local study = {
+  model = model,
+  design = design,
+  n = 40,
+  at = { times = { 2, 4 } },
+  replicates = 3,
+  seed = 1,
+  threads = 1,
+  fit = { degree = 1 },
+}
+local search = {
+  model = model,
+  design = design,
+  at = study.at,
+  replicates = 4,
+  method = "cox",
+  power = 0.5,
+  max_n = 300,
+  threads = 1,
+}
 local status = js.monitor{ design = design, data = data, at = study.at }
 local result, fit = js.experiment(study), js.fit(data)
 local results = result:table()
 local rows = model:simulate{ n = 4 }:cut{ time = 2 }:rows()
-local adtte = s.file("adtte.csv", "USUBJID,PARAMCD,TRTP,STARTDT,AVAL,CNSR\n1,OS,A,2014-03-01,5,0\n2,OS,B,2014-03-02,6,1\n")
+local adtte =
+  s.file("adtte.csv", "USUBJID,PARAMCD,TRTP,STARTDT,AVAL,CNSR\n1,OS,A,2014-03-01,5,0\n2,OS,B,2014-03-02,6,1\n")
 local bds = s.file("bds.csv", "USUBJID,PARAMCD,ADT,AVAL\n1,ALT,2014-03-01,5\n")
 local long = s.file("long.csv", "id,time,event,treatment,visit_time,value\n1,2,1,1,0,5\n")
 
 local calls = {
-  { "js.model", js.model, { gamma = 0.1, eta = 0, sigma2 = 1, effects = { mean = { 1, 2, 0 }, sd = { 1, 1, 0.1 } }, slope_effect = 1,
-    hazard = { median = 3, shape = 2 }, dropout = 0.1, accrual = { rates = { 1 }, durations = { 2 } }, allocation = 0.5, block = 4,
-    visits = { 0, 1 }, jitter = 0.1, missed = 0.1, covariates = { { name = "a", mean = 1, sd = 1, effect = 1 } } } },
-  { "model:with", model.with, model, { hazard = { rates = { 1, 2 }, durations = { 1 } }, effects = { correlation = 0.5 } } },
+  {
+    "js.model",
+    js.model,
+    {
+      gamma = 0.1,
+      eta = 0,
+      sigma2 = 1,
+      effects = { mean = { 1, 2, 0 }, sd = { 1, 1, 0.1 } },
+      slope_effect = 1,
+      hazard = { median = 3, shape = 2 },
+      dropout = 0.1,
+      accrual = { rates = { 1 }, durations = { 2 } },
+      allocation = 0.5,
+      block = 4,
+      visits = { 0, 1 },
+      jitter = 0.1,
+      missed = 0.1,
+      covariates = { { name = "a", mean = 1, sd = 1, effect = 1 } },
+    },
+  },
+  {
+    "model:with",
+    model.with,
+    model,
+    { hazard = { rates = { 1, 2 }, durations = { 1 } }, effects = { correlation = 0.5 } },
+  },
   { "model:event_times", model.event_times, model, { 0.5 } },
   { "model:simulate", model.simulate, model, { n = 5, seed = 1, replicate = 2 } },
-  { "data:cut", data.cut, data, { events = 10 } }, { "data:cut", data.cut, data, { time = 2 } }, { "data:rows", data.rows, data },
+  { "data:cut", data.cut, data, { events = 10 } },
+  { "data:cut", data.cut, data, { time = 2 } },
+  { "data:rows", data.rows, data },
   { "data:write", data.write, data, { subjects = s.path("subjects.csv"), measurements = s.path("labs.csv") } },
-  { "js.read", js.read, { file = long, columns = { id = "id" }, codes = { event = 1 }, transform = math.log, encoding = "latin1" } },
+  {
+    "js.read",
+    js.read,
+    { file = long, columns = { id = "id" }, codes = { event = 1 }, transform = math.log, encoding = "latin1" },
+  },
   { "js.data", js.data, rows },
   { "js.read_adam", js.read_adam, { adtte = adtte, bds = bds, codes = { treated = "A" }, endpoint = "OS" } },
   { "js.fit", js.fit, data, { degree = 1, covariates = { "age" }, sigma2 = 1 } },
   { "js.fit", js.fit, model:simulate{ n = 700 }, { degree = 0 } },
-  { "js.cox", js.cox, data, { strata = "age", ties = "breslow" } }, { "js.covariance", js.covariance, { fit, fit } },
-  { "js.design", js.design, { looks = { 0.5, 1 }, alpha = 0.05, beta = 0.2, delta = 1, margin = 0.1, futility = s.square, spending_time = { 0.2, 1 } } },
+  { "js.cox", js.cox, data, { strata = "age", ties = "breslow" } },
+  { "js.covariance", js.covariance, { fit, fit } },
+  {
+    "js.design",
+    js.design,
+    {
+      looks = { 0.5, 1 },
+      alpha = 0.05,
+      beta = 0.2,
+      delta = 1,
+      margin = 0.1,
+      futility = s.square,
+      spending_time = { 0.2, 1 },
+    },
+  },
   { "design:with", design.with, design, { max_information = 50, efficacy = js.boundary.pocock() } },
   { "design:bounds", design.bounds, design, { covariance = { { 0.1, 0.04 }, { 0.04, 0.05 } } } },
   { "design:probabilities", design.probabilities, design, { effect = 0.1, information = { 10, 20 } } },
   { "js.compare", js.compare, { designs = { design } } },
-  { "js.tune", js.tune, { design = function() return design end, objective = function() return 1 end, start = { 1 }, lower = { 0 } } },
-  { "js.monitor", js.monitor, { design = design, data = data, at = { events = { 20 } }, method = 3, record = s.path("record.json") } },
-  { "js.monitor", js.monitor, { design = design, estimates = { -0.1, 0 }, information = { 10, 20 }, spending_time = { 0.5, 1 } } },
-  { "status:interim", status.interim, status, { look = 1, effect = 0.2 } }, { "status:adjusted", status.adjusted, status, { level = 0.9 } },
+  {
+    "js.tune",
+    js.tune,
+    { design = function() return design end, objective = function() return 1 end, start = { 1 }, lower = { 0 } },
+  },
+  {
+    "js.monitor",
+    js.monitor,
+    { design = design, data = data, at = { events = { 20 } }, method = 3, record = s.path("record.json") },
+  },
+  {
+    "js.monitor",
+    js.monitor,
+    { design = design, estimates = { -0.1, 0 }, information = { 10, 20 }, spending_time = { 0.5, 1 } },
+  },
+  { "status:interim", status.interim, status, { look = 1, effect = 0.2 } },
+  { "status:adjusted", status.adjusted, status, { level = 0.9 } },
   { "js.experiment", js.experiment, s.merge(study, { methods = { "cox", 2 }, each = type }) },
-  { "result:difference", result.difference, result, 1, 2 }, { "result:table", result.table, result },
+  { "result:difference", result.difference, result, 1, 2 },
+  { "result:table", result.table, result },
   { "result:write", result.write, result, s.path("result.json") },
   { "js.grid", js.grid, s.merge(study, { vary = { gamma = { 0 } } }) },
-  { "js.sample_size", js.sample_size, search }, { "js.relative_efficiency", js.relative_efficiency, search },
+  { "js.sample_size", js.sample_size, search },
+  { "js.relative_efficiency", js.relative_efficiency, search },
   { "js.conditions", js.conditions, { model = model, design = design, at = study.at, n = 100 } },
   { "js.table", js.table, { columns = { "x" }, rows = { { x = 1 } }, settings = { a = 1 } } },
-  { "table:text", results.text, results, "markdown" }, { "table:write", results.write, results, s.path("table.csv") },
+  { "table:text", results.text, results, "markdown" },
+  { "table:write", results.write, results, s.path("table.csv") },
   { "js.plot.bounds", js.plot.bounds, { designs = design, title = "x" } },
   { "js.plot.spending", js.plot.spending, { functions = { s.square }, total = 0.1 } },
   { "js.plot.power", js.plot.power, { designs = design, effects = { 0, 1 } } },
-  { "js.report", js.report, { status = status, mask = true } }, { "js.help", js.help, "spending.pocock" },
-  { "js.test.case", js.test.case, "x", os.time }, { "js.test.equal", js.test.equal, { 1 }, { 1 }, "x" },
-  { "js.test.near", js.test.near, 1, 1, { relative = 0.1 } }, { "js.test.rate", js.test.rate, 0.5, 0.5, { replicates = 4 } },
+  { "js.report", js.report, { status = status, mask = true } },
+  { "js.help", js.help, "spending.pocock" },
+  { "js.test.case", js.test.case, "x", os.time },
+  { "js.test.equal", js.test.equal, { 1 }, { 1 }, "x" },
+  { "js.test.near", js.test.near, 1, 1, { relative = 0.1 } },
+  { "js.test.rate", js.test.rate, 0.5, 0.5, { replicates = 4 } },
   { "js.test.raises", js.test.raises, error, "nil" },
-  { "js.test.skip", js.test.skip, "x", raises = true }, { "js.test.snapshot", js.test.snapshot, "x", { 1 }, 0.1, raises = true },
+  { "js.test.skip", js.test.skip, "x", raises = true },
+  { "js.test.snapshot", js.test.snapshot, "x", { 1 }, 0.1, raises = true },
 }
 
 local POINTS, KNOTS, RANGE = { { 0.2, 0.1 }, { 0.5, 0.4 } }, { { 0.5 }, { 0.1 } }, { s.square, 0.2, 0.8 }
 for group, members in pairs{
   boundary = { pocock = {}, obrien_fleming = {}, wang_tsiatis = { 0.2 } },
-  dist = { normal = { 0, 1 }, logistic = { 0, 1 }, cauchy = { 0, 1 }, gumbel = { 0, 1 }, t = { 3 }, chisq = { 3 }, f = { 3, 4 },
-    beta = { 2, 3 }, gamma = { 2, 3 }, exponential = { 2 }, weibull = { 2, 3 }, lognormal = { 0, 1 } },
-  spending = { power = { 2 }, obrien_fleming = { 1 }, pocock = {}, hwang_shih_decani = { -4 }, exponential = { 1 }, xi_gallo = { 2, 0.5 },
-    logistic = POINTS, normal = { 0, 1 }, cauchy = { 0, 1 }, extreme_value = { 0, 1 }, extreme_value2 = POINTS, t = { 0, 1, 3 },
-    beta = POINTS, linear = KNOTS, step = KNOTS, by_look = { { 1, 2 } }, truncate = RANGE, trim = RANGE, gap = RANGE,
-    mix = { { s.square }, { 1 } } },
+  dist = {
+    normal = { 0, 1 },
+    logistic = { 0, 1 },
+    cauchy = { 0, 1 },
+    gumbel = { 0, 1 },
+    t = { 3 },
+    chisq = { 3 },
+    f = { 3, 4 },
+    beta = { 2, 3 },
+    gamma = { 2, 3 },
+    exponential = { 2 },
+    weibull = { 2, 3 },
+    lognormal = { 0, 1 },
+  },
+  spending = {
+    power = { 2 },
+    obrien_fleming = { 1 },
+    pocock = {},
+    hwang_shih_decani = { -4 },
+    exponential = { 1 },
+    xi_gallo = { 2, 0.5 },
+    logistic = POINTS,
+    normal = { 0, 1 },
+    cauchy = { 0, 1 },
+    extreme_value = { 0, 1 },
+    extreme_value2 = POINTS,
+    t = { 0, 1, 3 },
+    beta = POINTS,
+    linear = KNOTS,
+    step = KNOTS,
+    by_look = { { 1, 2 } },
+    truncate = RANGE,
+    trim = RANGE,
+    gap = RANGE,
+    mix = { { s.square }, { 1 } },
+  },
 } do
   for name, arguments in pairs(members) do
     calls[#calls + 1] = { ("js.%s.%s"):format(group, name), js[group][name], table.unpack(arguments) }
   end
 end
-for i, call in ipairs(calls) do call.place = i end
+for i, call in ipairs(calls) do
+  call.place = i
+end
 table.sort(calls, function(a, b) return a[1] < b[1] or a[1] == b[1] and a.place < b.place end)
 
 function calls.thunks()
   return s.map(calls, function(call)
-    return function() return call.raises and not pcall(table.unpack(call, 2)) or tostring((call[2](table.unpack(call, 3)))) end
+    return function()
+      return call.raises and not pcall(table.unpack(call, 2)) or tostring((call[2](table.unpack(call, 3))))
+    end
   end)
 end
 

@@ -19,10 +19,16 @@ t.case("a look with no estimate or no growth is skipped, and spends nothing", fu
 end)
 
 t.case("a look is final when it is last, declared so, or has the maximum information", function()
-  for _, status in ipairs{ from_z({ final = true }, { 1, 1 }, { 10, 20 }), from_z({}, { 1, 1, 5 }, { 10, 50, 60 }),
-    from_z({ design = design:with{ looks = 2 } }, { 1, 1 }, { 10, 20 }) } do
+  for _, status in ipairs{
+    from_z({ final = true }, { 1, 1 }, { 10, 20 }),
+    from_z({}, { 1, 1, 5 }, { 10, 50, 60 }),
+    from_z({ design = design:with{ looks = 2 } }, { 1, 1 }, { 10, 20 }),
+  } do
     local look = status.looks[2]
-    t.near({ status.decision, status.stopped_at, look.final, look.alpha_spent, look.lower }, { "futility", 2, true, 0.025, look.upper })
+    t.near(
+      { status.decision, status.stopped_at, look.final, look.alpha_spent, look.lower },
+      { "futility", 2, true, 0.025, look.upper }
+    )
   end
 end)
 
@@ -34,7 +40,8 @@ t.case("a final look that did not grow is tested at 1.001 times the last informa
 end)
 
 t.case("pbcseq's information falls at ten years", function()
-  local looks = js.monitor{ design = design, data = s.pbc(), at = { times = { 730.5, 1461, 2191.5, 2922, 3652.5 } } }.looks
+  local looks =
+    js.monitor{ design = design, data = s.pbc(), at = { times = { 730.5, 1461, 2191.5, 2922, 3652.5 } } }.looks
   t.near({ looks[4].information, looks[5].information }, { 19.0, 16.3 }, 0.05)
   s.holds(looks[5].reason, "1.001")
 end)
@@ -55,8 +62,14 @@ t.case("a look with no new data is no failure", function()
   local data = s.trial365():cut{ time = 2 }
   for _, variance in ipairs{ "robust", "model" } do
     for method = 1, 3 do
-      local looks = js.monitor{ design = design, data = data, at = { times = { 1.5, 2, 3, 4 } }, method = method,
-        final = true, fit = { variance = variance } }.looks
+      local looks = js.monitor{
+        design = design,
+        data = data,
+        at = { times = { 1.5, 2, 3, 4 } },
+        method = method,
+        final = true,
+        fit = { variance = variance },
+      }.looks
       t.equal(s.field(looks, "decision"), { "continue", "continue", "skipped", "futility" })
       t.near(looks[4].z, looks[2].z, 1e-7)
     end
@@ -67,7 +80,12 @@ end)
 
 t.case("methods 2 and 3 fail on an indefinite covariance", function()
   for method, reason in pairs{ [2] = "not positive definite", [3] = "no positive variance" } do
-    local status = js.monitor{ design = design, method = method, estimates = { -0.3, -0.3 }, covariance = { { 0.1, 0.072 }, { 0.072, 0.05 } } }
+    local status = js.monitor{
+      design = design,
+      method = method,
+      estimates = { -0.3, -0.3 },
+      covariance = { { 0.1, 0.072 }, { 0.072, 0.05 } },
+    }
     t.equal({ status.decision, status.stopped_at }, { "failed", 2 })
     s.holds(status.looks[2].reason, reason)
   end
@@ -80,7 +98,11 @@ t.case("futility can be overruled", function()
 end)
 
 t.case("inference after an early stop, where other tools have failed", function()
-  local status = from_z({ design = js.design{ looks = 4, efficacy = OF, max_information = 30 } }, { 1.865, 2.510 }, { 10.25, 21.5 })
+  local status = from_z(
+    { design = js.design{ looks = 4, efficacy = OF, max_information = 30 } },
+    { 1.865, 2.510 },
+    { 10.25, 21.5 }
+  )
   t.near(s.field(status.looks, "upper"), { 3.660676, 2.406127 }, 1e-6)
   t.equal({ status.decision, status.stopped_at }, { "efficacy", 2 })
   local adjusted = status:adjusted()
@@ -90,7 +112,11 @@ t.case("inference after an early stop, where other tools have failed", function(
 end)
 
 t.case("a two-sided stop for harm, where other tools have failed", function()
-  local status = from_z({ design = js.design{ looks = 3, alpha = 0.05, sided = 2, efficacy = OF, max_information = 230 } }, { -3 }, { 152 })
+  local status = from_z(
+    { design = js.design{ looks = 3, alpha = 0.05, sided = 2, efficacy = OF, max_information = 230 } },
+    { -3 },
+    { 152 }
+  )
   t.near({ status.looks[1].upper, status.looks[1].lower, status.decision }, { 2.522236, -2.522236, "harm" }, 1e-6)
   t.near({ status:adjusted().p, status:adjusted().estimate }, { 0.0026998, 3 / math.sqrt(152) }, 1e-7)
 end)
@@ -98,11 +124,20 @@ end)
 t.case("a margin shifts the null hypothesis", function()
   local margin = math.log(1.3)
   local function status(options, shift)
-    return js.monitor{ design = js.design(options), estimates = { -0.1 + shift, -0.2 + shift }, information = { 60, 140 } }
+    return js.monitor{
+      design = js.design(options),
+      estimates = { -0.1 + shift, -0.2 + shift },
+      information = { 60, 140 },
+    }
   end
-  local inferior, superior = status({ looks = 2, margin = margin, delta = 0 }, margin), status({ looks = 2, delta = margin }, 0)
+  local inferior, superior =
+    status({ looks = 2, margin = margin, delta = 0 }, margin), status({ looks = 2, delta = margin }, 0)
   t.near(s.field(inferior.looks, "z"), s.field(superior.looks, "z"))
-  t.near({ inferior:adjusted().p, inferior:adjusted().estimate - margin }, { superior:adjusted().p, superior:adjusted().estimate }, 1e-8)
+  t.near(
+    { inferior:adjusted().p, inferior:adjusted().estimate - margin },
+    { superior:adjusted().p, superior:adjusted().estimate },
+    1e-8
+  )
   t.near(inferior:interim{ look = 1 }.conditional_power, superior:interim{ look = 1 }.conditional_power)
   s.holds(inferior, "non-inferiority")
 end)
@@ -115,8 +150,11 @@ t.case("with one look to come, conditional and predictive power have closed form
     return normal.cdf((z * math.sqrt(now) + effect * (last - now) - bound * math.sqrt(last)) / math.sqrt(last - now))
   end
   local interim = from_z({ design = two }, { z }, { now }):interim{ effect = 0.3 }
-  t.near({ interim.conditional_power, interim.conditional_power_at_estimate, interim.predictive_power },
-    { conditional(0.3), conditional(z / math.sqrt(now)), normal.cdf((z * math.sqrt(last) - bound * math.sqrt(now)) / math.sqrt(last - now)) })
+  t.near({ interim.conditional_power, interim.conditional_power_at_estimate, interim.predictive_power }, {
+    conditional(0.3),
+    conditional(z / math.sqrt(now)),
+    normal.cdf((z * math.sqrt(last) - bound * math.sqrt(now)) / math.sqrt(last - now)),
+  })
 end)
 
 t.case("with several to come, conditional power averages to power, and to predictive power", function()
@@ -124,11 +162,14 @@ t.case("with several to come, conditional power averages to power, and to predic
   local power = design:probabilities().efficacy[1]
   for i = 1, 100 do
     local z = design.lower[1] + (i - 0.5) * step
-    power = power + step * normal.density(z - 0.5 * math.sqrt(first)) * from_z({}, { z }, { first }):interim().conditional_power
+    power = power
+      + step * normal.density(z - 0.5 * math.sqrt(first)) * from_z({}, { z }, { first }):interim().conditional_power
   end
   t.near(power, 0.9, 1e-4)
   local status, mean = from_z({}, { 1 }, { first }), 0
-  for x = -6, 6, 0.1 do mean = mean + 0.1 * normal.density(x) * status:interim{ effect = (1 + x) / math.sqrt(first) }.conditional_power end
+  for x = -6, 6, 0.1 do
+    mean = mean + 0.1 * normal.density(x) * status:interim{ effect = (1 + x) / math.sqrt(first) }.conditional_power
+  end
   t.near(status:interim().predictive_power, mean, 1e-6)
 end)
 
@@ -140,7 +181,8 @@ end)
 
 t.case("inference works for every method on a real cut", function()
   for _, method in ipairs{ "cox", 1, 2, 3 } do
-    local status = js.monitor{ design = design, data = s.trial365(), at = { events = { 40, 80, 150 } }, method = method }
+    local status =
+      js.monitor{ design = design, data = s.trial365(), at = { events = { 40, 80, 150 } }, method = method }
     local adjusted, interim, look = status:adjusted(), status:interim{ look = 1 }, status.looks[status.stopped_at]
     t.equal({ status.decision, status.looks[2].events }, { "efficacy", 80 })
     assert(adjusted.p <= look.alpha_spent and adjusted.p > status.looks[status.stopped_at - 1].alpha_spent)

@@ -6,7 +6,9 @@ local design, TIMES = s.paper_design{ binding = false }, { 1.5, 2.5, 3.5 }
 
 local function results(status)
   local found = { covariance = status.covariance, decision = status.decision }
-  for _, name in ipairs{ "estimate", "information", "upper", "lower", "alpha_spent", "events" } do found[name] = s.field(status.looks, name) end
+  for _, name in ipairs{ "estimate", "information", "upper", "lower", "alpha_spent", "events" } do
+    found[name] = s.field(status.looks, name)
+  end
   return found
 end
 
@@ -25,8 +27,12 @@ t.case("separate exports, with or without a record, reach the bounds of one run"
   for _, method in ipairs{ "cox", 1, 2, 3 } do
     for _, variance in ipairs{ "robust", "model" } do
       local options = { design = design, method = method, fit = { variance = variance } }
-      local expected, record = results(js.monitor(s.merge(options, { data = s.trial365(), at = { times = TIMES } }))), s.path("record.json")
-      local resumed = s.map(exports, function(data) return js.monitor(s.merge(options, { data = data, record = record })) end)
+      local expected, record =
+        results(js.monitor(s.merge(options, { data = s.trial365(), at = { times = TIMES } }))), s.path("record.json")
+      local resumed = s.map(
+        exports,
+        function(data) return js.monitor(s.merge(options, { data = data, record = record })) end
+      )
       t.near(results(resumed[3]), expected, 1e-8)
       t.near(results(js.monitor(s.merge(options, { data = exports }))), expected, 1e-8)
     end
@@ -40,16 +46,27 @@ t.case("running a look again adds nothing, and corrected data move no earlier bo
   t.equal(#js.monitor(s.merge(options, { data = s.trial365():cut{ time = 2.5 } })).looks, 2)
   t.equal(s.read(options.record), saved)
   local corrected = export(4, function(rows)
-    for i = 1, 40 do rows.subjects[i].event = 0 end
+    for i = 1, 40 do
+      rows.subjects[i].event = 0
+    end
   end)
   local later = js.monitor(s.merge(options, { data = corrected, at = { times = TIMES } }))
   for k = 1, 2 do
-    t.equal({ later.looks[k].upper, later.looks[k].lower, later.looks[k].z }, { first.looks[k].upper, first.looks[k].lower, first.looks[k].z })
+    t.equal(
+      { later.looks[k].upper, later.looks[k].lower, later.looks[k].z },
+      { first.looks[k].upper, first.looks[k].lower, first.looks[k].z }
+    )
   end
   s.holds(later, "the data of look 1 have changed")
   s.holds(s.read(options.record), s.succeed("sha256sum " .. corrected.inputs[1].name):match("%x+"))
-  t.raises(function() js.monitor(s.merge(options, { data = corrected, at = { times = { 2 } } })) end, "cannot follow look 2")
-  t.raises(function() js.monitor(s.merge(options, { data = corrected, at = { times = TIMES }, final = true })) end, "cannot change")
+  t.raises(
+    function() js.monitor(s.merge(options, { data = corrected, at = { times = { 2 } } })) end,
+    "cannot follow look 2"
+  )
+  t.raises(
+    function() js.monitor(s.merge(options, { data = corrected, at = { times = TIMES }, final = true })) end,
+    "cannot change"
+  )
 end)
 
 t.case("summaries resume too, with infinite bounds and skipped looks", function()
@@ -57,7 +74,10 @@ t.case("summaries resume too, with infinite bounds and skipped looks", function(
   js.monitor(s.merge(options, { estimates = { -1, false }, information = { 5, false } }))
   local status = js.monitor(s.merge(options, { estimates = { -1, false, -1 }, information = { 5, false, 20 } }))
   t.equal({ status.looks[1].upper, status.stopped_at }, { math.huge, 3 })
-  t.raises(function() js.monitor(s.merge(options, { estimates = { -0.9 }, information = { 5 } })) end, "look 1 is in the record")
+  t.raises(
+    function() js.monitor(s.merge(options, { estimates = { -0.9 }, information = { 5 } })) end,
+    "look 1 is in the record"
+  )
 end)
 
 t.case("a changed design or a damaged record is refused, and left as it is", function()
@@ -66,7 +86,9 @@ t.case("a changed design or a damaged record is refused, and left as it is", fun
   local saved = s.read(options.record)
   for cause, change in pairs{
     ["design.alpha is now 0.05, but was 0.025"] = { design = design:with{ alpha = 0.05 } },
-    ["the futility function at t = 0.01"] = { design = design:with{ futility = js.spending.power(3), max_information = design.max_information } },
+    ["the futility function at t = 0.01"] = {
+      design = design:with{ futility = js.spending.power(3), max_information = design.max_information },
+    },
     ["method is now 3"] = { method = 3 },
     ["fit.degree"] = { fit = { degree = 0 } },
   } do
@@ -74,8 +96,10 @@ t.case("a changed design or a damaged record is refused, and left as it is", fun
   end
   t.equal(s.read(options.record), saved)
   for cause, damaged in pairs{
-    ["not valid JSON"] = saved:sub(1, #saved // 2), ["checksum does not match"] = saved:gsub('"upper": 3', '"upper": 2'),
-    ["format version 2"] = saved:gsub('"version": 1', '"version": 2'), ["not a jointseq record"] = "{}",
+    ["not valid JSON"] = saved:sub(1, #saved // 2),
+    ["checksum does not match"] = saved:gsub('"upper": 3', '"upper": 2'),
+    ["format version 2"] = saved:gsub('"version": 1', '"version": 2'),
+    ["not a jointseq record"] = "{}",
   } do
     s.write(options.record, damaged)
     t.raises(function() js.monitor(options) end, cause)
@@ -86,19 +110,30 @@ end)
 t.case("exports whose subjects differ are noticed", function()
   local function renamed(count)
     return export(3, function(rows)
-      for _, row in ipairs(table.move(rows.measurements, 1, #rows.measurements, #rows.subjects + 1, { table.unpack(rows.subjects) })) do
+      for _, row in
+        ipairs(
+          table.move(rows.measurements, 1, #rows.measurements, #rows.subjects + 1, { table.unpack(rows.subjects) })
+        )
+      do
         row.id = tonumber(row.id) <= count and "0" .. row.id or row.id
       end
     end)
   end
-  s.holds(js.monitor{ design = design, data = { export(2), renamed(7) } }, "7 subjects of the look before cannot be found")
-  t.raises(function() js.monitor{ design = design, data = { export(2), renamed(365) } } end, "no subject id in common")
+  s.holds(
+    js.monitor{ design = design, data = { export(2), renamed(7) } },
+    "7 subjects of the look before cannot be found"
+  )
+  t.raises(
+    function() js.monitor{ design = design, data = { export(2), renamed(365) } } end,
+    "no subject id in common"
+  )
 end)
 
 -- The files in tests/stored were written by the release that began each format version, and must never change.
 t.case("a version 1 record still opens and goes on", function()
   local options = { design = design, method = 2, data = s.trial365(), at = { times = TIMES } }
-  local resumed = js.monitor(s.merge(options, { record = s.file("record.json", s.read("tests/stored/record-1.json")) }))
+  local resumed =
+    js.monitor(s.merge(options, { record = s.file("record.json", s.read("tests/stored/record-1.json")) }))
   t.equal({ resumed.looks[1].fit, resumed.warnings }, { nil, {} })
   t.near(results(resumed), results(js.monitor(options)), 1e-6)
 end)

@@ -18,9 +18,13 @@ t.case("the aids and CDISC pilot cases hold", function()
 end)
 
 t.case("validate fails on a miss, and says where", function()
-  local cases, report = s.file("cases.lua", [[
+  local cases, report =
+    s.file(
+      "cases.lua",
+      [[
     return { { name = "one look", source = "a wrong table", tolerance = 1e-5, expected = { upper = { 1.9599 } },
-      run = function() return require "jointseq".design{ looks = 1 } end } }]]), s.path("report.md")
+      run = function() return require "jointseq".design{ looks = 1 } end } }]]
+    ), s.path("report.md")
   local output, status = s.shell(("%s validate --cases %s --output %s"):format(s.jointseq, cases, report))
   t.equal({ output, status }, { "23 passed, 1 failed, 2 skipped\n", 1 })
   s.holds(s.read(report), "**FAIL**", "| `upper[1]` | 1.9599 | 1.959963985 | 6.4e-05 | **MISS** |", "a wrong table")

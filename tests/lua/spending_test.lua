@@ -19,8 +19,12 @@ end)
 t.case("the distributions agree with R", function()
   for _, case in ipairs(dofile("tests/reference/distributions.lua")) do
     local law = js.dist[case.name](table.unpack(case.arguments))
-    t.near({ law.cdf(0.7), 1 - law.survival(0.7), law.density(0.7), law.quantile(0.3) },
-      { case.cdf, case.cdf, case.density, case.quantile }, 1e-8, case.name)
+    t.near(
+      { law.cdf(0.7), 1 - law.survival(0.7), law.density(0.7), law.quantile(0.3) },
+      { case.cdf, case.cdf, case.density, case.quantile },
+      1e-8,
+      case.name
+    )
     t.equal({ law.cdf(-math.huge), law.cdf(math.huge) }, { 0, 1 })
   end
   t.near(js.dist.gumbel(1, 2).cdf(3), math.exp(-math.exp(-1)))

@@ -9,21 +9,27 @@ M.jointseq = M.build .. "/jointseq"
 M.square, M.obrien_fleming = js.spending.power(2), js.spending.obrien_fleming()
 M.shares = { 0.12, 0.24, 0.36, 0.48, 0.6 }
 M.pbc_options = {
-  file = "examples/data/pbcseq.csv", codes = { event = 2, treated = 1 }, transform = math.log,
+  file = "examples/data/pbcseq.csv",
+  codes = { event = 2, treated = 1 },
+  transform = math.log,
   columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
 }
 
 function M.merge(...)
   local result = {}
   for _, each in ipairs{ ... } do
-    for key, value in pairs(each) do result[key] = value end
+    for key, value in pairs(each) do
+      result[key] = value
+    end
   end
   return result
 end
 
 function M.map(list, f)
   local result = {}
-  for i, value in ipairs(list) do result[i] = f(value, i) end
+  for i, value in ipairs(list) do
+    result[i] = f(value, i)
+  end
   return result
 end
 
@@ -31,12 +37,13 @@ function M.field(list, name)
   return M.map(list, function(record) return record[name] or false end)
 end
 
-function M.pbc()
-  return js.read(M.pbc_options)
-end
+function M.pbc() return js.read(M.pbc_options) end
 
 function M.trial365()
-  return js.read{ subjects = "examples/data/trial365_subjects.csv", measurements = "examples/data/trial365_measurements.csv" }
+  return js.read{
+    subjects = "examples/data/trial365_subjects.csv",
+    measurements = "examples/data/trial365_measurements.csv",
+  }
 end
 
 function M.paper_design(changes)
@@ -100,9 +107,7 @@ function M.folder()
   return path
 end
 
-function M.file(name, bytes)
-  return M.write(M.path(name), bytes)
-end
+function M.file(name, bytes) return M.write(M.path(name), bytes) end
 
 -- A SAS, Stata or SPSS file; tests/c/write_statfile.c explains the header's marks.
 function M.statfile(ending, csv)

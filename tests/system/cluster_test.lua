@@ -3,15 +3,20 @@ local s = require "support"
 local t = js.test
 
 local function mpirun(arguments)
-  return s.shell(("OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 timeout 200 mpirun -n 3 --oversubscribe "
-    .. "--mca btl self,tcp --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo %s --threads 2 %s </dev/null"):format(s.jointseq, arguments))
+  return s.shell(
+    (
+      "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 timeout 200 mpirun -n 3 --oversubscribe "
+      .. "--mca btl self,tcp --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo %s --threads 2 %s </dev/null"
+    ):format(s.jointseq, arguments)
+  )
 end
 
 local SETUP = [[
 local js = require "jointseq"
 local function rank() return os.getenv("OMPI_COMM_WORLD_RANK") end
 local function options(changes)
-  local all = { model = js.model(), design = js.design{ looks = 2 }, n = 100, at = { times = { 2, 4 } }, replicates = 200 }
+  local all = { model = js.model(), design = js.design{ looks = 2 }, n = 100, at = { times = { 2, 4 } },
+    replicates = 200 }
   for name, value in pairs(changes) do all[name] = value or nil end
   return all
 end
@@ -23,8 +28,9 @@ t.case("three ranks print and write exactly what one process does, once", functi
     function curve(x) return x ^ RHO end
     local inner, log = js.spending.mix{ js.spending.pocock(), js.spending.beta(2, 1) }, assert(io.open(arg[1], "a"))
     local design = js.design{ looks = 2, efficacy = inner, futility = function(x, beta) return beta * curve(x) end }
-    local model = js.model{ effects = function(random) return { 6 + random:normal(), shape.scale * math.sqrt(random:uniform()) } end }
-    print(js.experiment(options{ design = design, model = model, each = function(r) log:write(r.number, " ", tostring(r.estimates[2]), "\n") end }))
+    local function effects(random) return { 6 + random:normal(), shape.scale * math.sqrt(random:uniform()) } end
+    local function each(r) log:write(r.number, " ", tostring(r.estimates[2]), "\n") end
+    print(js.experiment(options{ design = design, model = js.model{ effects = effects }, each = each }))
     RHO = 3
     io.write(js.grid(options{ design = design, vary = { gamma = { 0, 0.05 } } }):text("csv"))
     print(js.sample_size(options{ n = false, method = "cox" }))
@@ -36,20 +42,39 @@ end)
 
 t.case("an error on one rank ends the job with its message", function()
   local output, status = mpirun(s.file("study.lua", SETUP .. [[
-    js.experiment(options{ design = js.design{ efficacy = function(x, alpha) return assert(rank() ~= "2", "disk on fire") and alpha * x end } })
+    local function fragile(x, alpha) return assert(rank() ~= "2", "disk on fire") and alpha * x end
+    js.experiment(options{ design = js.design{ efficacy = fragile } })
     print("went on")]]))
   t.equal(status, 1, output)
   s.holds(output, "on rank 2", "disk on fire")
   s.lacks(output, "went on")
 end)
 
-t.case("a function that cannot travel leaves the work on rank 0, and says so", function()
-  s.holds(mpirun(s.file("study.lua", SETUP .. [[
+t.case(
+  "a function that cannot travel leaves the work on rank 0, and says so",
+  function()
+    s.holds(
+      mpirun(
+        s.file(
+          "study.lua",
+          SETUP
+            .. [[
     local file = io.tmpfile()
-    print(js.experiment(options{ design = js.design{ efficacy = function(x, alpha) return file and alpha * x end } }))]])),
-    "rank 0 works alone", "200 trials")
-end)
+    print(js.experiment(options{ design = js.design{ efficacy = function(x, alpha) return file and alpha * x end } }))]]
+        )
+      ),
+      "rank 0 works alone",
+      "200 trials"
+    )
+  end
+)
 
-t.case("a plain run does not load MPI", function()
-  s.lacks(s.succeed(s.jointseq .. [[ -e "require 'jointseq' print(io.open('/proc/self/maps'):read('a'))"]]), "libmpi")
-end)
+t.case(
+  "a plain run does not load MPI",
+  function()
+    s.lacks(
+      s.succeed(s.jointseq .. [[ -e "require 'jointseq' print(io.open('/proc/self/maps'):read('a'))"]]),
+      "libmpi"
+    )
+  end
+)

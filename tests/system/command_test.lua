@@ -15,27 +15,45 @@ end
 ]]
 
 t.case("scripts get their arguments, and errors give a status and the line", function()
-  t.equal(s.succeed(("%s --threads 1 %s a --b"):format(s.jointseq, s.file("x.lua", "#!/usr/bin/env jointseq\nprint(#arg, arg[2], ...)"))), "2\t--b\ta\t--b\n")
+  t.equal(
+    s.succeed(
+      ("%s --threads 1 %s a --b"):format(
+        s.jointseq,
+        s.file("x.lua", "#!/usr/bin/env jointseq\nprint(#arg, arg[2], ...)")
+      )
+    ),
+    "2\t--b\ta\t--b\n"
+  )
   t.equal(s.succeed(("echo 'print(2)' | %s; %s -e 'print(1)'"):format(s.jointseq, s.jointseq)), "2\n1\n")
   local output, status = run("\nrequire 'jointseq'.design{ alpha = 2 }")
   t.equal(status, 1)
   s.holds(output, "script.lua:2: js.design: alpha must be")
-  for words, message in pairs{ ["--thread 2"] = "did you mean '--threads'", ["--threads 0"] = "from 1 to 1024", ["absent.lua"] = "No such file",
-    ["--time 3"] = "go with --sandbox", ["help nothing"] = "no help on" } do
+  for words, message in pairs{
+    ["--thread 2"] = "did you mean '--threads'",
+    ["--threads 0"] = "from 1 to 1024",
+    ["absent.lua"] = "No such file",
+    ["--time 3"] = "go with --sandbox",
+    ["help nothing"] = "no help on",
+  } do
     s.holds(s.succeed("! " .. s.jointseq .. " " .. words), message)
   end
   s.holds(s.succeed(s.jointseq .. " help fit"), "degree = 1", '"robust" or "model"')
 end)
 
-t.case("no thread spins before a run, whichever LAPACK the system prefers", function()
-  s.holds(run("print(io.open('/proc/self/status'):read('a'))"), "Threads:\t1\n")
-end)
+t.case(
+  "no thread spins before a run, whichever LAPACK the system prefers",
+  function() s.holds(run("print(io.open('/proc/self/status'):read('a'))"), "Threads:\t1\n") end
+)
 
 -- That a stop comes at all is tested here. The watchdog in src/host/signals.c bounds how soon.
 t.case("Ctrl-C stops an experiment, a loop that swallows errors, and a coroutine", function()
-  for _, code in ipairs{ STUDY .. "study(365, { replicates = 1e9 })", "while true do pcall(function() while true do end end) end",
-    "coroutine.wrap(function() while true do end end)()" } do
-    local output, status = s.shell(("timeout --preserve-status -k 60 -s INT 0.5 %s %s"):format(s.jointseq, s.file("x.lua", code)))
+  for _, code in ipairs{
+    STUDY .. "study(365, { replicates = 1e9 })",
+    "while true do pcall(function() while true do end end) end",
+    "coroutine.wrap(function() while true do end end)()",
+  } do
+    local output, status =
+      s.shell(("timeout --preserve-status -k 60 -s INT 0.5 %s %s"):format(s.jointseq, s.file("x.lua", code)))
     t.equal(status, 130, output)
     s.holds(output, "interrupted")
   end
@@ -46,36 +64,53 @@ t.case("a full disk or a closed pipe is reported, and leaves the old file", func
   s.holds(s.succeed(("%s -e 'while true do print(1) end' | head -1"):format(s.jointseq)), "the pipe is closed")
   local folder = s.folder()
   s.write(folder .. "/plot.svg", "old")
-  local script = s.file("x.lua", ("local js = require 'jointseq' js.plot.bounds{ designs = js.design(), file = '%s/plot.svg' }"):format(folder))
+  local script = s.file(
+    "x.lua",
+    ("local js = require 'jointseq' js.plot.bounds{ designs = js.design(), file = '%s/plot.svg' }"):format(folder)
+  )
   s.holds(s.succeed(("ulimit -f 1; ! %s %s"):format(s.jointseq, script)), "cannot write", "File too large")
   t.equal({ s.succeed("ls " .. folder), s.read(folder .. "/plot.svg") }, { "plot.svg\n", "old" })
 end)
 
 t.case("a run that is killed resumes to the identical result", function()
   local checkpoint = s.path("checkpoint.json")
-  local script = s.file("x.lua", STUDY .. "io.write(study(200, { replicates = 6000, checkpoint = arg[1] }):table():text('json'))")
-  s.shell(("%s --threads 1 %s %s & until grep -qs '\"done\": [1-9]' %s || ! kill -0 $!; do sleep 0.02; done; kill -9 $!; wait"):format(
-    s.jointseq, script, checkpoint, checkpoint))
+  local script =
+    s.file("x.lua", STUDY .. "io.write(study(200, { replicates = 6000, checkpoint = arg[1] }):table():text('json'))")
+  s.shell(
+    (
+      "%s --threads 1 %s %s & until grep -qs '\"done\": [1-9]' %s || ! kill -0 $!; "
+      .. "do sleep 0.02; done; kill -9 $!; wait"
+    ):format(s.jointseq, script, checkpoint, checkpoint)
+  )
   local done = tonumber(s.read(checkpoint):match('"done": (%d+)'))
   assert(done > 0 and done < 6000, done)
-  t.equal(s.succeed(("%s %s %s"):format(s.jointseq, script, checkpoint)), s.succeed(("%s %s"):format(s.jointseq, script)))
+  t.equal(
+    s.succeed(("%s %s %s"):format(s.jointseq, script, checkpoint)),
+    s.succeed(("%s %s"):format(s.jointseq, script))
+  )
 end)
 
 t.case("a locale with decimal commas changes nothing that is read or written", function()
   local folder = s.folder()
   s.succeed("localedef -i de_DE -f UTF-8 " .. folder .. "/de_DE.UTF-8")
-  local script = s.file("x.lua", STUDY .. [[
+  local script = s.file(
+    "x.lua",
+    STUDY
+      .. [[
     assert(os.setlocale(arg[1]))
     local s = require "support"
     local status = js.monitor{ design = s.paper_design(), data = s.trial365(), at = { times = { 2.5 } } }
-    print(js.fit(s.pbc()), study(99, { replicates = 9 }):table():text("csv"), status, js.report{ status = status })]])
+    print(js.fit(s.pbc()), study(99, { replicates = 9 }):table():text("csv"), status, js.report{ status = status })]]
+  )
   local function under(locale) return s.succeed(("LOCPATH=%s %s %s %s"):format(folder, s.jointseq, script, locale)) end
   t.equal(under("de_DE.UTF-8"), under("C"))
 end)
 
 t.case("the test runner reports failures in each format, and fails when it finds no test", function()
   local folder = s.folder()
-  local file = s.write(folder .. "/a_test.lua", [[
+  local file = s.write(
+    folder .. "/a_test.lua",
+    [[
     local t = require "jointseq".test
     t.case("passes", function() t.raises(error) end)
     t.case("near <fails>", function() t.near({ a = { 1, 2 } }, { a = { 1, 2.5 } }, 0.1) end)
@@ -83,13 +118,23 @@ t.case("the test runner reports failures in each format, and fails when it finds
     t.case("raises fails", function() t.raises(os.time) end)
     t.case("NaN fails", function() t.near(0 / 0, 0, 1e300) end)
     t.case("exit fails", function() os.exit(0) end)
-    t.case("skips", function() t.skip("no data") end)]])
+    t.case("skips", function() t.skip("no data") end)]]
+  )
   local function test(flags) return s.succeed(("! %s test %s %s"):format(s.jointseq, folder, flags)) end
-  s.holds(test(""), file .. ":3: js.test.near: at a[2], expected 2.5, found 2, which differ by 0.5", "10.1 standard errors", "1 passed, 5 failed, 1 skipped")
+  s.holds(
+    test(""),
+    file .. ":3: js.test.near: at a[2], expected 2.5, found 2, which differ by 0.5",
+    "10.1 standard errors",
+    "1 passed, 5 failed, 1 skipped"
+  )
   s.holds(test("--format tap"), "TAP version 13\nok 1", "not ok 2", "# SKIP no data", "1..7")
   s.holds(test("--format junit"), 'failures="5"', "near &lt;fails&gt;", "<skipped")
   s.holds(s.succeed(("%s test %s --filter passes"):format(s.jointseq, folder)), "1 passed, 0 failed")
-  s.holds(test("--filter absent") .. s.succeed(("! %s test %s"):format(s.jointseq, s.folder())), "whose name holds 'absent'", "no test was found;")
+  s.holds(
+    test("--filter absent") .. s.succeed(("! %s test %s"):format(s.jointseq, s.folder())),
+    "whose name holds 'absent'",
+    "no test was found;"
+  )
   s.write(file, "this is not Lua")
   s.holds(test(""), "(loading the file)", "0 passed, 1 failed")
 end)
@@ -97,7 +142,12 @@ end)
 t.case("snapshots are stored only by --update, and compared with a tolerance", function()
   local file = s.path("a_test.lua")
   local function test(value, flags)
-    s.write(file, ('local t = require "jointseq".test t.case("x", function() t.snapshot("x", { %s, cox = 1 / 0 }, 0.01) end)'):format(value))
+    s.write(
+      file,
+      (
+        'local t = require "jointseq".test ' .. 't.case("x", function() t.snapshot("x", { %s, cox = 1 / 0 }, 0.01) end)'
+      ):format(value)
+    )
     return s.shell(("%s test %s %s"):format(s.jointseq, file, flags or ""))
   end
   s.holds(test(1), "run with --update")
@@ -111,26 +161,33 @@ t.case("the sandbox refuses programs, native code and other folders, and runs th
   local secret = s.write(outside .. "/secret.lua", "return 1")
   s.succeed(("ln -s %s %s/link; ln -s %s/new %s/dangling; mkdir %sx"):format(outside, inside, outside, inside, inside))
   s.write(inside .. "/helper.lua", "return 7")
-  local output, status = run(("local inside, outside, secret = %q, %q, %q\n"):format(inside, outside, secret) .. STUDY .. [[
+  local output, status =
+    run(("local inside, outside, secret = %q, %q, %q\n"):format(inside, outside, secret) .. STUDY .. [[
     for _, attempt in ipairs{
-      { os.execute, "true" }, { io.popen, "true" }, { package.loadlib, "libm.so.6", "*" }, { debug.getregistry }, { os.getenv, "HOME" },
-      { io.open, secret }, { io.lines, secret }, { io.input, secret }, { io.output, outside .. "/new" }, { dofile, secret },
+      { os.execute, "true" }, { io.popen, "true" }, { package.loadlib, "libm.so.6", "*" }, { debug.getregistry },
+      { os.getenv, "HOME" }, { io.open, secret }, { io.lines, secret }, { io.input, secret },
+      { io.output, outside .. "/new" }, { dofile, secret },
       { loadfile, secret }, { os.remove, secret }, { os.rename, inside .. "/helper.lua", outside .. "/new" },
-      { io.open, inside .. "/link/secret.lua" }, { io.open, inside .. "/dangling", "w" }, { io.open, inside .. "x/new", "w" },
+      { io.open, inside .. "/link/secret.lua" }, { io.open, inside .. "/dangling", "w" },
+      { io.open, inside .. "x/new", "w" },
       { io.open, inside .. "/../" .. secret:match("[^/]*/[^/]*$") }, { js.read, { file = secret } },
       { js.plot.bounds, { designs = js.design(), file = outside .. "/new" } },
     } do
       js.test.raises(function() attempt[1](table.unpack(attempt, 2)) end, "the sandbox does not allow")
     end
     package.path = outside .. "/?.lua;" .. inside .. "/?.lua"
-    assert(not pcall(require, "secret") and require "helper" == 7 and not load(string.dump(study)) and load("return 1")() == 1)
+    assert(not pcall(require, "secret") and require "helper" == 7)
+    assert(not load(string.dump(study)) and load("return 1")() == 1)
     study(50, { replicates = 4 }):write(inside .. "/result.csv")]], "--sandbox --allow " .. inside)
   t.equal({ output, status, s.succeed("ls " .. outside) }, { "", 0, "secret.lua\n" })
   s.holds(s.read(inside .. "/result.csv"), "reject")
 end)
 
 t.case("the sandbox limits memory and time", function()
-  s.holds(run("local t = {} for i = 1, 2000 do t[i] = ('x'):rep(1e6 + i) end", "--sandbox --memory 100"), "not enough memory")
+  s.holds(
+    run("local t = {} for i = 1, 2000 do t[i] = ('x'):rep(1e6 + i) end", "--sandbox --memory 100"),
+    "not enough memory"
+  )
   s.holds(run(STUDY .. "study(1e6, { replicates = 2 })", "--sandbox --memory 100"), "not enough memory")
   local output, status = run("while true do pcall(function() while true do end end) end", "--sandbox --time 0.2")
   t.equal(status, 124)
@@ -153,7 +210,10 @@ t.case("the prompt edits, completes, remembers, shows progress and survives Ctrl
   await("'local d = js.desi' Tab '{' Enter 'looks = 2 }' Enter d.fractions Enter", "{ 0.5, 1 }")
   await("Up BSpace BSpace BSpace BSpace BSpace BSpace BSpace BSpace BSpace 'looks * 111' Enter", "222")
   await("'d:prob' Tab '()' Enter", "power 0.9000")
-  await("'js.experiment{ model = js.model(), design = d, n = 365, at = { times = { 2, 4 } }, replicates = 1e8 }' Enter", " left")
+  await(
+    "'js.experiment{ model = js.model(), design = d, n = 365, at = { times = { 2, 4 } }, replicates = 1e8 }' Enter",
+    " left"
+  )
   await("C-c", "interrupted")
   await("'d.looks * 333' Enter", "666")
   s.holds(s.read(home .. "/.jointseq_history"), "d.fractions")

@@ -7,35 +7,81 @@ s.succeed(("cmake --install %s --prefix %s"):format(s.build, prefix))
 local examples = prefix .. "/share/jointseq/examples"
 local libraries = s.succeed(("dirname $(find %s -name libjointseq.so)"):format(prefix)):gsub("\n", "")
 
-local function run(command)
-  return s.succeed(("cd %s && unset LUA_PATH && %s"):format(elsewhere, command))
-end
+local function run(command) return s.succeed(("cd %s && unset LUA_PATH && %s"):format(elsewhere, command)) end
 
 t.case("C programs build against the installed tree, by CMake and by pkg-config", function()
-  s.holds(run(("cmake -S %s/embed -B build -G Ninja -DCMAKE_PREFIX_PATH=%s && cmake --build build && build/kernels && build/host"):format(examples, prefix)),
-    "eta -0.6931", "first bound 3.0902")
-  s.holds(run(("cc %s/embed/kernels.c $(PKG_CONFIG_PATH=%s/pkgconfig pkg-config --cflags --libs jointseq) && LD_LIBRARY_PATH=%s ./a.out"):format(
-    examples, libraries, libraries)), "eta -0.6931")
+  s.holds(
+    run(
+      (
+        "cmake -S %s/embed -B build -G Ninja -DCMAKE_PREFIX_PATH=%s "
+        .. "&& cmake --build build && build/kernels && build/host"
+      ):format(examples, prefix)
+    ),
+    "eta -0.6931",
+    "first bound 3.0902"
+  )
+  s.holds(
+    run(
+      (
+        "cc %s/embed/kernels.c $(PKG_CONFIG_PATH=%s/pkgconfig pkg-config --cflags --libs jointseq) "
+        .. "&& LD_LIBRARY_PATH=%s ./a.out"
+      ):format(examples, libraries, libraries)
+    ),
+    "eta -0.6931"
+  )
 end)
 
-t.case("the library exports the public C names, and no others", function()
-  t.equal(run(("nm -D --defined-only %s/libjointseq.so | awk '{ printf \"%%s \", $3 }'"):format(libraries)),
-    "js_bounds js_covariance js_fit_cox js_fit_defaults js_fit_joint js_status_text js_version js_workspace_free js_workspace_new luaopen_jointseq ")
-end)
+t.case(
+  "the library exports the public C names, and no others",
+  function()
+    t.equal(
+      run(("nm -D --defined-only %s/libjointseq.so | awk '{ printf \"%%s \", $3 }'"):format(libraries)),
+      "js_bounds js_covariance js_fit_cox js_fit_defaults js_fit_joint js_status_text js_version "
+        .. "js_workspace_free js_workspace_new luaopen_jointseq "
+    )
+  end
+)
 
 t.case("stock Lua loads the installed module, and the one that the rockspec builds", function()
   local expected = run(("%s/bin/jointseq %s/embed/stock.lua"):format(prefix, examples))
   s.holds(expected, "200 trials")
   t.equal(run(("LUA_CPATH='%s/lua/5.4/?.so' lua5.4 %s/embed/stock.lua"):format(libraries, examples)), expected)
-  s.succeed(("mkdir %s/rock && cp -r CMakeLists.txt README.md LICENSE src lua scripts examples docs %s/rock"):format(elsewhere, elsewhere))
-  run(("cd rock && luarocks --lua-version 5.4 --tree ../tree make scripts/packaging/jointseq-%s-1.rockspec"):format(js.version))
+  s.succeed(
+    ("mkdir %s/rock && cp -r CMakeLists.txt README.md LICENSE src lua scripts examples docs %s/rock"):format(
+      elsewhere,
+      elsewhere
+    )
+  )
+  run(
+    ("cd rock && luarocks --lua-version 5.4 --tree ../tree make scripts/packaging/jointseq-%s-1.rockspec"):format(
+      js.version
+    )
+  )
   t.equal(run(("LUA_CPATH='tree/lib/lua/5.4/?.so' lua5.4 %s/embed/stock.lua"):format(examples)), expected)
 end)
 
 t.case("the Debian package names its dependencies, and runs the quickstart outside the checkout", function()
   s.succeed(("cd %s && cpack -B %s/package"):format(s.build, elsewhere))
-  s.holds(run("dpkg-deb -f package/*.deb Depends"), "libgsl", "liblua5.4", "liblapacke", "libreadstat", "libcsv", "libedit")
-  s.holds(run("dpkg-deb -c package/*.deb"), "man1/jointseq.1", "lua/5.4/jointseq.so", "jointseq/jointseq-mpi.so", "include/jointseq/jointseq.h")
-  s.holds(run("dpkg-deb -x package/*.deb root && root/usr/bin/jointseq root/usr/share/jointseq/examples/quickstart.lua"),
-    "312 subjects, 140 events", "the information did not grow", "method 3")
+  s.holds(
+    run("dpkg-deb -f package/*.deb Depends"),
+    "libgsl",
+    "liblua5.4",
+    "liblapacke",
+    "libreadstat",
+    "libcsv",
+    "libedit"
+  )
+  s.holds(
+    run("dpkg-deb -c package/*.deb"),
+    "man1/jointseq.1",
+    "lua/5.4/jointseq.so",
+    "jointseq/jointseq-mpi.so",
+    "include/jointseq/jointseq.h"
+  )
+  s.holds(
+    run("dpkg-deb -x package/*.deb root && root/usr/bin/jointseq root/usr/share/jointseq/examples/quickstart.lua"),
+    "312 subjects, 140 events",
+    "the information did not grow",
+    "method 3"
+  )
 end)

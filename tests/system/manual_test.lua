@@ -11,25 +11,39 @@ local function run(folder, arguments)
 end
 
 for name, expected in pairs{
-  ["examples/new_spending_function.lua"] = "expected_at_delta", ["examples/compare_methods.lua"] = "difference_se",
-  ["examples/sample_size.lua"] = "Relative efficiency", ["examples/own_method.lua"] = "switch",
-  ["scripts/paper/a_inverse_b.lua --quick"] = "printed [1,1]", ["scripts/paper/type1_error.lua --quick"] = "49.14",
-  ["scripts/paper/sample_size.lua --quick"] = "607", ["scripts/paper/three_looks.lua --quick"] = "holds    holds",
+  ["examples/new_spending_function.lua"] = "expected_at_delta",
+  ["examples/compare_methods.lua"] = "difference_se",
+  ["examples/sample_size.lua"] = "Relative efficiency",
+  ["examples/own_method.lua"] = "switch",
+  ["scripts/paper/a_inverse_b.lua --quick"] = "printed [1,1]",
+  ["scripts/paper/type1_error.lua --quick"] = "49.14",
+  ["scripts/paper/sample_size.lua --quick"] = "607",
+  ["scripts/paper/three_looks.lua --quick"] = "holds    holds",
 } do
   t.case(name .. " runs", function() s.holds(run(s.folder(), root .. "/" .. name), expected) end)
 end
 
-t.case("the example of a regression test passes", function()
-  s.holds(run(s.folder(), "test " .. root .. "/examples"), "4 passed, 0 failed")
-end)
+t.case(
+  "the example of a regression test passes",
+  function() s.holds(run(s.folder(), "test " .. root .. "/examples"), "4 passed, 0 failed") end
+)
 
 t.case("the monitoring example's three runs reach the bounds of a single run", function()
   local folder = s.folder()
-  local outputs = s.map({ 1, 2, 3 }, function(meeting) return run(folder, root .. "/examples/monitor_trial.lua " .. meeting) end)
-  local single = js.monitor{ design = js.design{ looks = 4, efficacy = s.obrien_fleming, futility = s.square }, data = s.trial365(),
-    at = { times = { 2, 3, 4 } }, method = 2 }
+  local outputs = s.map(
+    { 1, 2, 3 },
+    function(meeting) return run(folder, root .. "/examples/monitor_trial.lua " .. meeting) end
+  )
+  local single = js.monitor{
+    design = js.design{ looks = 4, efficacy = s.obrien_fleming, futility = s.square },
+    data = s.trial365(),
+    at = { times = { 2, 3, 4 } },
+    method = 2,
+  }
   local recorded = {}
-  for bound in s.read(folder .. "/record.json"):gmatch('"upper": ([%d.]+)') do recorded[#recorded + 1] = tonumber(bound) end
+  for bound in s.read(folder .. "/record.json"):gmatch('"upper": ([%d.]+)') do
+    recorded[#recorded + 1] = tonumber(bound)
+  end
   t.near(recorded, s.field(single.looks, "upper"), 1e-12)
   s.holds(outputs[3], tostring(single))
   s.holds(s.read(folder .. "/report.html"), "Stop for efficacy", "trial365_subjects.csv", "monitor_trial.lua")
@@ -47,12 +61,20 @@ for page in s.succeed("grep -l '^```lua' README.md docs/*.md"):gmatch("%S+") do
   end)
 end
 
-t.case("the reference is what the declarations give", function()
-  assert(s.read("docs/reference.md") == s.succeed(s.jointseq .. " help --markdown"), "run: jointseq help --markdown > docs/reference.md")
-end)
+t.case(
+  "the reference is what the declarations give",
+  function()
+    assert(
+      s.read("docs/reference.md") == s.succeed(s.jointseq .. " help --markdown"),
+      "run: jointseq help --markdown > docs/reference.md"
+    )
+  end
+)
 
 t.case("the manual's links lead somewhere", function()
   for page in s.succeed("ls README.md docs/*.md"):gmatch("%S+") do
-    for target in s.read(page):gmatch("%]%(([%w./_-]+)[#)]") do s.succeed(("test -e $(dirname %s)/%s"):format(page, target)) end
+    for target in s.read(page):gmatch("%]%(([%w./_-]+)[#)]") do
+      s.succeed(("test -e $(dirname %s)/%s"):format(page, target))
+    end
   end
 end)

@@ -6,7 +6,11 @@ local t = js.test
 local TRIALS = 20000
 
 local function paper(model, options)
-  return s.merge({ model = js.model(s.merge(model, { hazard = { median = 3 } })), design = s.paper_design(), at = { shares = s.shares } }, options)
+  return s.merge({
+    model = js.model(s.merge(model, { hazard = { median = 3 } })),
+    design = s.paper_design(),
+    at = { shares = s.shares },
+  }, options)
 end
 
 -- The reference has its own error, as large as ours, and is rounded.
@@ -16,19 +20,30 @@ end
 
 t.case("power at gamma = 0.06 and sigma2 = 1", function()
   local methods = js.experiment(paper({ gamma = 0.06, sigma2 = 1 }, { n = 365, replicates = TRIALS })).methods
-  for method, power in pairs{ 0.898, 0.898, 0.898, cox = 0.876 } do check_rate(methods[method].reject, power) end
+  for method, power in pairs{ 0.898, 0.898, 0.898, cox = 0.876 } do
+    check_rate(methods[method].reject, power)
+  end
 end)
 
 t.case("type 1 error at gamma = 0.09 and sigma2 = 100", function()
-  local options = paper({ gamma = 0.09, sigma2 = 100, eta = 0 }, { n = 365, replicates = TRIALS, methods = { 1, 2, 3 } })
-  check_rate(js.experiment(s.merge(options, { fit = { variance = "model" }, methods = { 1 } })).methods[1].reject, 0.036)
+  local options = paper(
+    { gamma = 0.09, sigma2 = 100, eta = 0 },
+    { n = 365, replicates = TRIALS, methods = { 1, 2, 3 } }
+  )
+  check_rate(
+    js.experiment(s.merge(options, { fit = { variance = "model" }, methods = { 1 } })).methods[1].reject,
+    0.036
+  )
   for method, robust in pairs(js.experiment(options).methods) do
     assert(robust.reject <= 0.026 and robust.failed == 0, ("method %d: %s"):format(method, robust.reject))
   end
 end)
 
 t.case("ignoring futility gives a non-binding design its full alpha", function()
-  local options = paper({ eta = 0 }, { n = 365, replicates = TRIALS, methods = { "cox" }, design = s.paper_design{ binding = false } })
+  local options = paper(
+    { eta = 0 },
+    { n = 365, replicates = TRIALS, methods = { "cox" }, design = s.paper_design{ binding = false } }
+  )
   local worst = js.experiment(s.merge(options, { ignore_futility = true })).methods.cox
   t.rate(worst.reject, 0.025, { replicates = TRIALS })
   t.equal(worst.stops[2].futility, 0)

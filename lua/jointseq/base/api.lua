@@ -82,7 +82,8 @@ M.metatables = {}
 function M.class(name, describe)
   local methods = {}
   local metatable = { __name = name, __index = methods, __tostring = describe }
-  local class = { kind = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
+  local class =
+    { kind = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
   function class.new(object) return setmetatable(object, metatable) end
   function class.method(declaration)
     local self = { "the object before the colon", class.kind }
@@ -109,9 +110,10 @@ end
 ---@param changes boolean?
 ---@return Field[]
 function M.borrowed(fields, changes)
-  return lists.map(fields, function(field)
-    return lists.merge(changes and { field[1], field[2], field[3] } or field, { borrowed = true })
-  end)
+  return lists.map(
+    fields,
+    function(field) return lists.merge(changes and { field[1], field[2], field[3] } or field, { borrowed = true }) end
+  )
 end
 
 ---Those of the options that are named.

@@ -22,14 +22,10 @@ local function origin()
 end
 
 ---@param message string a format
-function M.fail(message, ...)
-  error(origin() .. string.format(message, ...), 0)
-end
+function M.fail(message, ...) error(origin() .. string.format(message, ...), 0) end
 
 ---@param message string
-function M.warn(message)
-  io.stderr:write("jointseq: warning: ", message, "\n")
-end
+function M.warn(message) io.stderr:write("jointseq: warning: ", message, "\n") end
 
 ---Text for whatever was raised, even if its `__tostring` is broken.
 ---@param problem any
@@ -45,7 +41,9 @@ end
 ---@return integer
 local function distance(a, b)
   local older, above = {}, {}
-  for j = 0, #b do above[j] = j end
+  for j = 0, #b do
+    above[j] = j
+  end
   for i = 1, #a do
     local row = { [0] = i }
     for j = 1, #b do
@@ -69,7 +67,9 @@ function M.suggestion(given, names)
   for _, name in ipairs(names) do
     local apart = distance(given:lower(), name:sub(1, 60):lower())
     if #given > 2 and name:find(given, 1, true) then apart = math.min(apart, 1.5) end
-    if apart < least then nearest, least = name, apart end
+    if apart < least then
+      nearest, least = name, apart
+    end
   end
   return nearest and (" (did you mean '%s'?)"):format(nearest) or ""
 end

@@ -54,8 +54,13 @@ function M.load(path, kind, editable)
   end
   if document.format ~= "jointseq " .. kind then errors.fail("%s is not a jointseq %s file", path, kind) end
   if document.version ~= VERSIONS[kind] then
-    errors.fail("the %s %s has format version %s, but this jointseq reads version %d; it may need a newer release",
-      kind, path, format.value(document.version), VERSIONS[kind])
+    errors.fail(
+      "the %s %s has format version %s, but this jointseq reads version %d; it may need a newer release",
+      kind,
+      path,
+      format.value(document.version),
+      VERSIONS[kind]
+    )
   end
   local checksum = document.sha256
   document.sha256 = nil

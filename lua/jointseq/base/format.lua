@@ -23,22 +23,16 @@ end
 
 ---@param x number|false|nil
 ---@return string
-function M.short(x)
-  return x and math.type(x) == "integer" and tostring(x) or M.number("%.6g", x == 0 and 0 or x)
-end
+function M.short(x) return x and math.type(x) == "integer" and tostring(x) or M.number("%.6g", x == 0 and 0 or x) end
 
 ---Four significant digits, trailing zeros included.
 ---@param x number|false|nil
 ---@return string
-function M.figure(x)
-  return M.number("%#.4g", x)
-end
+function M.figure(x) return M.number("%#.4g", x) end
 
 ---@param p number|false|nil
 ---@return string
-function M.probability(p)
-  return p and p > 0 and p < 1e-4 and M.number("%.1e", p) or M.fixed(p, 4)
-end
+function M.probability(p) return p and p > 0 and p < 1e-4 and M.number("%.1e", p) or M.fixed(p, 4) end
 
 ---Text that reads back as the same number.
 ---@param x number
@@ -53,15 +47,11 @@ end
 ---@param count integer
 ---@param noun string
 ---@return string
-function M.count(count, noun)
-  return count .. " " .. noun .. (count == 1 and "" or "s")
-end
+function M.count(count, noun) return count .. " " .. noun .. (count == 1 and "" or "s") end
 
 ---@param interval number[]
 ---@return string
-function M.interval(interval)
-  return M.figure(interval[1]) .. " to " .. M.figure(interval[2])
-end
+function M.interval(interval) return M.figure(interval[1]) .. " to " .. M.figure(interval[2]) end
 
 ---Text from a file, made safe for a terminal and cut to a readable length.
 ---@param text string
@@ -111,9 +101,7 @@ end
 
 ---@param text string
 ---@return integer
-local function width_of(text)
-  return utf8.len(text) or #text
-end
+local function width_of(text) return utf8.len(text) or #text end
 
 ---Whether a column holds words, which read best aligned to the left.
 ---@param rows string[][]
@@ -133,7 +121,9 @@ function M.aligned(rows)
   local lines = lists.map(rows, function() return {} end)
   for column = 1, #rows[1] do
     local width, wordy = 0, M.is_wordy(rows, column)
-    for _, row in ipairs(rows) do width = math.max(width, width_of(row[column])) end
+    for _, row in ipairs(rows) do
+      width = math.max(width, width_of(row[column]))
+    end
     for r, row in ipairs(rows) do
       local padding = (" "):rep(width - width_of(row[column]))
       lines[r][column] = wordy and row[column] .. padding or padding .. row[column]
@@ -149,9 +139,13 @@ end
 ---@return string[][]
 function M.rows(count, columns)
   local shown = {}
-  for _, column in ipairs(columns) do shown[#shown + 1] = column or nil end
+  for _, column in ipairs(columns) do
+    shown[#shown + 1] = column or nil
+  end
   local rows = { lists.field(shown, 1) }
-  for k = 1, count do rows[k + 1] = lists.map(shown, function(column) return column[2](k) end) end
+  for k = 1, count do
+    rows[k + 1] = lists.map(shown, function(column) return column[2](k) end)
+  end
   return rows
 end
 
@@ -170,7 +164,9 @@ end
 ---@param prefix string
 ---@param texts string[]
 function M.append(lines, prefix, texts)
-  for _, text in ipairs(texts) do lines[#lines + 1] = prefix .. text end
+  for _, text in ipairs(texts) do
+    lines[#lines + 1] = prefix .. text
+  end
 end
 
 return M

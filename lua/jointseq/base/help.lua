@@ -79,9 +79,15 @@ end
 ---@param declarations Declaration[]
 ---@return string
 local function index(declarations)
-  return table.concat(lists.map(declarations, function(declaration)
-    return ("%-30s %s"):format(declaration.name, (declaration.summary:match("^.-%.%f[%s\0]"):gsub("`", "")))
-  end), "\n")
+  return table.concat(
+    lists.map(
+      declarations,
+      function(declaration)
+        return ("%-30s %s"):format(declaration.name, (declaration.summary:match("^.-%.%f[%s\0]"):gsub("`", "")))
+      end
+    ),
+    "\n"
+  )
 end
 
 ---@param name string|function|nil
@@ -105,7 +111,9 @@ end
 api.define{
   name = "js.help",
   summary = "Prints a function's options, or a list of all functions.",
-  arguments = { { "name", kinds.either(kinds.text, kinds.func), 'Such as "fit" or "design:bounds".', optional = true } },
+  arguments = {
+    { "name", kinds.either(kinds.text, kinds.func), 'Such as "fit" or "design:bounds".', optional = true },
+  },
   run = function(name) io.stdout:write(M.text(name), "\n") end,
 }
 

@@ -32,9 +32,7 @@ end
 
 ---@param value any
 ---@return boolean
-function M.is_finite(value)
-  return type(value) == "number" and value > -math.huge and value < math.huge
-end
+function M.is_finite(value) return type(value) == "number" and value > -math.huge and value < math.huge end
 
 ---@param text string
 ---@param allowed fun(x: number): any
@@ -82,9 +80,10 @@ end
 ---@return Kind
 function M.integer(least, most)
   local text = least and ("a whole number from %d to %d"):format(least, most) or "a whole number"
-  local kind = M.number_where(text, function(x)
-    return math.tointeger(x) and (not least or x >= least and x <= most)
-  end)
+  local kind = M.number_where(
+    text,
+    function(x) return math.tointeger(x) and (not least or x >= least and x <= most) end
+  )
   kind.clean = function(value) return math.tointeger(value) end
   return kind
 end
@@ -106,7 +105,9 @@ end
 ---@return Kind
 function M.either(...)
   local options, fields = { ... }, nil
-  for _, kind in ipairs(options) do fields = fields or kind.fields end
+  for _, kind in ipairs(options) do
+    fields = fields or kind.fields
+  end
   local function choose(value)
     return lists.filter(options, function(kind) return kind.test(value) end)[1]
   end
@@ -120,9 +121,7 @@ end
 
 ---@param value any
 ---@return boolean
-local function is_plain_table(value)
-  return type(value) == "table" and not format.class_of(value)
-end
+local function is_plain_table(value) return type(value) == "table" and not format.class_of(value) end
 
 ---@param list any[]
 ---@param path string
@@ -149,9 +148,10 @@ function M.list(entry, least, most, order)
       return is_plain_table(value) and rawlen(value) >= least and rawlen(value) <= most and lists.is_list(value)
     end,
     clean = function(value, path)
-      local list = lists.build(rawlen(value), function(i)
-        return M.check(entry, rawget(value, i), ("%s[%d]"):format(path, i))
-      end)
+      local list = lists.build(
+        rawlen(value),
+        function(i) return M.check(entry, rawget(value, i), ("%s[%d]"):format(path, i)) end
+      )
       if order then check_order(list, path, order) end
       return list
     end,
@@ -167,9 +167,7 @@ function M.one_or_more(entry, least, most)
   local kind = M.either(entry, M.list(entry, least, most))
   local clean = kind.clean
   kind.text = ("%s, or a list of up to %d"):format(entry.text, most)
-  kind.clean = function(value, path)
-    return entry.test(value) and { clean(value, path) } or clean(value, path)
-  end
+  kind.clean = function(value, path) return entry.test(value) and { clean(value, path) } or clean(value, path) end
   return kind
 end
 
@@ -199,9 +197,13 @@ function M.check_fields(fields, given, prefix)
   local names, result = lists.field(fields, 1), {}
   for _, key in ipairs(lists.keys(given)) do
     if not lists.find(names, key) then
-      errors.fail("unknown option '%s%s'%s; the options are %s", prefix,
+      errors.fail(
+        "unknown option '%s%s'%s; the options are %s",
+        prefix,
         type(key) == "string" and format.plain(key) or "[" .. format.value(key) .. "]",
-        errors.suggestion(key, names), table.concat(names, ", "))
+        errors.suggestion(key, names),
+        table.concat(names, ", ")
+      )
     end
   end
   for _, field in ipairs(fields) do
@@ -256,8 +258,12 @@ end
 function M.exactly_one(options, names, prefix)
   local given = lists.filter(names, function(name) return options[name] ~= nil end)
   if #given ~= 1 then
-    errors.fail("%sgive exactly one of %s; got %s", prefix or "", table.concat(names, ", "),
-      #given == 0 and "none" or table.concat(given, " and "))
+    errors.fail(
+      "%sgive exactly one of %s; got %s",
+      prefix or "",
+      table.concat(names, ", "),
+      #given == 0 and "none" or table.concat(given, " and ")
+    )
   end
   return given[1]
 end

@@ -7,7 +7,9 @@ local M = {}
 ---@return U[]
 function M.map(list, f)
   local result = {}
-  for i = 1, #list do result[i] = f(list[i], i) end
+  for i = 1, #list do
+    result[i] = f(list[i], i)
+  end
   return result
 end
 
@@ -29,16 +31,16 @@ end
 ---@return T[]
 function M.build(count, f)
   local result = {}
-  for i = 1, count do result[i] = f(i) end
+  for i = 1, count do
+    result[i] = f(i)
+  end
   return result
 end
 
 ---1 to count.
 ---@param count integer
 ---@return integer[]
-function M.range(count)
-  return M.build(count, math.tointeger)
-end
+function M.range(count) return M.build(count, math.tointeger) end
 
 ---One field of each record, with `false` where it is absent.
 ---@param records table[]
@@ -69,7 +71,9 @@ end
 ---@return number
 function M.sum(list)
   local total = 0
-  for i = 1, #list do total = total + list[i] end
+  for i = 1, #list do
+    total = total + list[i]
+  end
   return total
 end
 
@@ -77,7 +81,9 @@ end
 ---@return any[]
 function M.join(...)
   local result = {}
-  for _, list in ipairs{ ... } do table.move(list, 1, #list, #result + 1, result) end
+  for _, list in ipairs{ ... } do
+    table.move(list, 1, #list, #result + 1, result)
+  end
   return result
 end
 
@@ -87,7 +93,9 @@ end
 function M.merge(...)
   local result = {}
   for i = 1, select("#", ...) do
-    for key, value in next, select(i, ...) or {} do result[key] = value end
+    for key, value in next, select(i, ...) or {} do
+      result[key] = value
+    end
   end
   return result
 end
@@ -110,7 +118,9 @@ end
 ---@return any[]
 function M.keys(t)
   local keys = {}
-  for key in next, t do keys[#keys + 1] = key end
+  for key in next, t do
+    keys[#keys + 1] = key
+  end
   table.sort(keys, in_key_order)
   return keys
 end
@@ -136,8 +146,6 @@ function M.submatrix(matrix, places)
 end
 
 ---@return table
-function M.weak()
-  return setmetatable({}, { __mode = "k" })
-end
+function M.weak() return setmetatable({}, { __mode = "k" }) end
 
 return M

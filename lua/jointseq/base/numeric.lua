@@ -13,9 +13,7 @@ end
 ---The z with probability p above it.
 ---@param p number
 ---@return number
-function M.critical(p)
-  return -core.distribution("normal", "quantile", p, 1)
-end
+function M.critical(p) return -core.distribution("normal", "quantile", p, 1) end
 
 ---Regula falsi with Anderson and Bjorck's scaling. Unlike GSL's solvers it takes infinite values, and bisects.
 ---@param f fun(x: number): number

@@ -16,7 +16,11 @@ function M.instruction_set()
   local wanted = os.getenv("JOINTSEQ_ISA")
   if not wanted or wanted == "" then return #core.instruction_sets end
   return lists.find(core.instruction_sets, wanted)
-    or errors.fail("JOINTSEQ_ISA is '%s', but this processor has %s", wanted, table.concat(core.instruction_sets, ", "))
+    or errors.fail(
+      "JOINTSEQ_ISA is '%s', but this processor has %s",
+      wanted,
+      table.concat(core.instruction_sets, ", ")
+    )
 end
 
 ---@return table<string, string>

@@ -22,7 +22,12 @@ local function parameter_rows(source, code, option)
   local column = source:need("PARAMCD")
   local by_row, levels = cells.levels(source, column)
   if not code and #levels ~= 1 then
-    errors.fail("%s has the parameters %s; choose one with the option %s", source.name, cells.level_names(levels), option)
+    errors.fail(
+      "%s has the parameters %s; choose one with the option %s",
+      source.name,
+      cells.level_names(levels),
+      option
+    )
   end
   local level = code and cells.need_level(source, column, levels, code, option) or levels[1]
   return lists.filter(lists.range(source.count), function(row) return by_row[row] == level end), level.text
@@ -37,7 +42,9 @@ local function days(source, name, rows)
   local column = source:need(name)
   local dated = cells.holds_dates(source, column)
   local values = (dated and cells.dates or cells.numbers)(source, column, rows)
-  for _, row in ipairs(rows) do values[row] = values[row] // 1 + (dated and 0 or SAS_EPOCH) end
+  for _, row in ipairs(rows) do
+    values[row] = values[row] // 1 + (dated and 0 or SAS_EPOCH)
+  end
   return values
 end
 
@@ -85,8 +92,12 @@ local function follow_up(source, rows, start, from_dates)
     local by_dates = stop[row] and stop[row] - start[row] + 1
     times[row] = times[row] or by_dates
     if by_dates and math.abs(times[row] - by_dates) > 1e-6 then
-      source:refuse(row, column, 'is not ADT - STARTDT + 1, which is %s days; give follow_up = "dates" to use those',
-        format.short(by_dates))
+      source:refuse(
+        row,
+        column,
+        'is not ADT - STARTDT + 1, which is %s days; give follow_up = "dates" to use those',
+        format.short(by_dates)
+      )
     end
   end
   return times, column
@@ -105,7 +116,9 @@ end
 local function register_ids(assembly, rows)
   local column, first_row = assembly.source:need("USUBJID"), {}
   local ids = cells.ids(assembly.source, column)
-  for _, id in ipairs(ids) do assembly.subject_of[id] = false end
+  for _, id in ipairs(ids) do
+    assembly.subject_of[id] = false
+  end
   for _, row in ipairs(rows) do
     if first_row[ids[row]] then assembly:refuse_duplicate(row, column, first_row[ids[row]]) end
     first_row[ids[row]] = row
@@ -150,8 +163,12 @@ local function read_measurements(assembly, options)
   local rows = lists.filter(all, function(row) return not derivation or core.is_missing(derivation[row]) end)
   assembly:leave_out(#all - #rows, "measurement", "derived, as DTYPE shows")
   assembly:add_measurements({
-    source = source, rows = rows, ids = cells.ids(source, source:need("USUBJID")), times = days(source, "ADT", rows),
-    values = cells.numbers(source, source:need("AVAL"), rows), value_column = source:need("AVAL"),
+    source = source,
+    rows = rows,
+    ids = cells.ids(source, source:need("USUBJID")),
+    times = days(source, "ADT", rows),
+    values = cells.numbers(source, source:need("AVAL"), rows),
+    value_column = source:need("AVAL"),
     clock = function(day, entry) return day - entry end,
   }, options.transform)
   assembly.about.marker = name
@@ -170,15 +187,22 @@ return api.define{
     { "treatment", kinds.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
     { "codes", kinds.record(coding.arm_options), "The two arms to compare.", default = {} },
     { "population", kinds.name, 'A flag in `adtte`, such as "SAFFL". Only subjects with Y are kept.' },
-    { "follow_up", kinds.one_of("AVAL", "dates"), "AVAL, checked against any dates, or ADT - STARTDT + 1.",
-      default = "AVAL" },
+    {
+      "follow_up",
+      kinds.one_of("AVAL", "dates"),
+      "AVAL, checked against any dates, or ADT - STARTDT + 1.",
+      default = "AVAL",
+    },
   }, api.borrowed(assemble.options)),
   returns = "data, as `js.read` does.",
   run = function(options)
     local assembly = read_subjects(options)
     local measurements = read_measurements(assembly, options)
     assembly:start_calendar{ unit = "days", first_day = 1 }
-    local used = lists.map({ "USUBJID", "PARAMCD", "AVAL", "CNSR" }, function(name) return assembly.source:need(name) end)
+    local used = lists.map(
+      { "USUBJID", "PARAMCD", "AVAL", "CNSR" },
+      function(name) return assembly.source:need(name) end
+    )
     return assembly:finish(used, measurements)
   end,
 }

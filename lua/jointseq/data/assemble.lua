@@ -35,7 +35,9 @@ M.options = {
 ---@return Assembly
 function M.new(source, labels)
   return setmetatable({
-    source = source, rows = {}, subject_of = {},
+    source = source,
+    rows = {},
+    subject_of = {},
     lists = { entry = {}, time = {}, event = {}, treatment = {}, subject = {}, visit_time = {}, value = {} },
     about = { ids = {}, labels = labels, left_out = {}, notes = {}, warnings = {}, inputs = {} },
   }, Assembly)
@@ -143,8 +145,12 @@ end
 ---@param calendar { unit: string, first_day: integer, timed: boolean? }
 function Assembly:start_calendar(calendar)
   local entry, origin = self.lists.entry, math.huge
-  for _, day in ipairs(entry) do origin, calendar.timed = math.min(origin, day), calendar.timed or day % 1 ~= 0 end
-  for i, day in ipairs(entry) do entry[i] = (day - origin) / dates.DAYS_IN[calendar.unit] end
+  for _, day in ipairs(entry) do
+    origin, calendar.timed = math.min(origin, day), calendar.timed or day % 1 ~= 0
+  end
+  for i, day in ipairs(entry) do
+    entry[i] = (day - origin) / dates.DAYS_IN[calendar.unit]
+  end
   self.about.calendar, self.about.unit = lists.merge(calendar, { origin = origin }), calendar.unit
 end
 
@@ -155,8 +161,14 @@ function Assembly:check_constant(column, values)
   for row, id in ipairs(self.row_ids or {}) do
     local first = self.rows[self.subject_of[id]]
     if first and values[row] ~= values[first] and (values[row] == values[row] or values[first] == values[first]) then
-      self.source:refuse(row, column, "differs from %s on %s, which is the same subject %s",
-        format.value(self.source:cell(first, column)), self.source:position(first), format.value(id))
+      self.source:refuse(
+        row,
+        column,
+        "differs from %s on %s, which is the same subject %s",
+        format.value(self.source:cell(first, column)),
+        self.source:position(first),
+        format.value(id)
+      )
     end
   end
 end

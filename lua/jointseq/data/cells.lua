@@ -30,8 +30,13 @@ function M.settle_decimal(source, columns)
   if doubt and doubt[3] == "." and source.delimiter == "," then
     source.decimal = "."
   elseif doubt then
-    source:refuse(doubt[1], doubt[2], "could have a decimal mark or a thousands separator; if it is a decimal mark, "
-      .. 'give decimal = "%s", and otherwise save the file without separators', doubt[3])
+    source:refuse(
+      doubt[1],
+      doubt[2],
+      "could have a decimal mark or a thousands separator; if it is a decimal mark, "
+        .. 'give decimal = "%s", and otherwise save the file without separators',
+      doubt[3]
+    )
   end
 end
 
@@ -41,8 +46,13 @@ end
 local function refuse_as_number(source, row, column)
   local text, other = source:cell(row, column), source.decimal == "," and "." or ","
   if core.text_number(text, other) or text:find("^[-+]?%d%d?%d?[., '\xC2\xA0\xE2\x80\xAF]+%d%d%d[%d., ]*$") then
-    source:refuse(row, column, "is not a number with the decimal mark '%s' that the file has elsewhere; "
-      .. "save it with one mark and no thousands separators, or give the option decimal", source.decimal or ".")
+    source:refuse(
+      row,
+      column,
+      "is not a number with the decimal mark '%s' that the file has elsewhere; "
+        .. "save it with one mark and no thousands separators, or give the option decimal",
+      source.decimal or "."
+    )
   end
   if dates.has_short_year(text) then
     source:refuse(row, column, "has a two-digit year, which is ambiguous; save the dates with four digits")
@@ -64,7 +74,9 @@ function M.numbers(source, column, rows)
   values = source:texts(column)
   for _, row in ipairs(rows) do
     local text = values[row]
-    values[row] = core.is_missing(text) and NAN or core.text_number(text, mark) or refuse_as_number(source, row, column)
+    values[row] = core.is_missing(text) and NAN
+      or core.text_number(text, mark)
+      or refuse_as_number(source, row, column)
   end
   return values
 end
@@ -119,7 +131,9 @@ function M.dates(source, column, rows)
   for i = 1, rows and #rows or #values do
     local row = rows and rows[i] or i
     local text = values[row]
-    known[text] = known[text] or core.is_missing(text) and NAN or select(month_first and 2 or 1, dates.parse(text))
+    known[text] = known[text]
+      or core.is_missing(text) and NAN
+      or select(month_first and 2 or 1, dates.parse(text))
       or source:refuse(row, column, "is not a date%s, as the others are", order)
     values[row] = known[text]
   end
@@ -206,8 +220,14 @@ end
 ---@return Level
 function M.need_level(source, column, levels, code, option)
   return lists.filter(levels, function(level) return M.is_one_of(level, { code }) end)[1]
-    or errors.fail("%s, column '%s': no row has %s, which is the option %s; its values are %s", source.name,
-      source.names[column], format.value(code), option, M.level_names(levels))
+    or errors.fail(
+      "%s, column '%s': no row has %s, which is the option %s; its values are %s",
+      source.name,
+      source.names[column],
+      format.value(code),
+      option,
+      M.level_names(levels)
+    )
 end
 
 return M

@@ -52,14 +52,21 @@ function M.events(source, column, codes)
     local is_event, is_censored = cells.is_one_of(level, codes.event or M.YES), cells.is_one_of(level, censored or {})
     if level.key == "" then source:refuse(level.row, column, "is missing, and every subject needs an outcome") end
     if censored and is_event == is_censored then
-      source:refuse(level.row, column, "is %s; the column holds %s. Say which is which with codes = { event = ... }",
-        is_event and "both an event and censored" or "neither an event nor censored", cells.level_names(levels))
+      source:refuse(
+        level.row,
+        column,
+        "is %s; the column holds %s. Say which is which with codes = { event = ... }",
+        is_event and "both an event and censored" or "neither an event nor censored",
+        cells.level_names(levels)
+      )
     end
     level.value = is_event and 1 or 0
   end
   local others = with_value(levels, 0)
   if censored or #others == 0 then return values_of(by_row) end
-  if #others == #levels and #levels > 1 then cells.need_level(source, column, levels, codes.event[1], "codes.event") end
+  if #others == #levels and #levels > 1 then
+    cells.need_level(source, column, levels, codes.event[1], "codes.event")
+  end
   return values_of(by_row), ("%s %s taken as censored"):format(source.names[column], cells.level_names(others))
 end
 
@@ -84,7 +91,9 @@ function M.arms(source, column, codes, rows)
   local by_row, levels = cells.levels(source, column, rows)
   local coded = codes.treated or codes.control
   for _, arm in ipairs{ "treated", "control" } do
-    for _, code in ipairs(codes[arm] or {}) do cells.need_level(source, column, levels, code, "codes." .. arm) end
+    for _, code in ipairs(codes[arm] or {}) do
+      cells.need_level(source, column, levels, code, "codes." .. arm)
+    end
   end
   for _, level in ipairs(levels) do
     local treated = cells.is_one_of(level, codes.treated or coded and {} or M.YES)
@@ -96,8 +105,13 @@ function M.arms(source, column, codes, rows)
   local others, spare = with_value(levels, false), coded and 1 or 0
   if not (codes.treated and codes.control) then
     if #others > spare then
-      source:refuse(others[spare + 1].row, column, "is %s arm not accounted for; " .. CHOOSE_ARMS,
-        #levels > 2 and "a third" or "an", cells.level_names(levels))
+      source:refuse(
+        others[spare + 1].row,
+        column,
+        "is %s arm not accounted for; " .. CHOOSE_ARMS,
+        #levels > 2 and "a third" or "an",
+        cells.level_names(levels)
+      )
     end
     if others[1] then others[1].value = codes.treated and 0 or 1 end
   end

@@ -1,10 +1,24 @@
 -- Dates as text, and as days since 1970-01-01.
 local M = {}
 
-local MONTHS = { "january", "february", "march", "april", "may", "june", "july", "august", "september", "october",
-  "november", "december" }
+local MONTHS = {
+  "january",
+  "february",
+  "march",
+  "april",
+  "may",
+  "june",
+  "july",
+  "august",
+  "september",
+  "october",
+  "november",
+  "december",
+}
 local MONTH_NUMBER = { sept = 9 }
-for number, name in ipairs(MONTHS) do MONTH_NUMBER[name], MONTH_NUMBER[name:sub(1, 3)] = number, number end
+for number, name in ipairs(MONTHS) do
+  MONTH_NUMBER[name], MONTH_NUMBER[name:sub(1, 3)] = number, number
+end
 
 M.DAYS_IN = { days = 1, weeks = 7, months = 30.4375, years = 365.25 }
 
@@ -14,7 +28,9 @@ M.DAYS_IN = { days = 1, weeks = 7, months = 30.4375, years = 365.25 }
 ---@param day integer
 ---@return integer
 local function day_number(year, month, day)
-  if month < 3 then year, month = year - 1, month + 12 end
+  if month < 3 then
+    year, month = year - 1, month + 12
+  end
   return 365 * year + year // 4 - year // 100 + year // 400 + (153 * (month - 3) + 2) // 5 + day - 719469
 end
 
@@ -53,10 +69,14 @@ end
 ---@return integer?, integer?, string?
 local function readings(text)
   local year, month, day, rest = text:match("^(%d%d%d%d)[-/.](%d%d?)[-/.](%d%d?)(.*)$")
-  if not year then year, month, day, rest = text:match("^([12][09]%d%d)(%d%d)(%d%d)(.*)$") end
+  if not year then
+    year, month, day, rest = text:match("^([12][09]%d%d)(%d%d)(%d%d)(.*)$")
+  end
   if not year then
     day, month, year, rest = text:match("^(%d%d?)%.?[-/ ]?(%a+)%.?[-/ ]?(%d%d%d%d)(.*)$")
-    if not year then month, day, year, rest = text:match("^(%a+)%.? (%d%d?),? (%d%d%d%d)(.*)$") end
+    if not year then
+      month, day, year, rest = text:match("^(%a+)%.? (%d%d?),? (%d%d%d%d)(.*)$")
+    end
     month = MONTH_NUMBER[month]
   end
   if year then return valid_day(year, month, day), valid_day(year, month, day), rest end

@@ -23,8 +23,12 @@ local UNREADABLE = {
 
 -- UTF-32's marks come first, as one of them starts with UTF-16's. The last two have no mark.
 local WIDE = {
-  { "^\xFF\xFE\0\0", "UTF-32LE" }, { "^\0\0\xFE\xFF", "UTF-32BE" }, { "^\xFF\xFE", "UTF-16LE" },
-  { "^\xFE\xFF", "UTF-16BE" }, { "^[^\0]\0[^\0]\0", "UTF-16LE" }, { "^\0[^\0]\0[^\0]", "UTF-16BE" },
+  { "^\xFF\xFE\0\0", "UTF-32LE" },
+  { "^\0\0\xFE\xFF", "UTF-32BE" },
+  { "^\xFF\xFE", "UTF-16LE" },
+  { "^\xFE\xFF", "UTF-16BE" },
+  { "^[^\0]\0[^\0]\0", "UTF-16LE" },
+  { "^\0[^\0]\0[^\0]", "UTF-16BE" },
 }
 
 ---@param bytes string
@@ -54,8 +58,12 @@ local function convert(name, bytes, encoding)
   local text, complete = core.to_utf8(bytes, encoding)
   if not text then errors.fail("encoding '%s' is not one that this system knows", encoding) end
   if not complete then
-    errors.fail("%s, line %d: the text is not %s; name its encoding with the option encoding", name,
-      select(2, text:gsub("\n", "")) + 1, encoding)
+    errors.fail(
+      "%s, line %d: the text is not %s; name its encoding with the option encoding",
+      name,
+      select(2, text:gsub("\n", "")) + 1,
+      encoding
+    )
   end
   return text
 end
@@ -78,9 +86,7 @@ end
 
 ---@param letter string
 ---@return string
-local function small(letter)
-  return string.char(letter:byte() + 32)
-end
+local function small(letter) return string.char(letter:byte() + 32) end
 
 ---The form in which names and codes are compared: Latin letters in lower case, and single spaces.
 ---@param text string

@@ -24,39 +24,85 @@ M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct ef
 ---@type Field[]
 M.options = {
   { "gamma", kinds.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
-  { "eta", kinds.number, "The log hazard ratio for treatment, given the marker. Benefit is negative.", default = -0.5 },
+  {
+    "eta",
+    kinds.number,
+    "The log hazard ratio for treatment, given the marker. Benefit is negative.",
+    default = -0.5,
+  },
   { "sigma2", kinds.non_negative, "The variance of measurement error.", default = 10 },
-  { "effects", kinds.either(kinds.record{
-    { "mean", kinds.list(kinds.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
-    { "sd", kinds.list(kinds.non_negative, 1, TERMS), "Their standard deviations." },
-    { "correlation", kinds.either(CORRELATION, kinds.symmetric(CORRELATION, TERMS)), "Left out: independent." },
-  }, kinds.func), "The law of a subject's path. A function takes a stream with the methods `uniform`, `normal` and "
-    .. "`exponential`, and returns a list of coefficients.", default = PAPER_EFFECTS },
-  { "slope_effect", kinds.number, "Added to treated subjects' slopes. If it is not 0, `eta` is only the direct effect.",
-    default = 0 },
-  { "hazard", kinds.either(kinds.positive, kinds.record{
-    { "median", kinds.positive, "Scales the hazard so that a control on the mean path has this median survival." },
-    { "shape", kinds.between(0.05, 20), "Of a Weibull hazard." },
-    { "scale", kinds.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
-    { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
-    { "durations", DURATIONS, "How long each rate but the last holds." },
-  }), "The baseline hazard, for a marker of 0. The default is 1 / 5.5.", default = 1 / 5.5 },
+  {
+    "effects",
+    kinds.either(
+      kinds.record{
+        { "mean", kinds.list(kinds.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
+        { "sd", kinds.list(kinds.non_negative, 1, TERMS), "Their standard deviations." },
+        { "correlation", kinds.either(CORRELATION, kinds.symmetric(CORRELATION, TERMS)), "Left out: independent." },
+      },
+      kinds.func
+    ),
+    "The law of a subject's path. A function takes a stream with the methods `uniform`, `normal` and "
+      .. "`exponential`, and returns a list of coefficients.",
+    default = PAPER_EFFECTS,
+  },
+  {
+    "slope_effect",
+    kinds.number,
+    "Added to treated subjects' slopes. If it is not 0, `eta` is only the direct effect.",
+    default = 0,
+  },
+  {
+    "hazard",
+    kinds.either(
+      kinds.positive,
+      kinds.record{
+        { "median", kinds.positive, "Scales the hazard so that a control on the mean path has this median survival." },
+        { "shape", kinds.between(0.05, 20), "Of a Weibull hazard." },
+        { "scale", kinds.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
+        { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
+        { "durations", DURATIONS, "How long each rate but the last holds." },
+      }
+    ),
+    "The baseline hazard, for a marker of 0. The default is 1 / 5.5.",
+    default = 1 / 5.5,
+  },
   { "dropout", kinds.non_negative, "The rate of loss to follow-up.", default = 0.022 },
-  { "accrual", kinds.either(kinds.non_negative, kinds.record{
-    { "rates", RATES, "Relative rates of entry.", required = true },
-    { "durations", DURATIONS, "How long each holds.", required = true },
-  }), "The period over which entry is uniform, or a piecewise rate.", default = 2 },
+  {
+    "accrual",
+    kinds.either(
+      kinds.non_negative,
+      kinds.record{
+        { "rates", RATES, "Relative rates of entry.", required = true },
+        { "durations", DURATIONS, "How long each holds.", required = true },
+      }
+    ),
+    "The period over which entry is uniform, or a piecewise rate.",
+    default = 2,
+  },
   { "allocation", kinds.probability, "The share that is treated.", default = 0.5 },
   { "block", kinds.integer(2, 1000), "The size of permuted blocks. Left out: a coin toss for each subject." },
-  { "covariates", kinds.list(kinds.record{
-    { "name", kinds.name, "For `fit.covariates` and `fit.strata`.", required = true },
-    { "effect", kinds.number, "The log hazard ratio for a unit.", default = 0 },
-    { "probability", kinds.probability, "Of 1, for a binary covariate. The baseline hazard is that at 0." },
-    { "mean", kinds.number, "Of a normal covariate; 0 if left out. The baseline hazard is that at the mean." },
-    { "sd", kinds.positive, "Of a normal covariate; 1 if left out." },
-  }, 0, limits.covariates), "Independent baseline covariates.", default = {} },
-  { "visits", kinds.list(kinds.number, 1, limits.visits, "rising"),
-    "Times since entry. The default is every 0.05 up to 0.25, then every 0.25 up to 5.", default = PAPER_VISITS },
+  {
+    "covariates",
+    kinds.list(
+      kinds.record{
+        { "name", kinds.name, "For `fit.covariates` and `fit.strata`.", required = true },
+        { "effect", kinds.number, "The log hazard ratio for a unit.", default = 0 },
+        { "probability", kinds.probability, "Of 1, for a binary covariate. The baseline hazard is that at 0." },
+        { "mean", kinds.number, "Of a normal covariate; 0 if left out. The baseline hazard is that at the mean." },
+        { "sd", kinds.positive, "Of a normal covariate; 1 if left out." },
+      },
+      0,
+      limits.covariates
+    ),
+    "Independent baseline covariates.",
+    default = {},
+  },
+  {
+    "visits",
+    kinds.list(kinds.number, 1, limits.visits, "rising"),
+    "Times since entry. The default is every 0.05 up to 0.25, then every 0.25 up to 5.",
+    default = PAPER_VISITS,
+  },
   { "jitter", kinds.non_negative, "Visits after the first fall uniformly within this of their plan.", default = 0 },
   { "missed", kinds.share, "The chance that a visit after the first is missed.", default = 0 },
 }
@@ -87,9 +133,7 @@ end
 
 ---@param model table
 ---@return table
-function M.spec(model)
-  return model_spec.compile(M.checked(model))
-end
+function M.spec(model) return model_spec.compile(M.checked(model)) end
 
 ---@param options table
 ---@return table model
@@ -149,8 +193,14 @@ function M.simulate(spec, options)
   M.check_size(spec, options.n)
   local handle, columns = core.simulate(spec, options, options.seed)
   return trial.new(handle, {
-    ids = lists.range(options.n), labels = {}, left_out = {}, warnings = {}, inputs = {}, simulated = true,
-    notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil }, covariates = lists.field(spec.covariates, "name"),
+    ids = lists.range(options.n),
+    labels = {},
+    left_out = {},
+    warnings = {},
+    inputs = {},
+    simulated = true,
+    notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil },
+    covariates = lists.field(spec.covariates, "name"),
     covariate = function(name) return columns[model_spec.covariate(spec, name)] end,
   })
 end
@@ -159,7 +209,8 @@ Model.method{
   name = "model:simulate",
   summary = "One trial, followed until everyone has an event or drops out. It depends only on the seed and replicate.",
   options = {
-    M.n_option, M.seed_option,
+    M.n_option,
+    M.seed_option,
     { "replicate", kinds.integer(1, limits.replicates), "Gives that trial of an experiment.", default = 1 },
   },
   returns = "data, as `js.read` does.",

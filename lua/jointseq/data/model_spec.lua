@@ -33,14 +33,18 @@ local function covariance_root(effects)
     root[j] = {}
     for k = 1, j do
       local left = row[k]
-      for i = 1, k - 1 do left = left - root[j][i] * root[k][i] end
+      for i = 1, k - 1 do
+        left = left - root[j][i] * root[k][i]
+      end
       local singular = k < j and root[k][k] == 0
       if row[j] ~= 1 or k == j and left < -1e-12 or singular and math.abs(left) > 1e-6 then
         errors.fail("effects.correlation must have 1 on its diagonal and be positive semi-definite")
       end
       root[j][k] = k == j and math.sqrt(left > 1e-12 and left or 0) or singular and 0 or left / root[k][k]
     end
-    for k = 1, #row do flat[#flat + 1] = effects.sd[j] * (root[j][k] or 0) end
+    for k = 1, #row do
+      flat[#flat + 1] = effects.sd[j] * (root[j][k] or 0)
+    end
   end
   return flat
 end
@@ -58,7 +62,8 @@ local function checked_draw(effects)
       end
     end
     return table.unpack(path, 1, terms)
-  end, terms
+  end,
+    terms
 end
 
 ---The mean of some draws, always the same ones.
@@ -68,7 +73,9 @@ end
 function M.mean_draw(draw, count)
   local stream, mean = core.spare_stream(), {}
   for _ = 1, count do
-    for j, value in ipairs{ draw(stream) } do mean[j] = (mean[j] or 0) + value / count end
+    for j, value in ipairs{ draw(stream) } do
+      mean[j] = (mean[j] or 0) + value / count
+    end
   end
   return mean
 end
@@ -96,11 +103,19 @@ end
 local function piecewise(pieces, name, open)
   local start, needed = { 0 }, #pieces.rates - (open and 1 or 0)
   if #(pieces.durations or {}) ~= needed then
-    errors.fail("%s.durations must have a length of %d%s", name, needed,
-      open and ": one less than the rates, as the last rate goes on for ever" or ", as the rates have")
+    errors.fail(
+      "%s.durations must have a length of %d%s",
+      name,
+      needed,
+      open and ": one less than the rates, as the last rate goes on for ever" or ", as the rates have"
+    )
   end
-  if not kinds.positive.test(lists.sum(pieces.rates)) then errors.fail("%s must have a positive, finite rate", name) end
-  for j = 1, #pieces.rates do start[j + 1] = j <= needed and start[j] + pieces.durations[j] or math.huge end
+  if not kinds.positive.test(lists.sum(pieces.rates)) then
+    errors.fail("%s must have a positive, finite rate", name)
+  end
+  for j = 1, #pieces.rates do
+    start[j + 1] = j <= needed and start[j] + pieces.durations[j] or math.huge
+  end
   return { start = start, rate = pieces.rates }
 end
 
@@ -133,10 +148,16 @@ end
 ---@param hazard number|table
 local function add_hazard(spec, hazard)
   if type(hazard) == "number" then hazard = { rates = { hazard } } end
-  if hazard.rates and (hazard.shape or hazard.scale) or hazard.scale and hazard.median
-    or hazard.durations and not hazard.rates or not (hazard.rates or hazard.scale or hazard.median) then
-    errors.fail("hazard must give a median, a Weibull shape with a scale or a median, or rates with durations; got %s",
-      format.value(hazard))
+  if
+    hazard.rates and (hazard.shape or hazard.scale)
+    or hazard.scale and hazard.median
+    or hazard.durations and not hazard.rates
+    or not (hazard.rates or hazard.scale or hazard.median)
+  then
+    errors.fail(
+      "hazard must give a median, a Weibull shape with a scale or a median, or rates with durations; got %s",
+      format.value(hazard)
+    )
   end
   spec.shape = hazard.shape or 1
   spec.hazard = piecewise(hazard.rates and hazard or { rates = { (hazard.scale or 1) ^ -spec.shape } }, "hazard", true)
@@ -150,8 +171,13 @@ local function covariate_law(covariate, j)
   if covariate.probability and (covariate.mean or covariate.sd) then
     errors.fail("covariates[%d] must have a probability, or a mean and sd, but not both", j)
   end
-  return { name = covariate.name, binary = covariate.probability ~= nil, effect = covariate.effect,
-    mean = covariate.probability or covariate.mean or 0, sd = covariate.sd or 1 }
+  return {
+    name = covariate.name,
+    binary = covariate.probability ~= nil,
+    effect = covariate.effect,
+    mean = covariate.probability or covariate.mean or 0,
+    sd = covariate.sd or 1,
+  }
 end
 
 ---@param model table checked options

@@ -53,8 +53,11 @@ local function refuse_day_numbers(times, entry)
     end
   end
   if times.source.count > 0 then
-    times.source:refuse(1, times.column, "could be a time since entry or a date saved as a number; "
-      .. 'give clock = "entry" or "calendar"')
+    times.source:refuse(
+      1,
+      times.column,
+      "could be a time since entry or a date saved as a number; " .. 'give clock = "entry" or "calendar"'
+    )
   end
 end
 
@@ -68,7 +71,9 @@ local function clock_of(times, entry, options)
   if times.dated and not (entry and entry.dated) then
     times.source:refuse(1, times.column, "is a date, so the subjects need dates of entry; name them in columns.entry")
   end
-  if times.dated then return function(time, start) return (time - start) / days end end
+  if times.dated then
+    return function(time, start) return (time - start) / days end
+  end
   if entry and not options.clock then refuse_day_numbers(times, entry) end
   if options.clock ~= "calendar" then return nil end
   if not entry or entry.dated then errors.fail('clock = "calendar" needs a column of entry times as numbers') end
@@ -99,12 +104,21 @@ local function add_subjects(assembly, columns, values, clock)
     local first = first_row[id]
     if not first then
       first_row[id], assembly.subject_of[id] = row, false
-      if values.treatment[row] then add_subject(assembly, columns, values, clock, row) else other_arms = other_arms + 1 end
+      if values.treatment[row] then
+        add_subject(assembly, columns, values, clock, row)
+      else
+        other_arms = other_arms + 1
+      end
     elseif not assembly.row_ids then
       assembly:refuse_duplicate(row, columns.id, first)
     elseif values.treatment[row] ~= values.treatment[first] then
-      source:refuse(row, columns.treatment, "differs from the arm on %s, which is the same subject %s",
-        source:position(first), format.value(id))
+      source:refuse(
+        row,
+        columns.treatment,
+        "differs from the arm on %s, which is the same subject %s",
+        source:position(first),
+        format.value(id)
+      )
     end
   end
   assembly:leave_out(other_arms, "subject", "in other arms")
@@ -130,7 +144,9 @@ end
 ---@return table<string, integer>
 local function columns_of(source, names, ...)
   local columns = {}
-  for _, role in ipairs{ ... } do columns[role] = source:need(names[role]) end
+  for _, role in ipairs{ ... } do
+    columns[role] = source:need(names[role])
+  end
   return columns
 end
 
@@ -149,12 +165,20 @@ local function build(subjects, measurements, options)
   local assembly, ids = assemble.new(subjects, labels), cells.ids(subjects, columns.id)
   assembly.row_ids, assembly.about.notes[1] = long and ids or nil, note
   assembly.about.marker, assembly.about.unit = names.value ~= "value" and names.value or nil, options.time_unit
-  add_subjects(assembly, columns, { id = ids, time = times.time.values, event = events, treatment = arms,
-    entry = times.entry and times.entry.values }, clock_of(times.time, times.entry, options))
+  add_subjects(assembly, columns, {
+    id = ids,
+    time = times.time.values,
+    event = events,
+    treatment = arms,
+    entry = times.entry and times.entry.values,
+  }, clock_of(times.time, times.entry, options))
   if marker then
     assembly:add_measurements({
-      source = measurements, ids = long and ids or cells.ids(measurements, marker.id), times = times.visit_time.values,
-      values = cells.numbers(measurements, marker.value), value_column = marker.value,
+      source = measurements,
+      ids = long and ids or cells.ids(measurements, marker.id),
+      times = times.visit_time.values,
+      values = cells.numbers(measurements, marker.value),
+      value_column = marker.value,
       clock = clock_of(times.visit_time, times.entry, options),
     }, options.transform)
   end
@@ -179,20 +203,31 @@ end
 
 ---@type Field[]
 local SHARED = {
-  { "columns", kinds.record{
-    { "id", kinds.name, "The subject. Ids are text.", default = "id" },
-    { "time", kinds.name, "Follow-up since entry, or the date on which it ended.", default = "time" },
-    { "event", kinds.name, "Whether follow-up ended in the event.", default = "event" },
-    { "treatment", kinds.name, "The arm.", default = "treatment" },
-    { "entry", kinds.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
-    { "visit_time", kinds.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
-    { "value", kinds.name, "The marker.", default = "value" },
-  }, "Column names. The subjects' other columns can be covariates or strata.", default = {} },
+  {
+    "columns",
+    kinds.record{
+      { "id", kinds.name, "The subject. Ids are text.", default = "id" },
+      { "time", kinds.name, "Follow-up since entry, or the date on which it ended.", default = "time" },
+      { "event", kinds.name, "Whether follow-up ended in the event.", default = "event" },
+      { "treatment", kinds.name, "The arm.", default = "treatment" },
+      { "entry", kinds.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
+      { "visit_time", kinds.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
+      { "value", kinds.name, "The marker.", default = "value" },
+    },
+    "Column names. The subjects' other columns can be covariates or strata.",
+    default = {},
+  },
   { "codes", kinds.record(lists.join(coding.event_options, coding.arm_options)), "What values mean.", default = {} },
-  { "time_unit", kinds.one_of("days", "weeks", "months", "years"),
-    "The unit of times. Dates are turned into it; left out, into days." },
-  { "clock", kinds.one_of("entry", "calendar"),
-    "What numeric follow-up and visit times count from. Left out: entry, unless they look like dates." },
+  {
+    "time_unit",
+    kinds.one_of("days", "weeks", "months", "years"),
+    "The unit of times. Dates are turned into it; left out, into days.",
+  },
+  {
+    "clock",
+    kinds.one_of("entry", "calendar"),
+    "What numeric follow-up and visit times count from. Left out: entry, unless they look like dates.",
+  },
 }
 
 local READ_OPTIONS = lists.join({
@@ -220,9 +255,10 @@ api.define{
 ---@param options table
 ---@return table data
 function M.built_in(options)
-  return read(kinds.check_fields(READ_OPTIONS, options, ""), function(name, wanted)
-    return sources.from_bytes(name, core.resource(name), wanted, {})
-  end)
+  return read(
+    kinds.check_fields(READ_OPTIONS, options, ""),
+    function(name, wanted) return sources.from_bytes(name, core.resource(name), wanted, {}) end
+  )
 end
 
 ---Tables go through the CSV reader, so that they meet the same checks.
@@ -247,16 +283,21 @@ api.define{
   summary = "Builds a trial from Lua tables. It also takes `columns`, `codes`, `time_unit`, `clock`, `transform` and "
     .. "`date_order` as `js.read` does, and makes the same checks.",
   options = lists.join({
-    { "subjects", kinds.table, "A list of rows such as `{ id = 1, time = 2.5, event = 1, treatment = 0 }`.",
-      required = true },
+    {
+      "subjects",
+      kinds.table,
+      "A list of rows such as `{ id = 1, time = 2.5, event = 1, treatment = 0 }`.",
+      required = true,
+    },
     { "measurements", kinds.table, "A list of rows such as `{ id = 1, visit_time = 0, value = 6.1 }`." },
   }, api.borrowed(lists.join(SHARED, api.select(assemble.options, "transform", "date_order")))),
   returns = "data, as `js.read` does.",
   run = function(options)
     local layout = { delimiter = ",", decimal = ".", unit = "row", date_order = options.date_order }
-    return read(options, function(rows, wanted, name)
-      return sources.from_bytes(name, as_csv(rows, wanted, name), wanted, layout)
-    end)
+    return read(
+      options,
+      function(rows, wanted, name) return sources.from_bytes(name, as_csv(rows, wanted, name), wanted, layout) end
+    )
   end,
 }
 

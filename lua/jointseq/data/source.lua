@@ -29,9 +29,7 @@ local HEADER_WITHIN = 100
 
 ---@param name string
 ---@return string
-local function fold_name(name)
-  return #name > 200 and name or encoding.fold(name):gsub("[ .-]", "_")
-end
+local function fold_name(name) return #name > 200 and name or encoding.fold(name):gsub("[ .-]", "_") end
 
 ---The row that holds most of the wanted names, and a score by which to compare delimiters.
 ---@param sheet userdata
@@ -41,10 +39,14 @@ local function find_header(sheet, wanted)
   local best, best_score = 1, -1
   for r = 1, math.min(sheet:rows(), HEADER_WITHIN) do
     local cells, present = sheet:row(r), {}
-    for _, cell in ipairs(cells) do present[fold_name(cell)] = true end
+    for _, cell in ipairs(cells) do
+      present[fold_name(cell)] = true
+    end
     local found = #lists.filter(wanted, function(name) return present[fold_name(name)] end)
     local score = found + #cells / (#cells + 1)
-    if score > best_score then best, best_score = r, score end
+    if score > best_score then
+      best, best_score = r, score
+    end
     if found == #wanted then break end
   end
   return best, best_score
@@ -58,7 +60,9 @@ local function find_delimiter(text, wanted)
   for _, delimiter in ipairs{ ",", ";", "\t", "|" } do
     local sample <close> = core.read_delimited(text, delimiter, HEADER_WITHIN)
     local _, score = find_header(sample, wanted)
-    if score > best_score then best, best_score = delimiter, score end
+    if score > best_score then
+      best, best_score = delimiter, score
+    end
   end
   return best
 end
@@ -107,8 +111,14 @@ end
 ---@return Source
 function M.from_bytes(name, bytes, wanted, options)
   local source = setmetatable({
-    name = name, header = 1, unit = options.unit or "line", labels = {}, notes = {},
-    delimiter = options.delimiter, decimal = options.decimal, date_order = options.date_order,
+    name = name,
+    header = 1,
+    unit = options.unit or "line",
+    labels = {},
+    notes = {},
+    delimiter = options.delimiter,
+    decimal = options.decimal,
+    date_order = options.date_order,
   }, Source)
   local kind = encoding.statistical_format(name, bytes)
   if kind then
@@ -120,11 +130,18 @@ function M.from_bytes(name, bytes, wanted, options)
   end
   source.names = lists.map(source.sheet:row(source.header), csv.unguarded)
   source.count = source.sheet:rows() - source.header
-  for _, column in ipairs(wanted) do source:need(column) end
+  for _, column in ipairs(wanted) do
+    source:need(column)
+  end
   local ragged, cells = source.sheet:ragged(source.header)
   if ragged then
-    errors.fail("%s: the row has %s, but the header has %d: %s", source:place(ragged - source.header),
-      format.count(cells, "field"), #source.names, format.names((source.sheet:row(ragged))))
+    errors.fail(
+      "%s: the row has %s, but the header has %d: %s",
+      source:place(ragged - source.header),
+      format.count(cells, "field"),
+      #source.names,
+      format.names((source.sheet:row(ragged)))
+    )
   end
   return source
 end
@@ -157,8 +174,14 @@ end
 ---@param name string
 ---@return integer
 function Source:need(name)
-  return self:find(name) or errors.fail("%s has no column '%s'%s; its columns are %s", self.name, format.plain(name),
-    errors.suggestion(name, self.names), format.names(self.names, 100))
+  return self:find(name)
+    or errors.fail(
+      "%s has no column '%s'%s; its columns are %s",
+      self.name,
+      format.plain(name),
+      errors.suggestion(name, self.names),
+      format.names(self.names, 100)
+    )
 end
 
 ---@param row integer
@@ -170,30 +193,29 @@ end
 
 ---@param row integer
 ---@return string
-function Source:place(row)
-  return self.name .. ", " .. self:position(row)
-end
+function Source:place(row) return self.name .. ", " .. self:position(row) end
 
 ---@param row integer
 ---@param column integer
 ---@return string
-function Source:cell(row, column)
-  return self.sheet:row(self.header + row)[column] or ""
-end
+function Source:cell(row, column) return self.sheet:row(self.header + row)[column] or "" end
 
 ---Raises an error that names the file, line, column and value.
 ---@param row integer
 ---@param column integer
 ---@param problem string a format
 function Source:refuse(row, column, problem, ...)
-  errors.fail("%s, column '%s': %s %s", self:place(row), format.plain(self.names[column]),
-    format.value(self:cell(row, column)), problem:format(...))
+  errors.fail(
+    "%s, column '%s': %s %s",
+    self:place(row),
+    format.plain(self.names[column]),
+    format.value(self:cell(row, column)),
+    problem:format(...)
+  )
 end
 
 ---@param column integer
 ---@return string[]
-function Source:texts(column)
-  return self.sheet:texts(self.header, column)
-end
+function Source:texts(column) return self.sheet:texts(self.header, column) end
 
 return M

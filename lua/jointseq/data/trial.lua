@@ -51,10 +51,17 @@ local function describe(data)
     return arms[k].label == role and role or ("%s (%s)"):format(role, format.plain(arms[k].label))
   end
   local lines = {
-    ("Trial%s: %s, %s, %s"):format(cut and " at " .. cut or "", format.count(data.subjects, "subject"),
-      format.count(data.events, "event"), format.count(data.measurements, "measurement")),
-    format.aligned(format.rows(2, { { "arm", arm_name }, format.column("subjects", lists.field(arms, "subjects"), 0),
-      format.column("events", lists.field(arms, "events"), 0) })),
+    ("Trial%s: %s, %s, %s"):format(
+      cut and " at " .. cut or "",
+      format.count(data.subjects, "subject"),
+      format.count(data.events, "event"),
+      format.count(data.measurements, "measurement")
+    ),
+    format.aligned(format.rows(2, {
+      { "arm", arm_name },
+      format.column("subjects", lists.field(arms, "subjects"), 0),
+      format.column("events", lists.field(arms, "events"), 0),
+    })),
   }
   format.append(lines, "Left out: ", M.left_out_lines(data.left_out))
   format.append(lines, "Note: ", data.notes)
@@ -73,16 +80,26 @@ function M.new(handle, about)
   local late = { count = census.late, what = "measurement", reason = "after the end of follow-up" }
   local unmeasured = format.count(census.unmeasured, "subject") .. " with no measurement"
   local data = Data.new{
-    subjects = census.subjects, events = census.events, measurements = census.measurements,
+    subjects = census.subjects,
+    events = census.events,
+    measurements = census.measurements,
     arms = {
-      control = { label = about.labels.control or "control", subjects = census.subjects - census.treated,
-        events = census.events - census.treated_events },
-      treated = { label = about.labels.treated or "treated", subjects = census.treated, events = census.treated_events },
+      control = {
+        label = about.labels.control or "control",
+        subjects = census.subjects - census.treated,
+        events = census.events - census.treated_events,
+      },
+      treated = {
+        label = about.labels.treated or "treated",
+        subjects = census.treated,
+        events = census.treated_events,
+      },
     },
     covariates = lists.join(about.covariates),
     left_out = lists.join(about.left_out, { census.late > 0 and late or nil }),
     notes = lists.join(about.notes, { census.unmeasured > 0 and unmeasured or nil }),
-    warnings = lists.join(about.warnings), inputs = lists.join(about.inputs),
+    warnings = lists.join(about.warnings),
+    inputs = lists.join(about.inputs),
   }
   M.about[data] = lists.merge(about, { handle = handle })
   return data
@@ -121,10 +138,14 @@ function M.cut(data, kind, value)
     time, edge = core.event_calendar_time(about.handle, value), "events"
   end
   local handle, kept = core.cut(about.handle, time, edge)
-  return M.new(handle, lists.merge(about, {
-    ids = lists.pick(about.ids, kept), cut = M.cut_name(kind, value),
-    covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
-  }))
+  return M.new(
+    handle,
+    lists.merge(about, {
+      ids = lists.pick(about.ids, kept),
+      cut = M.cut_name(kind, value),
+      covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
+    })
+  )
 end
 
 Data.method{
@@ -151,12 +172,18 @@ local function exported_covariates(about)
   local columns = {}
   for _, name in ipairs(about.covariates) do
     local ok, values = pcall(about.covariate, name)
-    if not ok then ok, values = pcall(about.covariate, name, true) end
+    if not ok then
+      ok, values = pcall(about.covariate, name, true)
+    end
     if ok and not lists.find(SUBJECT_COLUMNS, name:lower()) then
       columns[name] = values
     else
-      errors.warn(("column '%s' %s, and is left out"):format(format.plain(name),
-        ok and "has the name of a standard column" or "is not one value for each subject"))
+      errors.warn(
+        ("column '%s' %s, and is left out"):format(
+          format.plain(name),
+          ok and "has the name of a standard column" or "is not one value for each subject"
+        )
+      )
     end
   end
   return columns
@@ -170,9 +197,16 @@ local function as_rows(data)
   local measurements = {}
   local subjects = lists.map(about.ids, function(id, i)
     local entry = columns.entry[i]
-    local row = { id = tostring(id), time = columns.time[i], event = columns.event[i], treatment = columns.treatment[i],
-      entry = calendar and dates.text(calendar.origin + entry * dates.DAYS_IN[calendar.unit]) or entry }
-    for name, values in pairs(covariates) do row[name] = values[i] or nil end
+    local row = {
+      id = tostring(id),
+      time = columns.time[i],
+      event = columns.event[i],
+      treatment = columns.treatment[i],
+      entry = calendar and dates.text(calendar.origin + entry * dates.DAYS_IN[calendar.unit]) or entry,
+    }
+    for name, values in pairs(covariates) do
+      row[name] = values[i] or nil
+    end
     for j = columns.first_visit[i] + 1, columns.first_visit[i + 1] do
       measurements[j] = { id = row.id, visit_time = columns.visit_time[j], value = columns.value[j] }
     end

@@ -14,13 +14,20 @@ M.FIELDS = "`information`; `upper` and `lower` on the z scale, with `upper_p` an
 ---@param bounds table
 ---@return string
 function M.describe(bounds)
-  local lines = { format.aligned(format.rows(#bounds.upper, {
-    { "look", tostring }, format.column("information", bounds.information, 2),
-    format.column("upper z", bounds.upper, 4), format.column("p", bounds.upper_p),
-    format.column("HR", bounds.upper_hazard_ratio, 3), format.column("alpha spent", bounds.alpha_spent),
-    format.column("lower z", bounds.lower, 4), format.column("p", bounds.lower_p),
-    format.column("HR", bounds.lower_hazard_ratio, 3), format.column("beta spent", bounds.beta_spent),
-  })) }
+  local lines = {
+    format.aligned(format.rows(#bounds.upper, {
+      { "look", tostring },
+      format.column("information", bounds.information, 2),
+      format.column("upper z", bounds.upper, 4),
+      format.column("p", bounds.upper_p),
+      format.column("HR", bounds.upper_hazard_ratio, 3),
+      format.column("alpha spent", bounds.alpha_spent),
+      format.column("lower z", bounds.lower, 4),
+      format.column("p", bounds.lower_p),
+      format.column("HR", bounds.lower_hazard_ratio, 3),
+      format.column("beta spent", bounds.beta_spent),
+    })),
+  }
   format.append(lines, "Note: ", bounds.notes)
   return table.concat(lines, "\n")
 end
@@ -30,16 +37,18 @@ end
 ---@return table
 function M.fields(design, verdicts)
   local bounds = {
-    information = lists.field(verdicts, "information"), notes = {},
+    information = lists.field(verdicts, "information"),
+    notes = {},
     alpha_spent = lists.map(verdicts, function(verdict) return verdict.alpha_spent * design.sided end),
     beta_spent = design.futility and lists.field(verdicts, "beta_spent"),
   }
   for _, side in ipairs{ "upper", rule.has_lower(design) and "lower" or nil } do
     bounds[side] = lists.field(verdicts, side)
     bounds[side .. "_p"] = lists.map(bounds[side], numeric.above)
-    bounds[side .. "_hazard_ratio"] = lists.map(bounds[side], function(z, k)
-      return math.exp(design.margin - z / math.sqrt(bounds.information[k]))
-    end)
+    bounds[side .. "_hazard_ratio"] = lists.map(
+      bounds[side],
+      function(z, k) return math.exp(design.margin - z / math.sqrt(bounds.information[k])) end
+    )
   end
   for k, verdict in ipairs(verdicts) do
     if verdict.final and design.futility then bounds.beta_spent[k] = design.beta end

@@ -10,16 +10,20 @@ local tidy = require "jointseq.output.tidy"
 local MEASURES = lists.join(
   { "looks", "max_information", "inflation", "type1_error", "power", "expected_at_null", "expected_at_delta" },
   lists.build(core.limits.looks, function(k) return "upper_" .. k end),
-  lists.build(core.limits.looks, function(k) return "lower_" .. k end))
+  lists.build(core.limits.looks, function(k) return "lower_" .. k end)
+)
 
 ---@param design table
 ---@return table<string, number>
 local function measure(design)
   local null, alternative = probabilities(design, { effect = -design.margin }), probabilities(design)
   local values = {
-    looks = design.looks, max_information = design.max_information, inflation = design.inflation,
+    looks = design.looks,
+    max_information = design.max_information,
+    inflation = design.inflation,
     type1_error = probabilities(design, { effect = -design.margin, ignore_futility = not design.binding }).reject,
-    power = alternative.power, expected_at_null = null.expected_information,
+    power = alternative.power,
+    expected_at_null = null.expected_information,
     expected_at_delta = alternative.expected_information,
   }
   for k = 1, design.looks do
@@ -41,7 +45,9 @@ return api.define{
     end
     for _, measure_name in ipairs(MEASURES) do
       local row = {}
-      for name, measures in pairs(values) do row[name] = measures[measure_name] end
+      for name, measures in pairs(values) do
+        row[name] = measures[measure_name]
+      end
       rows[#rows + 1] = next(row) and lists.merge(row, { measure = measure_name })
     end
     return tidy.new{ columns = columns, rows = rows, settings = settings }

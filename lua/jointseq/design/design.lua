@@ -20,11 +20,16 @@ local Boundary = api.class("boundary", function(boundary) return boundary.name e
 for _, boundary in ipairs{
   { "pocock", "Pocock's constant bound on z.", shape = 0.5 },
   { "obrien_fleming", "O'Brien and Fleming's bounds, `c / sqrt(t)`.", shape = 0 },
-  { "wang_tsiatis", "Wang and Tsiatis's bounds, `c * t ^ (shape - 1/2)`.",
-    { { "shape", kinds.between(-0.5, 1), "0 is O'Brien-Fleming, and 0.5 Pocock." } } },
+  {
+    "wang_tsiatis",
+    "Wang and Tsiatis's bounds, `c * t ^ (shape - 1/2)`.",
+    { { "shape", kinds.between(-0.5, 1), "0 is O'Brien-Fleming, and 0.5 Pocock." } },
+  },
 } do
   api.define{
-    name = "js.boundary." .. boundary[1], summary = boundary[2], arguments = boundary[3],
+    name = "js.boundary." .. boundary[1],
+    summary = boundary[2],
+    arguments = boundary[3],
     returns = "a value for `efficacy` in `js.design`. Away from the planned looks, its error is interpolated linearly.",
     run = function(shape)
       local name = ("boundary.%s(%s)"):format(boundary[1], shape and format.short(shape) or "")
@@ -35,19 +40,33 @@ end
 
 ---@type Field[]
 M.options = {
-  { "looks", kinds.either(kinds.integer(1, MOST_LOOKS), kinds.list(kinds.between(1e-6, 1), 1, MOST_LOOKS, "rising")),
-    "A number of equally spaced looks, or information fractions that end in 1.", default = 5 },
-  { "alpha", kinds.number_where("a number from 1e-12 to below 0.5", function(x) return x >= 1e-12 and x < 0.5 end),
-    "The type 1 error, over both sides if there are two. Left out: 0.025 a side." },
+  {
+    "looks",
+    kinds.either(kinds.integer(1, MOST_LOOKS), kinds.list(kinds.between(1e-6, 1), 1, MOST_LOOKS, "rising")),
+    "A number of equally spaced looks, or information fractions that end in 1.",
+    default = 5,
+  },
+  {
+    "alpha",
+    kinds.number_where("a number from 1e-12 to below 0.5", function(x) return x >= 1e-12 and x < 0.5 end),
+    "The type 1 error, over both sides if there are two. Left out: 0.025 a side.",
+  },
   { "beta", kinds.between(1e-6, 0.9), "The type 2 error at `delta`.", default = 0.1 },
   { "delta", kinds.between(-100, 100), "The benefit to detect, as minus the log hazard ratio.", default = 0.5 },
-  { "efficacy", kinds.either(kinds.func, Boundary.kind),
-    "A `function(t, total)` that gives the cumulative alpha, or a boundary. Left out: `js.spending.power(2)`." },
+  {
+    "efficacy",
+    kinds.either(kinds.func, Boundary.kind),
+    "A `function(t, total)` that gives the cumulative alpha, or a boundary. Left out: `js.spending.power(2)`.",
+  },
   { "futility", kinds.either(kinds.func, kinds.absent), "The same for beta. Left out or false: no futility bound." },
   { "binding", kinds.boolean, "Whether the efficacy bounds count on futility stops.", default = false },
   { "sided", kinds.one_of(1, 2), "With 2, the bounds are symmetric and there is no futility bound.", default = 1 },
   { "margin", kinds.between(-100, 100), "For non-inferiority: the log hazard ratio under the null.", default = 0 },
-  { "max_information", kinds.either(rule.information_kind, kinds.absent), "Left out or false: that which gives power 1 - beta." },
+  {
+    "max_information",
+    kinds.either(rule.information_kind, kinds.absent),
+    "Left out or false: that which gives power 1 - beta.",
+  },
   { "spending_time", rule.spending_time_kind, "The t of each look. Left out: its information fraction." },
 }
 
@@ -61,16 +80,29 @@ local made = api.private("a design")
 function M.summary(design)
   local futility = design.futility
     and ("%s futility %s"):format(design.binding and "binding" or "non-binding", spending.name(design.futility))
-  return ("%s, %s alpha %s, beta %s at delta %s%s; efficacy %s; %s"):format(format.count(design.looks, "look"),
-    design.sided == 2 and "two-sided" or "one-sided", format.short(design.alpha), format.short(design.beta),
-    format.short(design.delta), design.margin ~= 0 and ", margin " .. format.short(design.margin) or "",
-    spending.name(design.boundary or design.efficacy), futility or "no futility bound")
+  return ("%s, %s alpha %s, beta %s at delta %s%s; efficacy %s; %s"):format(
+    format.count(design.looks, "look"),
+    design.sided == 2 and "two-sided" or "one-sided",
+    format.short(design.alpha),
+    format.short(design.beta),
+    format.short(design.delta),
+    design.margin ~= 0 and ", margin " .. format.short(design.margin) or "",
+    spending.name(design.boundary or design.efficacy),
+    futility or "no futility bound"
+  )
 end
 
-M.class = api.class("design", function(design)
-  return ("Design: %s\nMaximum information %s, which is %s times that of a single look\n%s"):format(M.summary(design),
-    format.fixed(design.max_information, 3), format.fixed(design.inflation, 4), bounds.describe(design))
-end)
+M.class = api.class(
+  "design",
+  function(design)
+    return ("Design: %s\nMaximum information %s, which is %s times that of a single look\n%s"):format(
+      M.summary(design),
+      format.fixed(design.max_information, 3),
+      format.fixed(design.inflation, 4),
+      bounds.describe(design)
+    )
+  end
+)
 M.kind = M.class.kind
 
 ---A design whose settings a script has set by hand would show one thing and do another.
@@ -88,7 +120,9 @@ end
 ---@param looks integer|number[]
 ---@return number[]
 local function fractions_of(looks)
-  if type(looks) == "number" then return lists.build(looks, function(k) return k / looks end) end
+  if type(looks) == "number" then
+    return lists.build(looks, function(k) return k / looks end)
+  end
   if math.abs(looks[#looks] - 1) > 1e-12 then errors.fail("the last of looks must be 1; got %s", looks[#looks]) end
   for k = 2, #looks do
     if looks[k] <= core.least_growth * looks[k - 1] * (1 + 1e-9) then
@@ -101,8 +135,11 @@ end
 ---@param design table
 local function check_consistent(design)
   if design.delta + design.margin < 1e-6 then
-    errors.fail("delta must be above %s, as it is the benefit to detect; got %s", format.short(-design.margin),
-      format.short(design.delta))
+    errors.fail(
+      "delta must be above %s, as it is the benefit to detect; got %s",
+      format.short(-design.margin),
+      format.short(design.delta)
+    )
   end
   if design.alpha / design.sided + design.beta >= 0.99 then errors.fail("the power, 1 - beta, must be above alpha") end
   if design.sided == 2 and design.futility then errors.fail("a two-sided design cannot have a futility function") end
@@ -121,7 +158,9 @@ local function new(options)
   local design = lists.merge({ alpha = 0.025 * options.sided, efficacy = PAPER_SPENDING }, options)
   design.fractions = fractions_of(options.looks)
   design.looks, design.futility = #design.fractions, options.futility or nil
-  if type(design.efficacy) == "table" then design.boundary, design.efficacy = design.efficacy, nil end
+  if type(design.efficacy) == "table" then
+    design.boundary, design.efficacy = design.efficacy, nil
+  end
   check_consistent(design)
   solve.settle(design)
   design = lists.merge(design, bounds.fields(design, solve.planned(design)))
@@ -184,7 +223,9 @@ M.class.method{
 ---@return table
 function M.settings(design, sampled)
   local result, times = { fractions = design.fractions }, design.spending_time or design.fractions
-  for _, name in ipairs(SETTINGS) do result[name] = design[name] end
+  for _, name in ipairs(SETTINGS) do
+    result[name] = design[name]
+  end
   for role, total in pairs{ efficacy = design.alpha / design.sided, futility = design.futility and design.beta } do
     local name = spending.name(role == "efficacy" and design.boundary or design[role])
     result[role] = (sampled or name:find("Lua")) and spending.sample(role, design[role], total, times, 100) or name

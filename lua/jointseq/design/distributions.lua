@@ -21,8 +21,14 @@ local function located(location, scale) return { scale }, location end
 
 ---Each has its arguments and its range. `gsl` gives GSL's parameters and a shift of x.
 local FAMILIES = {
-  { "normal", { { "mean", kinds.number, "The mean.", default = 0 },
-    { "sd", kinds.positive, "The standard deviation.", default = 1 } }, gsl = located },
+  {
+    "normal",
+    {
+      { "mean", kinds.number, "The mean.", default = 0 },
+      { "sd", kinds.positive, "The standard deviation.", default = 1 },
+    },
+    gsl = located,
+  },
   { "logistic", { LOCATION, SCALE }, gsl = located },
   { "cauchy", { LOCATION, SCALE }, gsl = located },
   { "gumbel", { LOCATION, SCALE }, gsl = function(location, scale) return { 1 / scale, 1 }, location end },
@@ -32,10 +38,20 @@ local FAMILIES = {
   { "beta", { { "a", SHAPE, "The first shape." }, { "b", SHAPE, "The second shape." } }, least = 0, most = 1 },
   { "gamma", { { "shape", SHAPE, "The shape." }, SCALE }, least = 0 },
   { "exponential", { SCALE }, least = 0 },
-  { "weibull", { { "shape", SHAPE, "The shape." }, SCALE }, least = 0,
-    gsl = function(shape, scale) return { scale, shape }, 0 end },
-  { "lognormal", { { "meanlog", kinds.number, "The mean of the logarithm.", default = 0 },
-    { "sdlog", kinds.positive, "Its standard deviation.", default = 1 } }, least = 0 },
+  {
+    "weibull",
+    { { "shape", SHAPE, "The shape." }, SCALE },
+    least = 0,
+    gsl = function(shape, scale) return { scale, shape }, 0 end,
+  },
+  {
+    "lognormal",
+    {
+      { "meanlog", kinds.number, "The mean of the logarithm.", default = 0 },
+      { "sdlog", kinds.positive, "Its standard deviation.", default = 1 },
+    },
+    least = 0,
+  },
 }
 
 ---@param family table
@@ -56,7 +72,9 @@ local function distribution(family, parameters, shift)
     end
   end
   return {
-    cdf = of_x("cdf", 0, 1), survival = of_x("survival", 1, 0), density = of_x("density", 0, 0),
+    cdf = of_x("cdf", 0, 1),
+    survival = of_x("survival", 1, 0),
+    density = of_x("density", 0, 0),
     quantile = function(p)
       kinds.check(kinds.share, p, "p")
       return p == 0 and least or p == 1 and most or call("quantile", p) + shift

@@ -67,7 +67,11 @@ family{
   summary = "Xi and Gallo's functions, whose bounds have a conditional error near gamma.",
   arguments = {
     { "method", kinds.one_of(1, 2, 3), "Which of their three." },
-    { "gamma", kinds.probability, "At least 0.5 for method 1. The others fall if it is too small, which is an error." },
+    {
+      "gamma",
+      kinds.probability,
+      "At least 0.5 for method 1. The others fall if it is too small, which is an error.",
+    },
   },
   run = function(method, gamma)
     if method == 1 and gamma < 0.5 then errors.fail("gamma must be at least 0.5 for method 1; got %s", gamma) end
@@ -92,8 +96,11 @@ local TWO_PARAMETERS = {
 ---@return boolean
 local function are_points(a, b)
   if type(a) ~= type(b) or type(a) == "table" and (a[1] >= b[1] or a[2] >= b[2]) then
-    errors.fail("give two numbers, or two points of which the second is later and higher; got %s and %s",
-      format.value(a), format.value(b))
+    errors.fail(
+      "give two numbers, or two points of which the second is later and higher; got %s and %s",
+      format.value(a),
+      format.value(b)
+    )
   end
   return type(a) == "table"
 end
@@ -167,7 +174,9 @@ family{
   summary = "The total times the beta distribution function with shapes a and b.",
   arguments = TWO_PARAMETERS,
   run = function(a, b)
-    if are_points(a, b) then a, b = beta_through(a, b) end
+    if are_points(a, b) then
+      a, b = beta_through(a, b)
+    end
     local law = dist.beta(a, b)
     return function(t, total) return total * law.cdf(t) end
   end,

@@ -32,7 +32,9 @@ end
 ---@return integer
 local function knot_before(times, t)
   local j = 1
-  while times[j + 1] < 1 and t >= times[j + 1] - ROUNDING do j = j + 1 end
+  while times[j + 1] < 1 and t >= times[j + 1] - ROUNDING do
+    j = j + 1
+  end
   return j
 end
 
@@ -63,48 +65,59 @@ family{
 family{
   name = "by_look",
   summary = "Fixed cumulative amounts by the look's number, whatever its information.",
-  arguments = { { "amounts", kinds.list(kinds.non_negative, 1, core.limits.looks, "never falling"),
-    "Errors or shares; they are scaled so that the last is the total." } },
+  arguments = {
+    {
+      "amounts",
+      kinds.list(kinds.non_negative, 1, core.limits.looks, "never falling"),
+      "Errors or shares; they are scaled so that the last is the total.",
+    },
+  },
   run = function(amounts)
     if amounts[#amounts] == 0 then errors.fail("the last of the amounts must be positive") end
     return function(_, total, look)
       local amount = amounts[look] or errors.fail("by_look needs a look from 1 to %d as its third argument", #amounts)
       return total * amount / amounts[#amounts]
-    end, #amounts
+    end,
+      #amounts
   end,
 }
 
 ---@param name string
 ---@param summary string
----@param spend fun(f: Spending, from: number, to: number, t: number, total: number, look: integer?): number for t < to
+---@param spend fun(f: Spending, from: number, to: number, t: number, total: number, look: integer?): number
 local function over_range(name, summary, spend)
   family{
     name = name,
     summary = summary .. " All is spent from `to` on.",
     arguments = {
-      { "f", kinds.func, "A spending function." }, { "from", kinds.share, "Where the range starts." },
+      { "f", kinds.func, "A spending function." },
+      { "from", kinds.share, "Where the range starts." },
       { "to", kinds.fraction, "Where it ends.", default = 1 },
     },
     run = function(f, from, to)
       if from >= to then errors.fail("from must be less than to; got %s and %s", from, to) end
-      return function(t, total, look)
-        return t >= to - ROUNDING and total or spend(f, from, to, t, total, look)
-      end, spending.looks[f]
+      return function(t, total, look) return t >= to - ROUNDING and total or spend(f, from, to, t, total, look) end,
+        spending.looks[f]
     end,
   }
 end
 
 over_range("truncate", "Squeezes the whole of f into a range.", function(f, from, to, t, total, look)
-  return t <= from + ROUNDING and 0 or f((t - from) / (to - from), total, look)
+  local squeezed = (t - from) / (to - from)
+  return t <= from + ROUNDING and 0 or f(squeezed, total, look)
 end)
 
-over_range("trim", "Spends nothing up to `from`, and then follows f.", function(f, from, _, t, total, look)
-  return t <= from + ROUNDING and 0 or f(t, total, look)
-end)
+over_range(
+  "trim",
+  "Spends nothing up to `from`, and then follows f.",
+  function(f, from, _, t, total, look) return t <= from + ROUNDING and 0 or f(t, total, look) end
+)
 
-over_range("gap", "Follows f up to `from`, and then pauses.", function(f, from, _, t, total, look)
-  return f(math.min(t, from), total, look)
-end)
+over_range(
+  "gap",
+  "Follows f up to `from`, and then pauses.",
+  function(f, from, _, t, total, look) return f(math.min(t, from), total, look) end
+)
 
 family{
   name = "mix",
@@ -115,11 +128,15 @@ family{
   },
   run = function(functions, weights)
     weights = weights or lists.map(functions, function() return 1 end)
-    if #weights ~= #functions then errors.fail("weights has %d entries, but functions has %d", #weights, #functions) end
+    if #weights ~= #functions then
+      errors.fail("weights has %d entries, but functions has %d", #weights, #functions)
+    end
     local weight = lists.sum(weights)
     return function(t, total, look)
       local spent = 0
-      for i, f in ipairs(functions) do spent = spent + weights[i] / weight * f(t, total, look) end
+      for i, f in ipairs(functions) do
+        spent = spent + weights[i] / weight * f(t, total, look)
+      end
       return spent
     end
   end,

@@ -6,13 +6,23 @@ local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 
-local Probabilities = api.class("set of probabilities", function(p)
-  return ("At effect %s: power %s, expected information %s\n%s"):format(format.short(p.effect),
-    format.probability(p.power), format.fixed(p.expected_information, 3), format.aligned(format.rows(#p.efficacy, {
-      { "look", tostring }, format.column("information", p.information, 2), format.column("efficacy", p.efficacy),
-      format.column("futility", p.futility), format.column("harm", p.harm),
-    })))
-end)
+local Probabilities = api.class(
+  "set of probabilities",
+  function(p)
+    return ("At effect %s: power %s, expected information %s\n%s"):format(
+      format.short(p.effect),
+      format.probability(p.power),
+      format.fixed(p.expected_information, 3),
+      format.aligned(format.rows(#p.efficacy, {
+        { "look", tostring },
+        format.column("information", p.information, 2),
+        format.column("efficacy", p.efficacy),
+        format.column("futility", p.futility),
+        format.column("harm", p.harm),
+      }))
+    )
+  end
+)
 
 ---@param design table
 ---@param options table
@@ -23,9 +33,17 @@ local function probabilities(design, options)
   local verdicts = designs.verdicts(design, options.covariance and options.method or 1, options)
   local region = rule.region(verdicts, options.covariance, options.ignore_futility and not two_sided)
   local below, above = rule.crossing(region, effect + design.margin)
-  local function zeros() return lists.map(verdicts, function() return 0 end) end
-  local result = { effect = effect, information = lists.field(verdicts, "information"), efficacy = zeros(),
-    futility = zeros(), harm = two_sided and zeros() or nil, expected_information = 0 }
+  local function zeros()
+    return lists.map(verdicts, function() return 0 end)
+  end
+  local result = {
+    effect = effect,
+    information = lists.field(verdicts, "information"),
+    efficacy = zeros(),
+    futility = zeros(),
+    harm = two_sided and zeros() or nil,
+    expected_information = 0,
+  }
   local going = 1
   for i, k in ipairs(region.places) do
     result.efficacy[k], result[two_sided and "harm" or "futility"][k] = above[i], below[i]

@@ -38,9 +38,16 @@ M.spending_time_kind = kinds.list(kinds.fraction, 1, core.limits.looks, "never f
 ---Estimates with their information or covariance, as a script may give them.
 ---@type Field[]
 M.summary_options = {
-  { "estimates", kinds.list(kinds.either(kinds.between(-1e6, 1e6), kinds.absent), 1, core.limits.looks),
-    "The log hazard ratio at each look, or false where there is none." },
-  { "information", kinds.list(kinds.either(M.information_kind, kinds.absent), 1, core.limits.looks), "Of each estimate." },
+  {
+    "estimates",
+    kinds.list(kinds.either(kinds.between(-1e6, 1e6), kinds.absent), 1, core.limits.looks),
+    "The log hazard ratio at each look, or false where there is none.",
+  },
+  {
+    "information",
+    kinds.list(kinds.either(M.information_kind, kinds.absent), 1, core.limits.looks),
+    "Of each estimate.",
+  },
   { "covariance", M.covariance_kind, "Or their covariance, which methods 2 and 3 need." },
 }
 
@@ -61,9 +68,7 @@ end
 
 ---@param design table
 ---@return boolean
-function M.has_lower(design)
-  return design.futility ~= nil or design.sided == 2
-end
+function M.has_lower(design) return design.futility ~= nil or design.sided == 2 end
 
 ---Whether a trial ends at this verdict.
 ---@param verdict Verdict
@@ -79,8 +84,14 @@ end
 function M.plan(design)
   local alpha, beta, efficacy, futility = design.alpha / design.sided, design.beta, design.efficacy, design.futility
   return {
-    looks = design.looks, alpha = alpha, beta = beta, delta = design.delta, margin = design.margin,
-    max_information = design.max_information, two_sided = design.sided == 2, futility = futility ~= nil,
+    looks = design.looks,
+    alpha = alpha,
+    beta = beta,
+    delta = design.delta,
+    margin = design.margin,
+    max_information = design.max_information,
+    two_sided = design.sided == 2,
+    futility = futility ~= nil,
     binding = design.binding and futility ~= nil,
     spend = function(is_beta, t, look)
       if is_beta then return spending.call("futility", futility, t, beta, look) end
@@ -107,10 +118,17 @@ end
 ---@return Verdict[]
 function M.judge(design, method, looks)
   M.check_count(design, method, #looks)
-  return core.monitor(M.plan(design), M.method_number(method), lists.map(looks, function(look, k)
-    return lists.merge({ spending_time = design.spending_time and design.spending_time[k] }, look,
-      { covariance = lists.map(look.covariance, function(value) return value or 0 / 0 end) })
-  end))
+  return core.monitor(
+    M.plan(design),
+    M.method_number(method),
+    lists.map(looks, function(look, k)
+      return lists.merge(
+        { spending_time = design.spending_time and design.spending_time[k] },
+        look,
+        { covariance = lists.map(look.covariance, function(value) return value or 0 / 0 end) }
+      )
+    end)
+  )
 end
 
 ---Information alone gives the canonical covariance.
@@ -138,10 +156,17 @@ function M.looks_from(summary, options)
   for other, list in pairs{ estimates = estimates, spending_time = options.spending_time } do
     if #list ~= count then errors.fail("%s has %d entries, but %s has %d", other, #list, name, count) end
   end
-  return lists.build(count, function(k)
-    return { estimate = not estimates and 0 or estimates[k] or nil, covariance = covariance_row(summary, k),
-      final = options.final and k == count, spending_time = options.spending_time and options.spending_time[k] }
-  end)
+  return lists.build(
+    count,
+    function(k)
+      return {
+        estimate = not estimates and 0 or estimates[k] or nil,
+        covariance = covariance_row(summary, k),
+        final = options.final and k == count,
+        spending_time = options.spending_time and options.spending_time[k],
+      }
+    end
+  )
 end
 
 ---The tested looks, as core.crossing takes them.
@@ -167,7 +192,9 @@ function M.region(verdicts, covariance, open_below)
     errors.fail("a covariance matrix takes at most %d looks; got %d", core.limits.correlated_looks, #places)
   end
   return {
-    places = places, information = information, covariance = covariance and lists.submatrix(covariance, places),
+    places = places,
+    information = information,
+    covariance = covariance and lists.submatrix(covariance, places),
     upper = lists.field(tested, "upper"),
     lower = lists.map(tested, function(look) return open_below and not look.final and -math.huge or look.lower end),
   }
@@ -177,15 +204,11 @@ end
 ---@param region Region
 ---@param drift number
 ---@return number[] below, number[] above
-function M.crossing(region, drift)
-  return core.crossing(lists.merge(region, { effect = drift }))
-end
+function M.crossing(region, drift) return core.crossing(lists.merge(region, { effect = drift })) end
 
 ---@param region Region
 ---@param drift number
 ---@return number
-function M.power(region, drift)
-  return lists.sum(select(2, M.crossing(region, drift)))
-end
+function M.power(region, drift) return lists.sum(select(2, M.crossing(region, drift))) end
 
 return M

@@ -15,7 +15,9 @@ local M = {}
 function M.planned(design, upper)
   local information = lists.map(design.fractions, function(t) return t * design.max_information end)
   local looks = rule.looks_from({ information = information }, {})
-  for k, bound in ipairs(upper or {}) do looks[k].upper = bound end
+  for k, bound in ipairs(upper or {}) do
+    looks[k].upper = bound
+  end
   return rule.judge(design, 1, looks)
 end
 
@@ -31,13 +33,20 @@ local function spending_for_boundary(design, shape)
     local region = rule.region(M.planned(fixed, upper), nil, design.sided == 1 and not design.binding)
     return select(2, rule.crossing(region, 0))
   end
-  local log_c = numeric.root(function(x) return math.log(alpha / lists.sum(spent_by_look(x))) end,
-    math.log(numeric.critical(alpha)), 0.1, 1e-11) or errors.fail("no boundary of this shape has this alpha")
+  local log_c = numeric.root(
+    function(x) return math.log(alpha / lists.sum(spent_by_look(x))) end,
+    math.log(numeric.critical(alpha)),
+    0.1,
+    1e-11
+  ) or errors.fail("no boundary of this shape has this alpha")
   local steps, spent = spent_by_look(log_c), 0
-  return pieces.linear(design.spending_time or design.fractions, lists.build(design.looks, function(k)
-    spent = spent + (steps[k] or 0) / alpha
-    return k == design.looks and 1 or math.min(spent, 1)
-  end))
+  return pieces.linear(
+    design.spending_time or design.fractions,
+    lists.build(design.looks, function(k)
+      spent = spent + (steps[k] or 0) / alpha
+      return k == design.looks and 1 or math.min(spent, 1)
+    end)
+  )
 end
 
 ---The information that a test with one look would need.

@@ -60,8 +60,13 @@ function M.call(role, f, t, total, look)
   local ok, spent = pcall(f, t, total, look)
   if not ok then errors.fail("the %s function failed at t = %s: %s", role, format.short(t), errors.text(spent)) end
   if not kinds.is_finite(spent) or spent < -ROUNDING * total or spent > total + ROUNDING * total then
-    errors.fail("the %s function must give a number from 0 to the total, %s; at t = %s it gave %s", role,
-      format.short(total), format.short(t), format.value(spent))
+    errors.fail(
+      "the %s function must give a number from 0 to the total, %s; at t = %s it gave %s",
+      role,
+      format.short(total),
+      format.short(t),
+      format.value(spent)
+    )
   end
   return spent
 end
@@ -77,7 +82,9 @@ function M.sample(role, f, total, fractions, points)
   local look = 1
   return lists.build(points + 1, function(i)
     local t = (i - 1) / points
-    while look < #fractions and t > fractions[look] do look = look + 1 end
+    while look < #fractions and t > fractions[look] do
+      look = look + 1
+    end
     return M.call(role, f, t, total, look)
   end)
 end
@@ -96,13 +103,22 @@ function M.check(role, f, total, fractions)
   end
   for i = 2, #spent do
     if spent[i] < spent[i - 1] - ROUNDING * total then
-      errors.fail("the %s function must never fall; at t = %s it falls from %s to %s", role,
-        format.short((i - 1) / CHECKED_POINTS), format.short(spent[i - 1]), format.short(spent[i]))
+      errors.fail(
+        "the %s function must never fall; at t = %s it falls from %s to %s",
+        role,
+        format.short((i - 1) / CHECKED_POINTS),
+        format.short(spent[i - 1]),
+        format.short(spent[i])
+      )
     end
   end
   if spent[#spent] < total - ROUNDING * total then
-    errors.fail("the %s function must give the total, %s, at t = 1; it gave %s", role, format.short(total),
-      format.exact(spent[#spent]))
+    errors.fail(
+      "the %s function must give the total, %s, at t = 1; it gave %s",
+      role,
+      format.short(total),
+      format.exact(spent[#spent])
+    )
   end
 end
 

@@ -7,10 +7,16 @@ local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 
-local Tuned = api.class("tuned design", function(tuned)
-  return ("Parameters %s give %s\n%s"):format(table.concat(lists.map(tuned.parameters, format.short), ", "),
-    format.short(tuned.objective), tostring(tuned.design))
-end)
+local Tuned = api.class(
+  "tuned design",
+  function(tuned)
+    return ("Parameters %s give %s\n%s"):format(
+      table.concat(lists.map(tuned.parameters, format.short), ", "),
+      format.short(tuned.objective),
+      tostring(tuned.design)
+    )
+  end
+)
 
 local INFEASIBLE = 1e30
 local MOST_RESTARTS = 30
@@ -30,7 +36,9 @@ local function penalised(options, best)
     local excess = options.constraint and kinds.check(kinds.number, options.constraint(design), "the constraint") or 0
     if excess > 0 then return INFEASIBLE * (1 + excess) end
     local value = kinds.check(kinds.number, options.objective(design), "the objective")
-    if value < best.objective then best.objective, best.parameters, best.design = value, x, design end
+    if value < best.objective then
+      best.objective, best.parameters, best.design = value, x, design
+    end
     return value
   end
 end

@@ -12,7 +12,9 @@ local M = {}
 ---@return table<string, number>
 local function back_by_key(link)
   local values, back = {}, link.back or link.ahead
-  for i, key in ipairs(link.keys or {}) do values[tostring(key)] = back[i] end
+  for i, key in ipairs(link.keys or {}) do
+    values[tostring(key)] = back[i]
+  end
   return values
 end
 
@@ -23,7 +25,11 @@ local function between(earlier, later)
   local sum, unmatched = 0.0, 0
   for i, key in ipairs(earlier.keys) do
     local back = later[tostring(key)]
-    if back then sum = sum + earlier.ahead[i] * back else unmatched = unmatched + 1 end
+    if back then
+      sum = sum + earlier.ahead[i] * back
+    else
+      unmatched = unmatched + 1
+    end
   end
   return sum, unmatched
 end
@@ -58,8 +64,13 @@ end
 M.of_fits = api.define{
   name = "js.covariance",
   summary = "The covariance of the treatment effect between the fits of successive looks. Subjects are matched by id.",
-  arguments = { { "fits", kinds.list(fits.kind, 1, core.limits.looks),
-    "In order of time; all Cox, or all joint with the same variance." } },
+  arguments = {
+    {
+      "fits",
+      kinds.list(fits.kind, 1, core.limits.looks),
+      "In order of time; all Cox, or all joint with the same variance.",
+    },
+  },
   returns = "a matrix, as a list of rows.",
   run = function(list)
     local links = lists.pick(fits.links, list)

@@ -29,11 +29,19 @@ local NAMES = kinds.one_or_more(kinds.name, 0, core.limits.covariates)
 ---@type Field[]
 M.options = {
   { "degree", kinds.integer(0, core.limits.degree), "Of each subject's polynomial path.", default = 1 },
-  { "covariates", NAMES, "Baseline columns to adjust for. Text gives an indicator for each level but the first.",
-    default = {} },
+  {
+    "covariates",
+    NAMES,
+    "Baseline columns to adjust for. Text gives an indicator for each level but the first.",
+    default = {},
+  },
   { "strata", NAMES, "Columns whose combinations have baseline hazards of their own.", default = {} },
-  { "variance", kinds.one_of("robust", "model"), "From each subject's influence, or by the paper's formula.",
-    default = "robust" },
+  {
+    "variance",
+    kinds.one_of("robust", "model"),
+    "From each subject's influence, or by the paper's formula.",
+    default = "robust",
+  },
   { "sigma2", kinds.non_negative, "The variance of measurement error, if it is known." },
 }
 
@@ -81,9 +89,17 @@ M.kind = Fit.kind
 local function new(raw, variance, names, at)
   local se = lists.map(variance, function(row, j) return math.sqrt(row[j]) end)
   return Fit.new{
-    terms = names, coef = raw.coef, coef_se = se, coef_covariance = variance,
-    eta = raw.coef[at], se = se[at], z = -raw.coef[at] / se[at], information = 1 / variance[at][at],
-    subjects = raw.subjects, events = raw.events, warnings = {},
+    terms = names,
+    coef = raw.coef,
+    coef_se = se,
+    coef_covariance = variance,
+    eta = raw.coef[at],
+    se = se[at],
+    z = -raw.coef[at] / se[at],
+    information = 1 / variance[at][at],
+    subjects = raw.subjects,
+    events = raw.events,
+    warnings = {},
   }
 end
 
@@ -91,7 +107,8 @@ end
 ---@param name string? of the term at fault
 ---@return nil, string
 local function no_fit(reason, name)
-  return nil, name and ("'%s'%s"):format(name, reason:gsub("^a term", "")) or reason
+  if name then reason = ("'%s'%s"):format(name, reason:gsub("^a term", "")) end
+  return nil, reason
 end
 
 ---@param raw table
@@ -109,8 +126,12 @@ end
 ---@param options table
 ---@return table
 function M.kernel_options(options)
-  return { degree = options.degree, robust = options.variance == "robust", sigma2 = options.sigma2,
-    instruction_set = settings.instruction_set() }
+  return {
+    degree = options.degree,
+    robust = options.variance == "robust",
+    sigma2 = options.sigma2,
+    instruction_set = settings.instruction_set(),
+  }
 end
 
 ---@param data table
@@ -120,17 +141,19 @@ function M.joint(data, options)
   local about = trial.about[data]
   local terms = terms_of(about, options)
   local names = lists.join({ "marker", "treatment" }, terms.names)
-  local raw, reason, culprit = core.fit_joint(about.handle,
-    lists.merge(terms, M.kernel_options(options), { fixed = options.fixed }))
+  local raw, reason, culprit =
+    core.fit_joint(about.handle, lists.merge(terms, M.kernel_options(options), { fixed = options.fixed }))
   if not raw then return no_fit(reason, names[culprit]) end
   local robust = options.variance == "robust"
   local fit = new(raw, robust and raw.variance or raw.model_variance, names, 2)
   fit.gamma, fit.sigma2, fit.A, fit.B, fit.variance = raw.coef[1], raw.sigma2, raw.A, raw.B, options.variance
   fit.left_out = lists.join(data.left_out, terms.left_out, lacking_measurements(raw, options.degree))
   fit.warnings, fit.events_left_out = doubts(raw, names, options.degree), raw.events_left_out
-  M.links[fit] = lists.merge({ kind = options.variance, variance = fit.coef_covariance[2][2] },
+  M.links[fit] = lists.merge(
+    { kind = options.variance, variance = fit.coef_covariance[2][2] },
     robust and { keys = about.ids, ahead = raw.influence }
-    or { keys = lists.join(names), ahead = raw.model_ahead, back = raw.model_back })
+      or { keys = lists.join(names), ahead = raw.model_ahead, back = raw.model_back }
+  )
   return fit
 end
 
@@ -169,8 +192,10 @@ api.define{
   name = "js.cox",
   summary = "Fits a Cox model that ignores the marker.",
   arguments = { DATA },
-  options = lists.join({ { "ties", kinds.one_of("efron", "breslow"), "How to treat tied events.", default = "efron" } },
-    api.select(M.options, "covariates", "strata")),
+  options = lists.join(
+    { { "ties", kinds.one_of("efron", "breslow"), "How to treat tied events.", default = "efron" } },
+    api.select(M.options, "covariates", "strata")
+  ),
   returns = "a fit as `js.fit` does, with `ties` and without the marker's fields, or `nil` and the reason.",
   run = M.cox,
 }

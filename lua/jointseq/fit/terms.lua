@@ -50,7 +50,10 @@ local function add_covariate(terms, name, values)
   end
   if #levels < 2 then
     table.insert(terms.names, name)
-    table.insert(terms.covariates, lists.map(values, function(value) return type(value) == "number" and value or 0 end))
+    table.insert(
+      terms.covariates,
+      lists.map(values, function(value) return type(value) == "number" and value or 0 end)
+    )
   end
   for l = 2, #levels do
     table.insert(terms.names, name .. ": " .. levels[l])
@@ -67,7 +70,9 @@ local function subdivide(stratum, values)
   return lists.map(values, function(value, i)
     local parent = stratum and stratum[i] or 0
     numbers[parent] = numbers[parent] or {}
-    if not numbers[parent][value] then numbers[parent][value], count = count, count + 1 end
+    if not numbers[parent][value] then
+      numbers[parent][value], count = count, count + 1
+    end
     return numbers[parent][value]
   end)
 end
@@ -78,12 +83,16 @@ end
 return function(about, options)
   local terms = { names = {}, covariates = {}, left_out = {} }
   local columns = lists.map(options.covariates, function(name) return about.covariate(name) end)
-  for j, name in ipairs(options.covariates) do exclude_missing(terms, name, columns[j]) end
+  for j, name in ipairs(options.covariates) do
+    exclude_missing(terms, name, columns[j])
+  end
   for _, name in ipairs(options.strata) do
     local values = about.covariate(name, true)
     exclude_missing(terms, name, values)
     terms.stratum = subdivide(terms.stratum, values)
   end
-  for j, name in ipairs(options.covariates) do add_covariate(terms, name, columns[j]) end
+  for j, name in ipairs(options.covariates) do
+    add_covariate(terms, name, columns[j])
+  end
   return terms
 end

@@ -36,9 +36,15 @@ Options:
 
 -- For each flag, the kind of its value, or false if it has none.
 local GLOBAL = {
-  ["--threads"] = kinds.integer(1, core.limits.threads), ["--sandbox"] = false, ["--allow"] = kinds.name,
-  ["--memory"] = kinds.integer(16, 1 << 30), ["--time"] = kinds.between(0.01, 1e8), ["-e"] = kinds.text,
-  ["--version"] = false, ["--help"] = false, ["-h"] = false,
+  ["--threads"] = kinds.integer(1, core.limits.threads),
+  ["--sandbox"] = false,
+  ["--allow"] = kinds.name,
+  ["--memory"] = kinds.integer(16, 1 << 30),
+  ["--time"] = kinds.between(0.01, 1e8),
+  ["-e"] = kinds.text,
+  ["--version"] = false,
+  ["--help"] = false,
+  ["-h"] = false,
 }
 local REPEATED = { allow = true, e = true }
 
@@ -59,9 +65,15 @@ local function parse(words, at, flags, options, to_end)
     if not name then
       others[#others + 1] = flag
     elseif kind == nil or value and not kind then
-      errors.fail("unknown option %s%s; see jointseq --help", words[at - 1], errors.suggestion(flag, lists.keys(flags)))
+      errors.fail(
+        "unknown option %s%s; see jointseq --help",
+        words[at - 1],
+        errors.suggestion(flag, lists.keys(flags))
+      )
     else
-      if kind and not value then value, at = words[at] or errors.fail("%s needs %s", flag, kind.text), at + 1 end
+      if kind and not value then
+        value, at = words[at] or errors.fail("%s needs %s", flag, kind.text), at + 1
+      end
       value = not kind or kinds.check(kind, not kind.test(value) and tonumber(value) or value, flag)
       options[name] = REPEATED[name] and lists.join(options[name] or {}, { value }) or value
     end
@@ -111,7 +123,9 @@ local function find_ranks(host, options)
     return launched, 1
   end
   -- Ranks that the launcher has not bound to cores of their own would each take the whole machine.
-  if not options.threads and core.cores == host.machine_cores then settings.threads = math.max(1, core.cores // neighbours) end
+  if not options.threads and core.cores == host.machine_cores then
+    settings.threads = math.max(1, core.cores // neighbours)
+  end
   return rank, size
 end
 
@@ -121,7 +135,9 @@ end
 ---@param host table
 local function run_code(words, at, options, host)
   _G.arg = table.move(words, 0, #words, words[at] and -at or 0, {})
-  for _, code in ipairs(options.e or {}) do script.run(script.load_text(code, "=(command line)")) end
+  for _, code in ipairs(options.e or {}) do
+    script.run(script.load_text(code, "=(command line)"))
+  end
   if words[at] and words[at] ~= "-" then
     script.run(script.load_file(words[at]), table.unpack(words, at + 1))
   elseif words[at] or not options.e and not script.is_interactive() then
@@ -136,7 +152,8 @@ end
 local function answer(options)
   if options.help or options.h then return USAGE end
   local v = options.version and settings.versions()
-  return v and ("jointseq %s (Lua %s, GSL %s, LAPACK %s, %s)\n"):format(v.jointseq, v.lua, v.gsl, v.lapack, v.instruction_set)
+  return v
+    and ("jointseq %s (Lua %s, GSL %s, LAPACK %s, %s)\n"):format(v.jointseq, v.lua, v.gsl, v.lapack, v.instruction_set)
 end
 
 ---@param words string[] with the program's name at 0

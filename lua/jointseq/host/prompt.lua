@@ -34,11 +34,14 @@ end
 local function complete(word)
   local path, start = word:match("^(.-)([%w_]*)$")
   local owner = _G
-  for name in path:gmatch("[%w_]+") do owner = type(owner) == "table" and rawget(owner, name) end
+  for name in path:gmatch("[%w_]+") do
+    owner = type(owner) == "table" and rawget(owner, name)
+  end
   if path:sub(-1) == ":" then owner = owner and rawget(debug.getmetatable(owner) or {}, "__index") end
-  local names = lists.filter(type(owner) == "table" and lists.keys(owner) or {}, function(name)
-    return type(name) == "string" and name:sub(1, #start) == start
-  end)
+  local names = lists.filter(
+    type(owner) == "table" and lists.keys(owner) or {},
+    function(name) return type(name) == "string" and name:sub(1, #start) == start end
+  )
   return lists.map(names, function(name) return path .. name end)
 end
 
@@ -61,7 +64,9 @@ local function read_chunk(host, history)
     if line:find("%S") then host.remember(line, history) end
     code = code .. line .. "\n"
     local chunk, problem = load("return " .. code, "=prompt", "t", _G)
-    if not chunk then chunk, problem = load(as_global(code), "=prompt", "t", _G) end
+    if not chunk then
+      chunk, problem = load(as_global(code), "=prompt", "t", _G)
+    end
     if chunk then return chunk end
     if not problem:find("<eof>$") then error(problem, 0) end
   end
@@ -75,7 +80,9 @@ local function take_turn(host, history)
   if not chunk then return false end
   local values = table.pack(xpcall(chunk, script.explain))
   if not values[1] then error(values[2], 0) end
-  for i = 2, values.n do io.stdout:write(readable(values[i], ""), i < values.n and "\t" or "\n") end
+  for i = 2, values.n do
+    io.stdout:write(readable(values[i], ""), i < values.n and "\t" or "\n")
+  end
   return true
 end
 
@@ -84,7 +91,9 @@ end
 return function(host, sandboxed)
   local history = not sandboxed and os.getenv("HOME") and os.getenv("HOME") .. "/.jointseq_history" or nil
   _G.js = _G.require "jointseq"
-  io.stdout:write(("jointseq %s. js.help() lists the functions; Tab completes; Ctrl-D leaves.\n"):format(_G.js.version))
+  io.stdout:write(
+    ("jointseq %s. js.help() lists the functions; Tab completes; Ctrl-D leaves.\n"):format(_G.js.version)
+  )
   host.start_editing(history)
   repeat
     local ok, more = host.recover(take_turn, host, history)

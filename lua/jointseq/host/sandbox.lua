@@ -32,27 +32,40 @@ local function confine_loading()
   function _G.load(chunk, name, _, ...) return load(chunk, name, "t", ...) end
   _G.loadfile = confined(function(path, _, ...) return loadfile(path, "t", ...) end, 1)
   _G.dofile = confined(function(path) return assert(loadfile(path, "t"))() end, 1)
-  package.searchers[2], package.searchers[3], package.searchers[4] = function(name)
-    for template in package.path:gmatch("[^;]+") do
-      local path = template:gsub("%?", (name:gsub("%.", "/"):gsub("%%", "%%%%")))
-      if pcall(core.check_path, path) and core.file_kind(path) then return assert(loadfile(path, "t", _G)), path end
-    end
-    return "no Lua file for it in the folders that the sandbox allows"
-  end, nil, nil
+  package.searchers[2], package.searchers[3], package.searchers[4] =
+    function(name)
+      for template in package.path:gmatch("[^;]+") do
+        local path = template:gsub("%?", (name:gsub("%.", "/"):gsub("%%", "%%%%")))
+        if pcall(core.check_path, path) and core.file_kind(path) then return assert(loadfile(path, "t", _G)), path end
+      end
+      return "no Lua file for it in the folders that the sandbox allows"
+    end, nil, nil
 end
 
 local function confine_files()
-  for _, name in ipairs{ "open", "lines", "input", "output" } do _G.io[name] = confined(io[name], 1) end
+  for _, name in ipairs{ "open", "lines", "input", "output" } do
+    _G.io[name] = confined(io[name], 1)
+  end
   _G.os.remove, _G.os.rename = confined(os.remove, 1), confined(os.rename, 2)
 end
 
 local function remove_escapes()
-  for _, name in ipairs{ "io.popen", "io.tmpfile", "os.execute", "os.getenv", "os.setlocale", "os.tmpname",
-    "package.loadlib", "package.searchpath" } do
+  for _, name in ipairs{
+    "io.popen",
+    "io.tmpfile",
+    "os.execute",
+    "os.getenv",
+    "os.setlocale",
+    "os.tmpname",
+    "package.loadlib",
+    "package.searchpath",
+  } do
     local library, field = name:match("(.*)%.(.*)")
     _G[library][field] = forbidden(name)
   end
-  for name in pairs(debug) do _G.debug[name] = name == "traceback" and debug.traceback or forbidden("debug." .. name) end
+  for name in pairs(debug) do
+    _G.debug[name] = name == "traceback" and debug.traceback or forbidden("debug." .. name)
+  end
   -- jointseq's modules call methods of strings and files, so a script must not replace them.
   for _, value in ipairs{ "", io.stdout } do
     local metatable = debug.getmetatable(value)

@@ -49,8 +49,6 @@ function M.run(chunk, ...)
 end
 
 ---@return boolean
-function M.is_interactive()
-  return core.is_terminal(0)
-end
+function M.is_interactive() return core.is_terminal(0) end
 
 return M

@@ -22,9 +22,7 @@ local M = {}
 ---@param list any[]
 ---@param count integer
 ---@return any[]
-local function first(list, count)
-  return table.move(list, 1, count, 1, {})
-end
+local function first(list, count) return table.move(list, 1, count, 1, {}) end
 
 ---The looks up to k as the rule saw them, with their bounds fixed or (`fresh`) to be found again.
 ---@param course Course
@@ -36,7 +34,9 @@ local function past_looks(course, k, fresh)
     local look = { estimate = verdict.estimate, final = verdict.final, spending_time = verdict.spending_time }
     look.covariance = course.method == 2 and course.looks[j].covariance
       or lists.build(j, function() return verdict.information and 1 / verdict.information or false end)
-    if verdict.tested and not fresh then look.upper, look.lower = verdict.upper, verdict.lower end
+    if verdict.tested and not fresh then
+      look.upper, look.lower = verdict.upper, verdict.lower
+    end
     return look
   end)
 end
@@ -44,9 +44,7 @@ end
 ---Method 3's combined estimates are canonical already.
 ---@param course Course
 ---@return integer
-local function bounds_method(course)
-  return course.method == 2 and 2 or 1
-end
+local function bounds_method(course) return course.method == 2 and 2 or 1 end
 
 ---A repeated interval must cover whether or not futility stops are made, so it never uses binding bounds.
 ---@param course Course
@@ -72,10 +70,13 @@ local function future_verdicts(course, k)
   for f = k + 1, design.looks do
     local information = design.information[f]
     if f == design.looks then information = math.max(information, now * core.least_growth) end
-    looks[f] = { estimate = 0, covariance = lists.build(f, function(j)
-      local earlier = j < k and looks[k].covariance[j]
-      return (earlier and earlier * now or 1) / information
-    end) }
+    looks[f] = {
+      estimate = 0,
+      covariance = lists.build(f, function(j)
+        local earlier = j < k and looks[k].covariance[j]
+        return (earlier and earlier * now or 1) / information
+      end),
+    }
   end
   local method = design.looks <= core.limits.correlated_looks and bounds_method(course) or 1
   return table.move(rule.judge(design, method, looks), k + 1, design.looks, 1, {})
@@ -89,8 +90,11 @@ local function from_now(region, clock, distance)
   local function standardised(bound, i)
     return distance(bound, region.information[i]) / math.sqrt(clock(region.information[i]))
   end
-  return { information = lists.map(region.information, clock), upper = lists.map(region.upper, standardised),
-    lower = lists.map(region.lower, standardised) }
+  return {
+    information = lists.map(region.information, clock),
+    upper = lists.map(region.upper, standardised),
+    lower = lists.map(region.lower, standardised),
+  }
 end
 
 ---The chance of a later stop for efficacy: at the effect, at the estimate, and over a flat prior's posterior.
@@ -101,12 +105,20 @@ end
 function M.powers(course, k, effect)
   local z, now = course.verdicts[k].z, course.verdicts[k].information
   local future = rule.region(future_verdicts(course, k), nil, course.ignore_futility and course.design.sided == 1)
-  local score = from_now(future, function(information) return information - now end,
-    function(bound, information) return bound * math.sqrt(information) - z * math.sqrt(now) end)
+  local score = from_now(
+    future,
+    function(information) return information - now end,
+    function(bound, information) return bound * math.sqrt(information) - z * math.sqrt(now) end
+  )
   -- Under a flat prior, later estimates are a random walk from this one.
-  local estimate = from_now(future, function(information) return 1 / now - 1 / information end,
-    function(bound, information) return bound / math.sqrt(information) - z / math.sqrt(now) end)
-  return rule.power(score, effect + course.design.margin), rule.power(score, z / math.sqrt(now)), rule.power(estimate, 0)
+  local estimate = from_now(
+    future,
+    function(information) return 1 / now - 1 / information end,
+    function(bound, information) return bound / math.sqrt(information) - z / math.sqrt(now) end
+  )
+  return rule.power(score, effect + course.design.margin),
+    rule.power(score, z / math.sqrt(now)),
+    rule.power(estimate, 0)
 end
 
 ---The chances, at a drift, of an outcome at least as bad and at least as good as the one seen at look k.
@@ -137,8 +149,12 @@ function M.adjusted(course, k, level)
   local tails, verdict = stagewise_tails(course, k), course.verdicts[k]
   local se = 1 / math.sqrt(verdict.information)
   local function log_hazard_ratio(chance)
-    local drift = numeric.root(function(x) return select(2, tails(x)) - chance end,
-      (verdict.z - numeric.critical(chance)) * se, se / 4, 1e-8 * se)
+    local drift = numeric.root(
+      function(x) return select(2, tails(x)) - chance end,
+      (verdict.z - numeric.critical(chance)) * se,
+      se / 4,
+      1e-8 * se
+    )
     return course.design.margin - (drift or errors.fail("the stagewise ordering gives no estimate for this trial"))
   end
   local worse, better = tails(0)

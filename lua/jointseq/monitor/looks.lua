@@ -25,7 +25,9 @@ local CUT_KINDS = { times = "time", events = "events", dates = "date" }
 local function requests(options)
   local exports = options.data
   if not options.at then
-    return lists.map(exports, function(data) return function() return { data = data } end end)
+    return lists.map(exports, function(data)
+      return function() return { data = data } end
+    end)
   end
   local name = kinds.exactly_one(options.at, { "times", "events", "dates" }, "in at, ")
   local kind, values = CUT_KINDS[name], options.at[name]
@@ -69,9 +71,17 @@ local function hold(held, request, checksum, options)
   local data, k = request.data, #held + 1
   local fit, reason = (options.method == "cox" and fits.cox or fits.joint)(data, options.fit)
   local look = {
-    at = trial.about[data].cut, cut = request.cut, checksum = checksum, inputs = data.inputs,
-    subjects = data.subjects, events = data.events, reason = reason, warnings = lists.join(fit and fit.warnings or {}),
-    estimate = fit and fit.eta, link = fit and fits.links[fit], fit = fit,
+    at = trial.about[data].cut,
+    cut = request.cut,
+    checksum = checksum,
+    inputs = data.inputs,
+    subjects = data.subjects,
+    events = data.events,
+    reason = reason,
+    warnings = lists.join(fit and fit.warnings or {}),
+    estimate = fit and fit.eta,
+    link = fit and fits.links[fit],
+    fit = fit,
   }
   held[k] = look
   local row, vanished = covariance.row(lists.field(held, "link"), k)
@@ -99,7 +109,10 @@ local function from_data(held, options)
       rule.check_count(options.design, options.method, #held + 1)
       hold(held, request, checksum, options)
     elseif held[k].checksum ~= checksum then
-      table.insert(gathered.warnings, ("the data of look %d have changed; the look stands as it was recorded"):format(k))
+      table.insert(
+        gathered.warnings,
+        ("the data of look %d have changed; the look stands as it was recorded"):format(k)
+      )
     end
     gathered.places[i], gathered.data = k or #held, request.data
   end
@@ -116,8 +129,13 @@ local function from_summaries(held, options)
     local recorded = held[k] and { estimate = held[k].estimate, covariance = held[k].covariance }
     local change = recorded and difference(look, recorded, { relative = 1e-12 })
     if change then
-      errors.fail("look %d is in the record with %s = %s; got %s. List every look, with the earlier ones as they were",
-        k, change.path, change.expected, change.found)
+      errors.fail(
+        "look %d is in the record with %s = %s; got %s. List every look, with the earlier ones as they were",
+        k,
+        change.path,
+        change.expected,
+        change.found
+      )
     end
     held[k] = held[k] or look
   end
@@ -130,8 +148,12 @@ end
 ---@param value any
 local function declare(look, k, name, value)
   if look.result and value and look.result[name] ~= value then
-    errors.fail("look %d is in the record with %s = %s, and its bounds cannot change", k, name,
-      format.value(look.result[name]))
+    errors.fail(
+      "look %d is in the record with %s = %s, and its bounds cannot change",
+      k,
+      name,
+      format.value(look.result[name])
+    )
   end
   if not look.result then look[name] = value end
 end

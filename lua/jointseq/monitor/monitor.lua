@@ -35,14 +35,22 @@ local function monitor(options)
   local gathered = looks.gather(held, options)
   local verdicts = rule.judge(options.design, options.method, held)
   local status = statuses.new({
-    design = options.design, method = options.method, fit = options.fit, looks = held, verdicts = verdicts,
-    covariance = covariance.symmetric(lists.field(held, "covariance")), ignore_futility = options.ignore_futility,
-    data = gathered.data, data_look = gathered.places[#gathered.places],
+    design = options.design,
+    method = options.method,
+    fit = options.fit,
+    looks = held,
+    verdicts = verdicts,
+    covariance = covariance.symmetric(lists.field(held, "covariance")),
+    ignore_futility = options.ignore_futility,
+    data = gathered.data,
+    data_look = gathered.places[#gathered.places],
   }, gathered.warnings)
   add_doubts(status, held)
   if options.record and #held > recorded then record.save(options.record, settings, held, verdicts) end
   if gathered.data and not trial.about[gathered.data].simulated then
-    for _, warning in ipairs(status.warnings) do errors.warn(warning) end
+    for _, warning in ipairs(status.warnings) do
+      errors.warn(warning)
+    end
   end
   return status
 end
@@ -50,23 +58,40 @@ end
 return api.define{
   name = "js.monitor",
   summary = "Tests a trial at each look, from its data or from summaries. See [monitoring](methods.md#monitoring).",
-  options = lists.join({
-    { "design", designs.kind, "From `js.design`.", required = true },
-    { "data", kinds.one_or_more(trial.kind, 1, MOST_LOOKS), "The trial, or a separate export for each look." },
-    { "at", kinds.record{
-      { "times", kinds.list(kinds.number, 1, MOST_LOOKS, "rising"), "Calendar times." },
-      { "events", kinds.list(kinds.integer(1, core.limits.subjects), 1, MOST_LOOKS, "rising"), "Or numbers of events." },
-      { "dates", kinds.list(dates.kind, 1, MOST_LOOKS), "Or dates." },
-    }, "Where to cut the data. Left out: each export is a look, whole." },
-  }, rule.summary_options, {
-    { "method", rule.method_kind, "The analysis.", default = 1 },
-    fits.fit_option,
-    { "ignore_futility", kinds.boolean, "Goes on past futility bounds, as a committee may.", default = false },
-    { "record", kinds.name, "A JSON file of the looks held so far. New looks are added; the rest stand as recorded." },
-  }, api.select(designs.look_options, "final", "spending_time")),
+  options = lists.join(
+    {
+      { "design", designs.kind, "From `js.design`.", required = true },
+      { "data", kinds.one_or_more(trial.kind, 1, MOST_LOOKS), "The trial, or a separate export for each look." },
+      {
+        "at",
+        kinds.record{
+          { "times", kinds.list(kinds.number, 1, MOST_LOOKS, "rising"), "Calendar times." },
+          {
+            "events",
+            kinds.list(kinds.integer(1, core.limits.subjects), 1, MOST_LOOKS, "rising"),
+            "Or numbers of events.",
+          },
+          { "dates", kinds.list(dates.kind, 1, MOST_LOOKS), "Or dates." },
+        },
+        "Where to cut the data. Left out: each export is a look, whole.",
+      },
+    },
+    rule.summary_options,
+    {
+      { "method", rule.method_kind, "The analysis.", default = 1 },
+      fits.fit_option,
+      { "ignore_futility", kinds.boolean, "Goes on past futility bounds, as a committee may.", default = false },
+      {
+        "record",
+        kinds.name,
+        "A JSON file of the looks held so far. New looks are added; the rest stand as recorded.",
+      },
+    },
+    api.select(designs.look_options, "final", "spending_time")
+  ),
   returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"), '
     .. "`stopped_at`, `covariance`, `warnings`, `method`, `design` and `looks`. A look has `decision` (also "
-    .. '"skipped"), `reason`, `final`, `estimate`, `hazard_ratio`, `information`, `z`, `upper` and `lower` (if tested), '
-    .. "`alpha_spent`, `beta_spent`, and from data `at`, `subjects`, `events` and (unless recorded earlier) `fit`.",
+    .. '"skipped"), `reason`, `final`, `estimate`, `hazard_ratio`, `information`, `z`, `upper` and `lower` '
+    .. "(if tested), `alpha_spent`, `beta_spent`, and from data `at`, `subjects`, `events` and (unless recorded earlier) `fit`.",
   run = monitor,
 }

@@ -25,8 +25,12 @@ local M = {}
 ---@param options table
 ---@return table
 function M.settings(options)
-  return { design = designs.settings(options.design, true), method = options.method, fit = options.fit,
-    source = options.data and "data" or "summaries" }
+  return {
+    design = designs.settings(options.design, true),
+    method = options.method,
+    fit = options.fit,
+    source = options.data and "data" or "summaries",
+  }
 end
 
 ---@param path string
@@ -38,19 +42,38 @@ function M.load(path, settings)
   local change = difference(settings, record.settings, { relative = 1e-7, absolute = 1e-14 })
   if change then
     local role, point = change.path:match("^design%.(%a+y)%[(%d+)%]$")
-    errors.fail("the record %s was made with another design or analysis: %s is now %s, but was %s", path,
+    errors.fail(
+      "the record %s was made with another design or analysis: %s is now %s, but was %s",
+      path,
       role and ("the %s function at t = %s"):format(role, json.compact((point - 1) / 100)) or change.path,
-      change.found, change.expected)
+      change.found,
+      change.expected
+    )
   end
   for _, look in ipairs(record.looks) do
     look.result.upper, look.result.lower = json.number(look.result.upper), json.number(look.result.lower)
-    if look.result.tested then look.upper, look.lower = look.result.upper, look.result.lower end
+    if look.result.tested then
+      look.upper, look.lower = look.result.upper, look.result.lower
+    end
   end
   return record.looks
 end
 
-local KEPT = { "at", "cut", "checksum", "inputs", "subjects", "events", "reason", "warnings", "estimate", "covariance",
-  "final", "spending_time", "link" }
+local KEPT = {
+  "at",
+  "cut",
+  "checksum",
+  "inputs",
+  "subjects",
+  "events",
+  "reason",
+  "warnings",
+  "estimate",
+  "covariance",
+  "final",
+  "spending_time",
+  "link",
+}
 
 ---@param path string
 ---@param settings table
@@ -61,7 +84,9 @@ function M.save(path, settings, looks, verdicts)
     settings = settings,
     looks = lists.map(looks, function(look, k)
       local stored = { result = look.result or verdicts[k] }
-      for _, name in ipairs(KEPT) do stored[name] = look[name] end
+      for _, name in ipairs(KEPT) do
+        stored[name] = look[name]
+      end
       return stored
     end),
   })

@@ -50,12 +50,19 @@ end
 function M.rows(status)
   local looks, design = status.looks, M.courses[status].design
   local function column(heading, name, places) return format.column(heading, lists.field(looks, name), places) end
-  local function any(name) return #lists.filter(looks, function(look) return look[name] end) > 0 end
+  local function any(name)
+    return #lists.filter(looks, function(look) return look[name] end) > 0
+  end
   return format.rows(#looks, {
-    { "look", tostring }, any("at") and { "at", function(k) return looks[k].at or "-" end },
-    any("events") and column("events", "events", 0), column("hazard ratio", "hazard_ratio", 3),
-    column("information", "information", 2), column("z", "z", 3), rule.has_lower(design) and column("lower", "lower", 3),
-    column("upper", "upper", 3), column("alpha spent", "alpha_spent"),
+    { "look", tostring },
+    any("at") and { "at", function(k) return looks[k].at or "-" end },
+    any("events") and column("events", "events", 0),
+    column("hazard ratio", "hazard_ratio", 3),
+    column("information", "information", 2),
+    column("z", "z", 3),
+    rule.has_lower(design) and column("lower", "lower", 3),
+    column("upper", "upper", 3),
+    column("alpha spent", "alpha_spent"),
     { "decision", function(k) return looks[k].decision end },
   })
 end
@@ -74,8 +81,10 @@ function M.notes(status)
 end
 
 local Status = api.class("status", function(status)
-  local lines = { ("Monitoring by %s. %s"):format(M.method_name(status.method), M.sentence(status)),
-    format.aligned(M.rows(status)) }
+  local lines = {
+    ("Monitoring by %s. %s"):format(M.method_name(status.method), M.sentence(status)),
+    format.aligned(M.rows(status)),
+  }
   format.append(lines, "Note: ", M.notes(status))
   format.append(lines, "Warning: ", status.warnings)
   return table.concat(lines, "\n")
@@ -88,9 +97,16 @@ M.kind = Status.kind
 ---@return table
 local function public_look(held, verdict, design)
   return {
-    at = held.at, subjects = held.subjects, events = held.events, fit = held.fit,
-    estimate = verdict.estimate, hazard_ratio = verdict.estimate and math.exp(verdict.estimate),
-    information = verdict.information, z = verdict.z, decision = verdict.decision, final = verdict.final,
+    at = held.at,
+    subjects = held.subjects,
+    events = held.events,
+    fit = held.fit,
+    estimate = verdict.estimate,
+    hazard_ratio = verdict.estimate and math.exp(verdict.estimate),
+    information = verdict.information,
+    z = verdict.z,
+    decision = verdict.decision,
+    final = verdict.final,
     upper = verdict.tested and verdict.upper or nil,
     lower = verdict.tested and rule.has_lower(design) and verdict.lower or nil,
     alpha_spent = verdict.alpha_spent * design.sided,
@@ -103,8 +119,14 @@ end
 ---@param warnings string[]
 ---@return table status
 function M.new(course, warnings)
-  local status = { decision = "continue", method = course.method, design = course.design, looks = {},
-    warnings = warnings, covariance = lists.submatrix(course.covariance, lists.range(#course.looks)) }
+  local status = {
+    decision = "continue",
+    method = course.method,
+    design = course.design,
+    looks = {},
+    warnings = warnings,
+    covariance = lists.submatrix(course.covariance, lists.range(#course.looks)),
+  }
   for k, verdict in ipairs(course.verdicts) do
     status.looks[k] = public_look(course.looks[k], verdict, course.design)
     if not status.stopped_at and rule.stops(verdict, course.ignore_futility) then
@@ -117,17 +139,22 @@ end
 
 ---@param level number
 ---@return string
-function M.percent(level)
-  return format.number("%.4g", 100 * level) .. "%"
-end
+function M.percent(level) return format.number("%.4g", 100 * level) .. "%" end
 
 local Interim = api.class("look's outlook", function(interim)
-  local text = ("At look %d: repeated %s interval for the hazard ratio %s"):format(interim.look,
-    M.percent(interim.level), format.interval(interim.hazard_ratio_interval))
+  local text = ("At look %d: repeated %s interval for the hazard ratio %s"):format(
+    interim.look,
+    M.percent(interim.level),
+    format.interval(interim.hazard_ratio_interval)
+  )
   if not interim.predictive_power then return text end
-  return ("%s\nConditional power %s at effect %s, and %s at the estimate; predictive power %s"):format(text,
-    format.fixed(interim.conditional_power, 3), format.short(interim.effect),
-    format.fixed(interim.conditional_power_at_estimate, 3), format.fixed(interim.predictive_power, 3))
+  return ("%s\nConditional power %s at effect %s, and %s at the estimate; predictive power %s"):format(
+    text,
+    format.fixed(interim.conditional_power, 3),
+    format.short(interim.effect),
+    format.fixed(interim.conditional_power_at_estimate, 3),
+    format.fixed(interim.predictive_power, 3)
+  )
 end)
 
 ---The last look that was tested before the trial stopped, or nil.
@@ -141,9 +168,7 @@ end
 
 ---@param design table
 ---@return number
-local function matching_level(design)
-  return 1 - 2 * design.alpha / design.sided
-end
+local function matching_level(design) return 1 - 2 * design.alpha / design.sided end
 
 M.interim = Status.method{
   name = "status:interim",
@@ -158,7 +183,8 @@ M.interim = Status.method{
     local course = M.courses[status]
     local k = options.look or M.last_tested(status) or errors.fail("no look has been tested")
     if not (course.verdicts[k] and course.verdicts[k].tested) then errors.fail("look %d has not been tested", k) end
-    local interim = { look = k, level = matching_level(course.design), interval = inference.repeated_interval(course, k) }
+    local interim =
+      { look = k, level = matching_level(course.design), interval = inference.repeated_interval(course, k) }
     interim.hazard_ratio_interval = lists.map(interim.interval, function(x) return math.exp(x) end)
     if not course.verdicts[k].over then
       interim.effect = options.effect or course.design.delta
@@ -169,11 +195,19 @@ M.interim = Status.method{
   end,
 }
 
-local Adjusted = api.class("set of adjusted results", function(adjusted)
-  return ("Adjusted for stopping at look %d: hazard ratio %s, %s interval %s, %s p = %s"):format(adjusted.look,
-    format.figure(adjusted.hazard_ratio), M.percent(adjusted.level), format.interval(adjusted.hazard_ratio_interval),
-    adjusted.sided == 2 and "two-sided" or "one-sided", format.probability(adjusted.p))
-end)
+local Adjusted = api.class(
+  "set of adjusted results",
+  function(adjusted)
+    return ("Adjusted for stopping at look %d: hazard ratio %s, %s interval %s, %s p = %s"):format(
+      adjusted.look,
+      format.figure(adjusted.hazard_ratio),
+      M.percent(adjusted.level),
+      format.interval(adjusted.hazard_ratio_interval),
+      adjusted.sided == 2 and "two-sided" or "one-sided",
+      format.probability(adjusted.p)
+    )
+  end
+)
 
 M.adjusted = Status.method{
   name = "status:adjusted",
@@ -186,9 +220,16 @@ M.adjusted = Status.method{
     if not course.verdicts[k].tested then errors.fail("the trial ended at a look that could not be tested") end
     local level = options.level or matching_level(course.design)
     local p, estimate, interval = inference.adjusted(course, k, level)
-    return Adjusted.new{ look = k, p = p, sided = course.design.sided, level = level, estimate = estimate,
-      interval = interval, hazard_ratio = math.exp(estimate),
-      hazard_ratio_interval = { math.exp(interval[1]), math.exp(interval[2]) } }
+    return Adjusted.new{
+      look = k,
+      p = p,
+      sided = course.design.sided,
+      level = level,
+      estimate = estimate,
+      interval = interval,
+      hazard_ratio = math.exp(estimate),
+      hazard_ratio_interval = { math.exp(interval[1]), math.exp(interval[2]) },
+    }
   end,
 }
 

@@ -20,9 +20,7 @@ end
 ---Text as it was before a writer guarded it from spreadsheets.
 ---@param text string
 ---@return string
-function M.unguarded(text)
-  return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text
-end
+function M.unguarded(text) return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text end
 
 ---@param columns string[]
 ---@param records table[]
@@ -30,7 +28,9 @@ end
 function M.text(columns, records)
   local lines, fields = { table.concat(lists.map(columns, field), ",") }, {}
   for r = 1, rawlen(records) do
-    for c = 1, #columns do fields[c] = field(rawget(records[r], columns[c])) end
+    for c = 1, #columns do
+      fields[c] = field(rawget(records[r], columns[c]))
+    end
     lines[r + 1] = table.concat(fields, ",")
   end
   lines[#lines + 1] = ""

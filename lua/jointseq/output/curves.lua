@@ -13,9 +13,7 @@ local MOST_STEPS, MARKER_BINS, PATHS_SHOWN = 1000, 12, 30
 
 ---@param about About
 ---@return string
-local function time_label(about)
-  return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "")
-end
+local function time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
 
 ---@param columns table
 ---@param arm Arm
@@ -51,11 +49,24 @@ function M.survival(about, arms)
     table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
     local x, y = staircase(columns, subjects)
     series[a] = { x = x, y = y, name = arm.name, colour = arm.colour, dashed = a == 2 }
-    counts[a] = { colour = arm.colour, dashed = a == 2,
-      at = function(t) return #lists.filter(subjects, function(i) return time[i] >= t end) end }
+    counts[a] = {
+      colour = arm.colour,
+      dashed = a == 2,
+      at = function(t)
+        return #lists.filter(subjects, function(i) return time[i] >= t end)
+      end,
+    }
   end
-  return { title = "Kaplan-Meier estimates", x_label = time_label(about), y_label = "Share free of the event",
-    x_from = 0, y_from = 0, y_to = 1, series = series, counts = counts }
+  return {
+    title = "Kaplan-Meier estimates",
+    x_label = time_label(about),
+    y_label = "Share free of the event",
+    x_from = 0,
+    y_from = 0,
+    y_to = 1,
+    series = series,
+    counts = counts,
+  }
 end
 
 ---A subject's measurements within follow-up.
@@ -64,7 +75,9 @@ end
 ---@return number[] times, number[] values
 local function path_of(columns, i)
   local last = columns.first_visit[i + 1]
-  while last > columns.first_visit[i] and columns.visit_time[last] > columns.time[i] do last = last - 1 end
+  while last > columns.first_visit[i] and columns.visit_time[last] > columns.time[i] do
+    last = last - 1
+  end
   return table.move(columns.visit_time, columns.first_visit[i] + 1, last, 1, {}),
     table.move(columns.value, columns.first_visit[i] + 1, last, 1, {})
 end
@@ -86,8 +99,12 @@ local function mean_path(columns, subjects, width, all)
       all[1], all[2], all[3] = all[1] + 1, all[2] + value, all[3] + value ^ 2
     end
   end
-  local full = lists.filter(lists.pick(bins, lists.keys(bins)), function(bin) return bin[1] >= math.min(5, #subjects) end)
-  return lists.map(full, function(bin) return bin[2] / bin[1] end), lists.map(full, function(bin) return bin[3] / bin[1] end)
+  local full = lists.filter(
+    lists.pick(bins, lists.keys(bins)),
+    function(bin) return bin[1] >= math.min(5, #subjects) end
+  )
+  return lists.map(full, function(bin) return bin[2] / bin[1] end),
+    lists.map(full, function(bin) return bin[3] / bin[1] end)
 end
 
 ---@param about About
@@ -95,7 +112,9 @@ end
 ---@return Chart?
 function M.marker(about, arms)
   local columns, series, latest, all = core.columns(about.handle), {}, 0, { 0, 0, 0 }
-  for _, time in ipairs(columns.visit_time) do latest = math.max(latest, math.abs(time)) end
+  for _, time in ipairs(columns.visit_time) do
+    latest = math.max(latest, math.abs(time))
+  end
   for a, arm in ipairs(arms) do
     local subjects = members(columns, arm)
     for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
@@ -103,13 +122,20 @@ function M.marker(about, arms)
       series[#series + 1] = { x = x, y = y, colour = arm.colour, faint = true }
     end
     local x, y = mean_path(columns, subjects, latest > 0 and latest / MARKER_BINS or 1, all)
-    series[#series + 1] = { x = x, y = y, name = arm.name .. ", mean", colour = arm.colour, dots = true, dashed = a == 2 }
+    series[#series + 1] =
+      { x = x, y = y, name = arm.name .. ", mean", colour = arm.colour, dots = true, dashed = a == 2 }
   end
   if all[1] == 0 then return nil end
   local mean = all[2] / all[1]
   local spread = 2 * math.sqrt(math.max(0, all[3] / all[1] - mean ^ 2))
-  return { title = "The marker by arm", x_label = time_label(about), series = series, y_from = mean - spread,
-    y_to = mean + spread, y_label = (about.marker or "Marker") .. (about.transformed and ", transformed" or "") }
+  return {
+    title = "The marker by arm",
+    x_label = time_label(about),
+    series = series,
+    y_from = mean - spread,
+    y_to = mean + spread,
+    y_label = (about.marker or "Marker") .. (about.transformed and ", transformed" or ""),
+  }
 end
 
 return M

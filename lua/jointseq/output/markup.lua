@@ -30,10 +30,13 @@ end
 ---@param parts table
 ---@return Markup
 function M.element(name, parts)
-  local attributes = lists.map(lists.filter(lists.keys(parts), function(key) return type(key) == "string" end), function(key)
-    local value = parts[key]
-    return (' %s="%s"'):format(key:gsub("_", "-"), type(value) == "number" and format.short(value) or escape(value))
-  end)
+  local attributes = lists.map(
+    lists.filter(lists.keys(parts), function(key) return type(key) == "string" end),
+    function(key)
+      local value = parts[key]
+      return (' %s="%s"'):format(key:gsub("_", "-"), type(value) == "number" and format.short(value) or escape(value))
+    end
+  )
   return { markup = ("<%s%s>%s</%s>\n"):format(name, table.concat(attributes), M.render(lists.join(parts)), name) }
 end
 

@@ -21,7 +21,8 @@ local HEAD = [[<meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.45 Helvetica, Arial, sans-serif; color: #111; background: white; max-width: 50em; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.45 Helvetica, Arial, sans-serif; color: #111; background: white;
+  max-width: 50em; margin: 2em auto; padding: 0 1em }
 h2 { font-size: 1.15em; margin: 1.6em 0 .5em; border-bottom: 1px solid #bbb; break-after: avoid }
 .decision { font-size: 1.2em; font-weight: bold; border: 2px solid #111; padding: .6em .8em }
 .warnings { border-left: 4px solid #d55e00; padding-left: 1.6em }
@@ -40,26 +41,37 @@ figure, table, .decision { break-inside: avoid }
 ---@param rows string[][]
 ---@return Markup
 local function grid(rows)
-  return element("div", { class = "scroll", element("table", lists.map(rows, function(row, r)
-    return element("tr", lists.map(row, function(cell, c)
-      return element(r == 1 and "th" or "td", { class = format.is_wordy(rows, c) and "words" or nil, cell })
-    end))
-  end)) })
+  return element("div", {
+    class = "scroll",
+    element(
+      "table",
+      lists.map(rows, function(row, r)
+        return element(
+          "tr",
+          lists.map(
+            row,
+            function(cell, c)
+              return element(r == 1 and "th" or "td", { class = format.is_wordy(rows, c) and "words" or nil, cell })
+            end
+          )
+        )
+      end)
+    ),
+  })
 end
 
 ---@param texts string[]
 ---@param class string?
 ---@return Markup|false
 local function bullets(texts, class)
-  return #texts > 0 and element("ul", { class = class, lists.map(texts, function(text) return element("li", { text }) end) })
+  return #texts > 0
+    and element("ul", { class = class, lists.map(texts, function(text) return element("li", { text }) end) })
 end
 
 ---@param heading string
 ---@param content table
 ---@return table
-local function section(heading, content)
-  return { element("h2", { heading }), content }
-end
+local function section(heading, content) return { element("h2", { heading }), content } end
 
 ---@param description Chart?
 ---@param caption string
@@ -89,7 +101,9 @@ local function arms_of(data, mask)
   local arms = { lists.merge(data.arms.control, { treatment = 0 }), lists.merge(data.arms.treated, { treatment = 1 }) }
   local about = trial.about[data]
   if mask and core.columns(about.handle).treatment[1] == 1 then arms = { arms[2], arms[1] } end
-  for a, arm in ipairs(arms) do arm.colour, arm.name = a, mask and "Arm " .. ("AB"):sub(a, a) or arm.label end
+  for a, arm in ipairs(arms) do
+    arm.colour, arm.name = a, mask and "Arm " .. ("AB"):sub(a, a) or arm.label
+  end
   return arms
 end
 
@@ -99,9 +113,14 @@ end
 ---@return string[]
 local function estimate_row(name, fit, reason)
   if not fit then return { name, "-", "-", "-", "-", "no estimate: " .. reason } end
-  return { name, tostring(fit.events), format.figure(math.exp(fit.eta)),
-    format.interval(fits.hazard_ratio_interval(fit.eta, fit.se)), format.fixed(fit.z, 3),
-    fit.gamma and format.figure(math.exp(fit.gamma)) or "-" }
+  return {
+    name,
+    tostring(fit.events),
+    format.figure(math.exp(fit.eta)),
+    format.interval(fits.hazard_ratio_interval(fit.eta, fit.se)),
+    format.fixed(fit.z, 3),
+    fit.gamma and format.figure(math.exp(fit.gamma)) or "-",
+  }
 end
 
 ---@param course Course
@@ -113,16 +132,24 @@ local function data_sections(course, mask)
   local left_out = lists.join(trial.left_out_lines((joint or data).left_out), data.notes, data.warnings)
   return {
     section(("The data at look %d%s"):format(course.data_look, about.cut and " (" .. about.cut .. ")" or ""), {
-      grid(format.rows(2, { { "arm", function(a) return arms[a].name end },
-        format.column("subjects", lists.field(arms, "subjects"), 0), format.column("events", lists.field(arms, "events"), 0) })),
+      grid(format.rows(2, {
+        { "arm", function(a) return arms[a].name end },
+        format.column("subjects", lists.field(arms, "subjects"), 0),
+        format.column("events", lists.field(arms, "events"), 0),
+      })),
       figure(curves.survival(about, arms), "All subjects, whether or not they have measurements."),
       figure(curves.marker(about, arms), "Means among those still followed, and some subjects' own paths."),
     }),
     section("Joint and Cox estimates", {
-      grid{ { "model", "events", "hazard ratio", "95% interval", "z", "hazard ratio for a unit of marker" },
-        estimate_row("Joint", joint, reason), estimate_row("Cox", fits.cox(data, course.fit)) },
-      element("p", { "These intervals make no allowance for repeated looks. The joint model compares subjects with the "
-        .. "same marker, so it shows only treatment's direct effect; the Cox model shows its total effect." }),
+      grid{
+        { "model", "events", "hazard ratio", "95% interval", "z", "hazard ratio for a unit of marker" },
+        estimate_row("Joint", joint, reason),
+        estimate_row("Cox", fits.cox(data, course.fit)),
+      },
+      element("p", {
+        "These intervals make no allowance for repeated looks. The joint model compares subjects with the "
+          .. "same marker, so it shows only treatment's direct effect; the Cox model shows its total effect.",
+      }),
     }),
     section("What was left out", { bullets(left_out) or element("p", { "Nothing." }) }),
   }
@@ -133,38 +160,63 @@ end
 ---@return table
 local function origin_section(course, mask)
   local versions, lines, seen = settings.versions(), {}, {}
-  lines[1] = ("jointseq %s, with Lua %s, GSL %s, LAPACK %s and %s instructions"):format(versions.jointseq, versions.lua,
-    versions.gsl, versions.lapack, versions.instruction_set)
+  lines[1] = ("jointseq %s, with Lua %s, GSL %s, LAPACK %s and %s instructions"):format(
+    versions.jointseq,
+    versions.lua,
+    versions.gsl,
+    versions.lapack,
+    versions.instruction_set
+  )
   lines[2] = course.data and "Fit options: " .. format.value(course.fit)
   for k, look in ipairs(course.looks) do
     for _, input in ipairs(look.inputs or {}) do
       lines[#lines + 1] = not seen[input.sha256]
-        and ("Input from look %d: %s, %d bytes, SHA-256 %s"):format(k, input.name, input.bytes, input.sha256) or nil
+          and ("Input from look %d: %s, %d bytes, SHA-256 %s"):format(k, input.name, input.bytes, input.sha256)
+        or nil
       seen[input.sha256] = true
     end
   end
   local script = settings.script
-  lines[#lines + 1] = script and ("Script: %s, SHA-256 %s%s"):format(script.name, core.sha256(script.text),
-    mask and ". Its text is withheld, as it may name the arms" or "")
-  return section("How this report was made", { bullets(lines), script and not mask and element("pre", { script.text }) or false })
+  lines[#lines + 1] = script
+    and ("Script: %s, SHA-256 %s%s"):format(
+      script.name,
+      core.sha256(script.text),
+      mask and ". Its text is withheld, as it may name the arms" or ""
+    )
+  return section(
+    "How this report was made",
+    { bullets(lines), script and not mask and element("pre", { script.text }) or false }
+  )
 end
 
 ---@param options table
 ---@return string
 local function page(options)
   local status, course = options.status, statuses.courses[options.status]
-  return "<!DOCTYPE html>\n" .. markup.render(element("html", { lang = "en",
-    element("head", { { markup = HEAD }, element("title", { options.title }) }),
-    element("body", {
-      element("h1", { options.title }), element("p", { class = "decision", statuses.sentence(status) }),
-      bullets(status.warnings, "warnings"),
-      element("p", { ("Analysis: %s. Design: %s; maximum information %s."):format(statuses.method_name(course.method),
-        designs.summary(course.design), format.fixed(course.design.max_information, 2)) }),
-      section("The looks", { grid(statuses.rows(status)), bullets(lists.join(statuses.notes(status), inference_lines(status))),
-        figure(plot.path(status), "The tested looks, beside the bounds that were planned.") }),
-      course.data and data_sections(course, options.mask) or false, origin_section(course, options.mask),
-    }),
-  }))
+  return "<!DOCTYPE html>\n"
+    .. markup.render(element("html", {
+      lang = "en",
+      element("head", { { markup = HEAD }, element("title", { options.title }) }),
+      element("body", {
+        element("h1", { options.title }),
+        element("p", { class = "decision", statuses.sentence(status) }),
+        bullets(status.warnings, "warnings"),
+        element("p", {
+          ("Analysis: %s. Design: %s; maximum information %s."):format(
+            statuses.method_name(course.method),
+            designs.summary(course.design),
+            format.fixed(course.design.max_information, 2)
+          ),
+        }),
+        section("The looks", {
+          grid(statuses.rows(status)),
+          bullets(lists.join(statuses.notes(status), inference_lines(status))),
+          figure(plot.path(status), "The tested looks, beside the bounds that were planned."),
+        }),
+        course.data and data_sections(course, options.mask) or false,
+        origin_section(course, options.mask),
+      }),
+    }))
 end
 
 return api.define{
@@ -174,8 +226,12 @@ return api.define{
     { "status", statuses.kind, "From `js.monitor`.", required = true },
     { "file", kinds.name, "Where to write it." },
     { "title", kinds.text, "The heading.", default = "Interim monitoring report" },
-    { "mask", kinds.boolean, "Calls the arms A and B, and withholds the script's text. The sign of z can still give "
-      .. "them away.", default = false },
+    {
+      "mask",
+      kinds.boolean,
+      "Calls the arms A and B, and withholds the script's text. The sign of z can still give " .. "them away.",
+      default = false,
+    },
   },
   returns = "the page as text.",
   run = function(options)

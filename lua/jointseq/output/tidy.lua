@@ -28,7 +28,9 @@ local function number_style(rows, name)
     end
   end
   if short then return format.exact end
-  if largest < 1e-4 or largest > 1e9 then return function(x) return format.number("%.2e", x) end end
+  if largest < 1e-4 or largest > 1e9 then
+    return function(x) return format.number("%.2e", x) end
+  end
   local places = least >= 100 and 1 or least >= 10 and 2 or 4
   return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, places) end
 end
@@ -39,13 +41,19 @@ end
 ---@param escape fun(text: string): string
 ---@return string[][]
 local function cells(t, columns, style, escape)
-  return format.rows(#t.rows, lists.map(columns, function(name)
-    local number = style(t.rows, name)
-    return { escape(name), function(r)
-      local value = t.rows[r][name]
-      return type(value) == "number" and number(value) or value == nil and "-" or escape(tostring(value))
-    end }
-  end))
+  return format.rows(
+    #t.rows,
+    lists.map(columns, function(name)
+      local number = style(t.rows, name)
+      return {
+        escape(name),
+        function(r)
+          local value = t.rows[r][name]
+          return type(value) == "number" and number(value) or value == nil and "-" or escape(tostring(value))
+        end,
+      }
+    end)
+  )
 end
 
 local Table = api.class("table of results", function(t)
@@ -65,16 +73,15 @@ end
 
 ---@param text string
 ---@return string
-local function markdown_text(text)
-  return (text:gsub("[\\|<>`*%[%]&]", "\\%0"):gsub("[\r\n]+", " "))
-end
+local function markdown_text(text) return (text:gsub("[\\|<>`*%[%]&]", "\\%0"):gsub("[\r\n]+", " ")) end
 
 local WRITERS = {}
 
 ---@param t table
 ---@return string
 function WRITERS.csv(t)
-  local origin = { jointseq = core.versions.jointseq, seed = t.seed, settings = t.settings and json.compact(t.settings) }
+  local origin =
+    { jointseq = core.versions.jointseq, seed = t.seed, settings = t.settings and json.compact(t.settings) }
   local extra = lists.filter(lists.keys(origin), function(name) return not lists.find(t.columns, name) end)
   return csv.text(lists.join(t.columns, extra), lists.map(t.rows, function(row) return lists.merge(origin, row) end))
 end
@@ -82,8 +89,12 @@ end
 ---@param t table
 ---@return string
 function WRITERS.json(t)
-  return json.pretty(files.document("table",
-    { columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }))
+  return json.pretty(
+    files.document(
+      "table",
+      { columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
+    )
+  )
 end
 
 ---@param t table
@@ -112,7 +123,9 @@ local FIELDS = {
 local function checked(fields)
   for r, row in ipairs(fields.rows) do
     for key, value in next, row do
-      if not kinds.scalar.test(value) then kinds.check(kinds.scalar, value, ("rows[%d][%s]"):format(r, format.value(key))) end
+      if not kinds.scalar.test(value) then
+        kinds.check(kinds.scalar, value, ("rows[%d][%s]"):format(r, format.value(key)))
+      end
     end
   end
   kinds.check_plain(fields.settings or {}, "settings")

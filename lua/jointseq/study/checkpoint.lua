@@ -37,8 +37,13 @@ return function(path, settings)
   local stored = path and files.load(path, "checkpoint")
   local change = stored and difference(settings, stored.settings, { relative = 1e-12 })
   if change then
-    errors.fail("the checkpoint %s is from other settings: %s is now %s, but was %s. Remove it to start afresh", path,
-      #settings == 1 and change.path:gsub("^%[1%]%.", "") or "cell " .. change.path, change.found, change.expected)
+    errors.fail(
+      "the checkpoint %s is from other settings: %s is now %s, but was %s. Remove it to start afresh",
+      path,
+      #settings == 1 and change.path:gsub("^%[1%]%.", "") or "cell " .. change.path,
+      change.found,
+      change.expected
+    )
   end
   checkpoint.tallies = lists.map(settings, function(_, i)
     local tally = stored and stored.tallies[i] or { done = 0, totals = {} }

@@ -24,9 +24,7 @@ end
 ---@param ok boolean
 ---@param result any records, or an error
 ---@return string
-local function reply(ok, result)
-  return ok and "+" .. result or "-" .. errors.text(result)
-end
+local function reply(ok, result) return ok and "+" .. result or "-" .. errors.text(result) end
 
 ---Works for rank 0 until it ends.
 ---@param rank integer
@@ -44,7 +42,9 @@ local function serve(rank)
     return runner:run(share(rank, first, count))
   end
   busy = true
-  for message in host.receive do host.gather(reply(pcall(work, message))) end
+  for message in host.receive do
+    host.gather(reply(pcall(work, message)))
+  end
 end
 
 ---Joins the job. On every rank but 0 it returns only once the job is over.
@@ -65,9 +65,15 @@ end
 ---@return fun(first: integer, count: integer): string run, integer ranks
 function M.spread(study, seed, runner)
   local packed, obstacle
-  if M.size > 1 and not busy then packed, obstacle = ship.pack(study) end
-  if obstacle then errors.warn(("a function uses %s, which other ranks cannot have; rank 0 works alone"):format(obstacle)) end
-  if not packed then return function(first, count) return runner:run(first, count) end, 1 end
+  if M.size > 1 and not busy then
+    packed, obstacle = ship.pack(study)
+  end
+  if obstacle then
+    errors.warn(("a function uses %s, which other ranks cannot have; rank 0 works alone"):format(obstacle))
+  end
+  if not packed then
+    return function(first, count) return runner:run(first, count) end, 1
+  end
   return function(first, count)
     host.send_to_all(string.pack(HEADER, seed, first, count) .. packed)
     busy = true
@@ -80,7 +86,8 @@ function M.spread(study, seed, runner)
       parts[i] = part:sub(2)
     end
     return table.concat(parts)
-  end, M.size
+  end,
+    M.size
 end
 
 return M

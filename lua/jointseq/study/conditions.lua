@@ -17,14 +17,22 @@ local Conditions = api.class("check of conditions", function(c)
   local first = c.a_inverse_b[1]
   return table.concat({
     ("Conditions for method 1 to be conservative, on %s:"):format(format.count(c.n, "simulated subject")),
-    ("  1. The bounds never rise: %s (%s)"):format(c.bounds_never_rise and "yes" or "no",
-      table.concat(lists.map(c.upper, function(bound) return format.fixed(bound, 3) end), ", ")),
-    ("  2. Cov(j, k) >= Var(k): %s (the least ratio is %s)"):format(c.covariance_holds and "yes" or "no",
-      format.fixed(c.least_ratio, 5)),
-    ("Method 1's type 1 error under this covariance: %s (nominal %s)"):format(format.fixed(c.type1_error, 6),
-      format.short(c.alpha)),
+    ("  1. The bounds never rise: %s (%s)"):format(
+      c.bounds_never_rise and "yes" or "no",
+      table.concat(lists.map(c.upper, function(bound) return format.fixed(bound, 3) end), ", ")
+    ),
+    ("  2. Cov(j, k) >= Var(k): %s (the least ratio is %s)"):format(
+      c.covariance_holds and "yes" or "no",
+      format.fixed(c.least_ratio, 5)
+    ),
+    ("Method 1's type 1 error under this covariance: %s (nominal %s)"):format(
+      format.fixed(c.type1_error, 6),
+      format.short(c.alpha)
+    ),
     "A^-1 B at the first look:",
-    format.aligned(lists.map(first, function(row) return lists.map(row, function(x) return format.fixed(x, 4) end) end)),
+    format.aligned(lists.map(first, function(row)
+      return lists.map(row, function(x) return format.fixed(x, 4) end)
+    end)),
   }, "\n")
 end)
 
@@ -42,10 +50,14 @@ local function fits_at_truth(options)
   local spec = models.spec(options.model)
   local times = plan.resolve_looks(options.at, spec).times
     or errors.fail("give at.times or at.shares, since numbers of events do not carry over to a larger trial")
-  local data, truth = models.simulate(spec, { n = options.n, seed = options.seed, replicate = 1 }), { spec.gamma, spec.eta }
-  for j, name in ipairs(options.fit.covariates) do truth[j + 2] = spec.covariates[model_spec.covariate(spec, name)].effect end
+  local data, truth =
+    models.simulate(spec, { n = options.n, seed = options.seed, replicate = 1 }), { spec.gamma, spec.eta }
+  for j, name in ipairs(options.fit.covariates) do
+    truth[j + 2] = spec.covariates[model_spec.covariate(spec, name)].effect
+  end
   return lists.map(times, function(time, k)
-    local fit, reason = fits.joint(trial.cut(data, "time", time), lists.merge({ sigma2 = spec.sigma2 }, options.fit, { fixed = truth }))
+    local fit, reason =
+      fits.joint(trial.cut(data, "time", time), lists.merge({ sigma2 = spec.sigma2 }, options.fit, { fixed = truth }))
     return fit or errors.fail("at look %d, %s", k, reason)
   end)
 end
@@ -57,24 +69,39 @@ local function conditions(options)
   local matrix = covariance.of_fits(looks)
   local scale, least = 1 / (design.max_information * matrix[#matrix][#matrix]), math.huge
   for k, row in ipairs(matrix) do
-    for j in ipairs(row) do row[j] = row[j] * scale end
-    for j = 1, k - 1 do least = math.min(least, row[j] / row[k]) end
+    for j in ipairs(row) do
+      row[j] = row[j] * scale
+    end
+    for j = 1, k - 1 do
+      least = math.min(least, row[j] / row[k])
+    end
   end
   local information = lists.map(matrix, function(row, k) return 1 / row[k] end)
   local upper, never_rise = design:bounds{ information = information, final = true }.upper, true
-  for k, bound in ipairs(upper) do never_rise = never_rise and bound >= 0 and bound <= (upper[k - 1] or bound) end
+  for k, bound in ipairs(upper) do
+    never_rise = never_rise and bound >= 0 and bound <= (upper[k - 1] or bound)
+  end
   return Conditions.new{
-    n = options.n, alpha = design.alpha, upper = upper, bounds_never_rise = never_rise, covariance = matrix,
-    least_ratio = least, covariance_holds = least >= 1 - 1e-12, a_inverse_b = lists.map(looks, a_inverse_b),
-    type1_error = probabilities(design, { effect = -design.margin, covariance = matrix, final = true,
-      ignore_futility = not design.binding }).reject,
+    n = options.n,
+    alpha = design.alpha,
+    upper = upper,
+    bounds_never_rise = never_rise,
+    covariance = matrix,
+    least_ratio = least,
+    covariance_holds = least >= 1 - 1e-12,
+    a_inverse_b = lists.map(looks, a_inverse_b),
+    type1_error = probabilities(
+      design,
+      { effect = -design.margin, covariance = matrix, final = true, ignore_futility = not design.binding }
+    ).reject,
   }
 end
 
 local VARIANCE = api.select(fits.options, "variance")[1]
-local FIT = lists.map(fits.options, function(field)
-  return field == VARIANCE and lists.merge(field, { default = "model" }) or field
-end)
+local FIT = lists.map(
+  fits.options,
+  function(field) return field == VARIANCE and lists.merge(field, { default = "model" }) or field end
+)
 
 return api.define{
   name = "js.conditions",
@@ -82,8 +109,12 @@ return api.define{
     .. "`model`, `design`, `at` and `seed` as `js.experiment` does.",
   options = lists.join(api.borrowed(api.select(plan.options, "model", "design", "at", "seed")), {
     { "n", models.n_option[2], "The number of subjects. The paper used 4,800.", default = 50000 },
-    { "fit", kinds.record(api.borrowed(FIT)), 'The options of `js.fit`, but `variance` is "model" if left out.',
-      default = {} },
+    {
+      "fit",
+      kinds.record(api.borrowed(FIT)),
+      'The options of `js.fit`, but `variance` is "model" if left out.',
+      default = {},
+    },
   }),
   returns = "`bounds_never_rise`, with method 1's `upper` bounds; `covariance_holds`, with the `least_ratio` of a "
     .. "covariance to the later variance; `covariance`, scaled to the design's information; `a_inverse_b` by look; "

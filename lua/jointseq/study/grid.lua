@@ -18,7 +18,8 @@ local MOST_CELLS = 10000
 local PER_CELL = lists.filter(plan.options, function(field) return field[1] ~= "checkpoint" end)
 
 ---Who may own a parameter, in order of precedence.
-local OWNERS = { { "experiment", PER_CELL }, { "model", models.options }, { "design", designs.options }, { "fit", fits.options } }
+local OWNERS =
+  { { "experiment", PER_CELL }, { "model", models.options }, { "design", designs.options }, { "fit", fits.options } }
 
 ---@param name string
 ---@return string? owner, string? option
@@ -34,9 +35,15 @@ end
 ---@param name string
 local function refuse_unknown(name)
   local known = {}
-  for _, owner in ipairs(OWNERS) do known = lists.join(known, lists.field(owner[2], 1)) end
-  errors.fail("vary has '%s'%s, which is no option of the experiment, model, design or fit; a parameter of your own "
-    .. "needs the option setup", format.plain(name), errors.suggestion(name, known))
+  for _, owner in ipairs(OWNERS) do
+    known = lists.join(known, lists.field(owner[2], 1))
+  end
+  errors.fail(
+    "vary has '%s'%s, which is no option of the experiment, model, design or fit; a parameter of your own "
+      .. "needs the option setup",
+    format.plain(name),
+    errors.suggestion(name, known)
+  )
 end
 
 ---@param choice { name: string|integer, value: any }
@@ -58,8 +65,10 @@ local function combinations(vary)
     if #cells * #parameter.value > MOST_CELLS then errors.fail("vary makes more than %d cells", MOST_CELLS) end
     for _, cell in ipairs(cells) do
       for _, choice in ipairs(parameter.value) do
-        longer[#longer + 1] = { values = lists.merge(cell.values, { [name] = choice.value }),
-          labels = lists.merge(cell.labels, { [name] = label_of(choice) }) }
+        longer[#longer + 1] = {
+          values = lists.merge(cell.values, { [name] = choice.value }),
+          labels = lists.merge(cell.labels, { [name] = label_of(choice) }),
+        }
       end
     end
     cells = longer
@@ -76,7 +85,11 @@ local function cell_options(base, values, setup)
   local extra = setup and kinds.check(kinds.table, setup(lists.merge(values)), "what the function setup returns")
   for name, value in pairs(lists.merge(values, extra)) do
     local owner, option = owner_of(kinds.check(kinds.name, name, "a key of what the function setup returns"))
-    if owner then changes[owner][option] = value elseif not setup or extra[name] ~= nil then refuse_unknown(name) end
+    if owner then
+      changes[owner][option] = value
+    elseif not setup or extra[name] ~= nil then
+      refuse_unknown(name)
+    end
   end
   local options = kinds.check_fields(PER_CELL, lists.merge(base, changes.experiment), "")
   options.fit = kinds.check(fits.fit_option[2], lists.merge(options.fit, changes.fit), "fit")
@@ -89,19 +102,29 @@ end
 ---@return table
 local function grid(options)
   local base, cells, rows, notes, settings = {}, combinations(options.vary), {}, {}, {}
-  for _, name in ipairs(lists.field(PER_CELL, 1)) do base[name] = options[name] end
+  for _, name in ipairs(lists.field(PER_CELL, 1)) do
+    base[name] = options[name]
+  end
   local experiments = lists.map(cells, function(cell) return cell_options(base, cell.values, options.setup) end)
   for i, result in ipairs(run(experiments, "Grid", options.checkpoint)) do
-    for _, row in ipairs(results.rows(result)) do rows[#rows + 1] = lists.merge(row, cells[i].labels, { cell = i }) end
-    for _, note in ipairs(result.notes) do notes[#notes + 1] = not lists.find(notes, note) and note or nil end
+    for _, row in ipairs(results.rows(result)) do
+      rows[#rows + 1] = lists.merge(row, cells[i].labels, { cell = i })
+    end
+    for _, note in ipairs(result.notes) do
+      notes[#notes + 1] = not lists.find(notes, note) and note or nil
+    end
     settings[i] = result.settings
   end
   local varied = lists.field(options.vary, "name")
   local measures = lists.filter(results.COLUMNS, function(name) return not lists.find(varied, name) end)
   local shown = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "events" }
-  return tidy.new({ columns = lists.join(varied, measures, { "cell" }), rows = rows, notes = notes,
-    seed = not lists.find(varied, "seed") and experiments[1].seed or nil, settings = { cells = settings } },
-    lists.join(varied, shown))
+  return tidy.new({
+    columns = lists.join(varied, measures, { "cell" }),
+    rows = rows,
+    notes = notes,
+    seed = not lists.find(varied, "seed") and experiments[1].seed or nil,
+    settings = { cells = settings },
+  }, lists.join(varied, shown))
 end
 
 return api.define{
@@ -109,9 +132,13 @@ return api.define{
   summary = "An experiment for each combination of some parameters. It takes the options of `js.experiment` too, but "
     .. "not `each`. Every cell uses the same seed.",
   options = lists.join({
-    { "vary", kinds.named(kinds.named(kinds.any)), "For each parameter, a list of values or a table of them by label. "
-      .. "A parameter is an option of the experiment, model, design or fit, in that order; `[\"fit.sigma2\"]` says which.",
-      required = true },
+    {
+      "vary",
+      kinds.named(kinds.named(kinds.any)),
+      "For each parameter, a list of values or a table of them by label. "
+        .. 'A parameter is an option of the experiment, model, design or fit, in that order; `["fit.sigma2"]` picks.',
+      required = true,
+    },
     { "setup", kinds.func, "Takes a cell's values by name, and returns more such options. It allows any parameter." },
   }, api.borrowed(plan.options, true)),
   returns = "a table (see `js.table`) with a row for each cell and method, and the columns of `result:table`. It "

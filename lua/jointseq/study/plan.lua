@@ -15,39 +15,65 @@ local M = {}
 
 local limits = core.limits
 
-M.method_kind = kinds.either(rule.method_kind, kinds.record{
-  { "name", kinds.name, "For a method of one's own, its key in the results.", required = true },
-  { "analyse", kinds.func, "Takes a replicate. Returns `estimates` with their `information` or `covariance`, and "
-    .. "optionally the `method` (1, 2 or 3) that monitors them; or its own `decision` and `look`.", required = true },
-})
+M.method_kind = kinds.either(
+  rule.method_kind,
+  kinds.record{
+    { "name", kinds.name, "For a method of one's own, its key in the results.", required = true },
+    {
+      "analyse",
+      kinds.func,
+      "Takes a replicate. Returns `estimates` with their `information` or `covariance`, and "
+        .. "optionally the `method` (1, 2 or 3) that monitors them; or its own `decision` and `look`.",
+      required = true,
+    },
+  }
+)
 
 ---@type Field[]
 M.options = {
   { "model", models.kind, "From `js.model`.", required = true },
   { "design", designs.kind, "From `js.design`.", required = true },
   models.n_option,
-  { "at", kinds.record{
-    { "times", kinds.list(kinds.positive, 1, limits.looks, "rising"), "Calendar times." },
-    { "events", kinds.list(kinds.integer(1, limits.subjects), 1, limits.looks, "rising"),
-      "Or numbers of events. A trial that never has so many is analysed at its last event." },
-    { "shares", models.shares, "Or the times that `model:event_times` gives for these." },
-  }, "When the looks are. The last is final.", required = true },
-  { "methods", kinds.list(M.method_kind, 1, core.layout.MOST_METHODS), "The analyses. All see the same trials.",
-    default = { "cox", 1, 2, 3 } },
+  {
+    "at",
+    kinds.record{
+      { "times", kinds.list(kinds.positive, 1, limits.looks, "rising"), "Calendar times." },
+      {
+        "events",
+        kinds.list(kinds.integer(1, limits.subjects), 1, limits.looks, "rising"),
+        "Or numbers of events. A trial that never has so many is analysed at its last event.",
+      },
+      { "shares", models.shares, "Or the times that `model:event_times` gives for these." },
+    },
+    "When the looks are. The last is final.",
+    required = true,
+  },
+  {
+    "methods",
+    kinds.list(M.method_kind, 1, core.layout.MOST_METHODS),
+    "The analyses. All see the same trials.",
+    default = { "cox", 1, 2, 3 },
+  },
   fits.fit_option,
   { "replicates", kinds.integer(1, limits.replicates), "The number of trials.", default = 10000 },
   models.seed_option,
-  { "ignore_futility", kinds.boolean, "Goes on past futility bounds: a non-binding design's worst case.",
-    default = false },
-  { "threads", kinds.integer(1, limits.threads), "Left out: `--threads`, or every core. Results do not depend on it." },
+  {
+    "ignore_futility",
+    kinds.boolean,
+    "Goes on past futility bounds: a non-binding design's worst case.",
+    default = false,
+  },
+  {
+    "threads",
+    kinds.integer(1, limits.threads),
+    "Left out: `--threads`, or every core. Results do not depend on it.",
+  },
   { "checkpoint", kinds.name, "A file that is kept up to date, and from which a killed run resumes." },
 }
 
 ---@param method any
 ---@return string|integer
-function M.name_of(method)
-  return type(method) == "table" and method.name or method
-end
+function M.name_of(method) return type(method) == "table" and method.name or method end
 
 ---The looks as calendar times or numbers of events.
 ---@param at table
@@ -96,20 +122,27 @@ function M.study(options)
   check_consistent(options, at.times or at.events)
   local built_in = lists.filter(options.methods, function(method) return type(method) ~= "table" end)
   return {
-    model = spec, plan = plan, draw = spec.draw, spend = plan.spend, n = options.n,
-    at = at.times or at.events, by_events = at.events ~= nil, spending_time = options.design.spending_time,
-    fit = fits.kernel_options(options.fit), stratifier = stratifier(spec, options.fit.strata),
+    model = spec,
+    plan = plan,
+    draw = spec.draw,
+    spend = plan.spend,
+    n = options.n,
+    at = at.times or at.events,
+    by_events = at.events ~= nil,
+    spending_time = options.design.spending_time,
+    fit = fits.kernel_options(options.fit),
+    stratifier = stratifier(spec, options.fit.strata),
     covariates = lists.map(options.fit.covariates, function(name) return model_spec.covariate(spec, name) - 1 end),
-    methods = lists.map(built_in, rule.method_number), ignore_futility = options.ignore_futility,
-    detailed = options.each ~= nil or #built_in < #options.methods, every_look = options.every_look,
+    methods = lists.map(built_in, rule.method_number),
+    ignore_futility = options.ignore_futility,
+    detailed = options.each ~= nil or #built_in < #options.methods,
+    every_look = options.every_look,
   }
 end
 
 ---@param f function
 ---@return string
-local function fingerprint(f)
-  return core.sha256(ship.pack(f, true) or ship.pack(debug.getinfo(f, "S").linedefined))
-end
+local function fingerprint(f) return core.sha256(ship.pack(f, true) or ship.pack(debug.getinfo(f, "S").linedefined)) end
 
 ---What decides an experiment's results, as plain data. Functions appear by what they give, or by a checksum.
 ---@param options table
@@ -119,12 +152,20 @@ function M.settings(options, study)
   local model = models.checked(options.model)
   if study.draw then model.effects = { function_with_sample_mean = model_spec.mean_draw(study.draw, 100) } end
   return {
-    model = model, design = designs.settings(options.design), n = options.n, fit = options.fit,
-    at = { [study.by_events and "events" or "times"] = study.at }, replicates = options.replicates, seed = options.seed,
+    model = model,
+    design = designs.settings(options.design),
+    n = options.n,
+    fit = options.fit,
+    at = { [study.by_events and "events" or "times"] = study.at },
+    replicates = options.replicates,
+    seed = options.seed,
     ignore_futility = options.ignore_futility,
-    methods = lists.map(options.methods, function(method)
-      return type(method) == "table" and { name = method.name, sha256 = fingerprint(method.analyse) } or method
-    end),
+    methods = lists.map(
+      options.methods,
+      function(method)
+        return type(method) == "table" and { name = method.name, sha256 = fingerprint(method.analyse) } or method
+      end
+    ),
   }
 end
 

@@ -34,8 +34,15 @@ function Progress:advance(count)
   local elapsed = core.seconds() - self.started
   if elapsed < QUIET_SECONDS or not core.is_terminal(STANDARD_ERROR) then return end
   local left = elapsed * (self.total - self.done) / (self.done - self.resumed)
-  io.stderr:write(("\r\27[K%s: %d of %d trials (%d%%), %s left"):format(self.label, self.done, self.total,
-    100 * self.done // self.total, duration(left)))
+  io.stderr:write(
+    ("\r\27[K%s: %d of %d trials (%d%%), %s left"):format(
+      self.label,
+      self.done,
+      self.total,
+      100 * self.done // self.total,
+      duration(left)
+    )
+  )
   self.shown = true
 end
 

@@ -20,9 +20,7 @@ M.DECISIONS = { "efficacy", "futility", "harm", "failed" }
 
 ---@param study table
 ---@return integer
-local function detail_width(study)
-  return layout.DETAIL_COVARIANCE - 1 + #study.at
-end
+local function detail_width(study) return layout.DETAIL_COVARIANCE - 1 + #study.at end
 
 ---How many doubles the kernels write for one replicate.
 ---@param study table
@@ -33,9 +31,7 @@ end
 
 ---@param x number
 ---@return number|false
-local function present(x)
-  return x == x and x
-end
+local function present(x) return x == x and x end
 
 ---@param details number[][] by look
 ---@param study table
@@ -43,24 +39,42 @@ end
 ---@param number integer
 ---@return table
 local function replicate_from(details, study, seed, number)
-  local function column(place) return lists.map(details, function(detail) return present(detail[place]) end) end
+  local function column(place)
+    return lists.map(details, function(detail) return present(detail[place]) end)
+  end
   local function inverse(variance) return variance and 1 / variance end
   local rows = lists.map(details, function(detail, k)
     return lists.build(k, function(j) return present(detail[layout.DETAIL_COVARIANCE + j - 1]) end)
   end)
   local whole
   return {
-    number = number, estimates = column(layout.DETAIL_JOINT), covariance = covariance.symmetric(rows),
-    information = lists.map(rows, function(row) return inverse(row[#row]) end), outcomes = {},
-    cox = { estimates = column(layout.DETAIL_COX), information = lists.map(column(layout.DETAIL_COX_VARIANCE), inverse) },
-    looks = lists.map(details, function(detail)
-      return { time = detail[1], subjects = detail[2] // 1 | 0, events = detail[3] // 1 | 0, visits = detail[4] // 1 | 0 }
-    end),
+    number = number,
+    estimates = column(layout.DETAIL_JOINT),
+    covariance = covariance.symmetric(rows),
+    information = lists.map(rows, function(row) return inverse(row[#row]) end),
+    outcomes = {},
+    cox = {
+      estimates = column(layout.DETAIL_COX),
+      information = lists.map(column(layout.DETAIL_COX_VARIANCE), inverse),
+    },
+    looks = lists.map(
+      details,
+      function(detail)
+        return {
+          time = detail[1],
+          subjects = detail[2] // 1 | 0,
+          events = detail[3] // 1 | 0,
+          visits = detail[4] // 1 | 0,
+        }
+      end
+    ),
     data = function(k)
       whole = whole or models.simulate(study.model, { n = study.n, seed = seed, replicate = number })
       if k == nil then return whole end
       local detail = details[kinds.check(kinds.integer(1, #details), k, "the look")]
-      if study.by_events and whole.events > 0 then return trial.cut(whole, "events", math.min(study.at[k], whole.events)) end
+      if study.by_events and whole.events > 0 then
+        return trial.cut(whole, "events", math.min(study.at[k], whole.events))
+      end
       return trial.cut(whole, "time", detail[1])
     end,
   }
@@ -79,13 +93,18 @@ local ANSWER = kinds.record(lists.join(rule.summary_options, {
 ---@return Verdict[], number?
 local function verdicts_for(answer, looks, options)
   if kinds.exactly_one(answer, { "estimates", "decision" }, "a method must ") == "decision" then
-    return lists.build(kinds.check(kinds.integer(1, looks), answer.look, "a method's look"), function(k)
-      return { decision = k == answer.look and answer.decision or "continue" }
-    end)
+    return lists.build(
+      kinds.check(kinds.integer(1, looks), answer.look, "a method's look"),
+      function(k) return { decision = k == answer.look and answer.decision or "continue" } end
+    )
   end
-  if #answer.estimates ~= looks then errors.fail("a method must give %d estimates; got %d", looks, #answer.estimates) end
+  if #answer.estimates ~= looks then
+    errors.fail("a method must give %d estimates; got %d", looks, #answer.estimates)
+  end
   local verdicts, last = rule.judge(options.design, answer.method, rule.looks_from(answer, { final = true })), 1
-  while not rule.stops(verdicts[last], options.ignore_futility) do last = last + 1 end
+  while not rule.stops(verdicts[last], options.ignore_futility) do
+    last = last + 1
+  end
   return table.move(verdicts, 1, last, 1, {}), verdicts[looks].information
 end
 
@@ -99,7 +118,9 @@ local function own_outcome(method, replicate, details, options)
   local answer = kinds.check(ANSWER, method.analyse(replicate), ("the answer of '%s'"):format(method.name))
   local verdicts, last_information = verdicts_for(answer, #details, options)
   local k, outcome = #verdicts, {}
-  local function count(note) return #lists.filter(verdicts, function(verdict) return verdict.note == note end) end
+  local function count(note)
+    return #lists.filter(verdicts, function(verdict) return verdict.note == note end)
+  end
   outcome[layout.OUTCOME_DECISION], outcome[layout.OUTCOME_LOOK] = lists.find(M.DECISIONS, verdicts[k].decision), k - 1
   outcome[layout.OUTCOME_ESTIMATE] = verdicts[k].estimate or NAN
   outcome[layout.OUTCOME_INFORMATION] = verdicts[k].information or NAN
@@ -141,7 +162,8 @@ function M.complete(records, first, study, options)
         or table.remove(built_in, 1)
       parts[#parts + 1] = string.pack(OUTCOME, table.unpack(outcome))
       replicate.outcomes[plan.name_of(method)] = {
-        decision = M.DECISIONS[outcome[layout.OUTCOME_DECISION]], look = outcome[layout.OUTCOME_LOOK] // 1 + 1 | 0,
+        decision = M.DECISIONS[outcome[layout.OUTCOME_DECISION]],
+        look = outcome[layout.OUTCOME_LOOK] // 1 + 1 | 0,
         estimate = present(outcome[layout.OUTCOME_ESTIMATE]) or nil,
         information = present(outcome[layout.OUTCOME_INFORMATION]) or nil,
       }

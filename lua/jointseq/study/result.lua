@@ -38,8 +38,13 @@ local function summarise(totals, methods, looks, trials)
   local function share(place) return totals[place] / trials end
   local census, estimated = layout.TOTAL_CENSUS, totals[layout.TOTAL_ESTIMATED]
   local summary = {
-    duration = share(census), subjects = share(census + 1), events = share(census + 2), visits = share(census + 3),
-    skipped = share(layout.TOTAL_ANY_SKIP), short = share(layout.TOTAL_SHORT), stops = lists.build(looks, function() return {} end),
+    duration = share(census),
+    subjects = share(census + 1),
+    events = share(census + 2),
+    visits = share(census + 3),
+    skipped = share(layout.TOTAL_ANY_SKIP),
+    short = share(layout.TOTAL_SHORT),
+    stops = lists.build(looks, function() return {} end),
     skipped_looks = { no_estimate = share(layout.TOTAL_NO_ESTIMATE), no_growth = share(layout.TOTAL_NO_GROWTH) },
     coverage = estimated > 0 and totals[layout.TOTAL_COVERED] / estimated or nil,
   }
@@ -54,7 +59,8 @@ local function summarise(totals, methods, looks, trials)
   end
   summary.reject = (counts.efficacy + counts.harm) / trials
   summary.reject_se = math.sqrt(summary.reject * (1 - summary.reject) / trials)
-  summary.bias, summary.bias_se = mean_and_error(totals[layout.TOTAL_ERROR], totals[layout.TOTAL_SQUARED_ERROR], estimated)
+  summary.bias, summary.bias_se =
+    mean_and_error(totals[layout.TOTAL_ERROR], totals[layout.TOTAL_SQUARED_ERROR], estimated)
   return summary
 end
 
@@ -77,16 +83,36 @@ local function paired(result, a, b)
   return difference, math.sqrt(math.max(0, disagreeing - difference ^ 2) / trials)
 end
 
-M.COLUMNS = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "futility",
-  "duration", "subjects", "events", "visits", "bias", "bias_se", "coverage", "replicates" }
+M.COLUMNS = {
+  "method",
+  "reject",
+  "reject_se",
+  "difference",
+  "difference_se",
+  "failed",
+  "skipped",
+  "futility",
+  "duration",
+  "subjects",
+  "events",
+  "visits",
+  "bias",
+  "bias_se",
+  "coverage",
+  "replicates",
+}
 
 ---@param result table
 ---@return table[]
 function M.rows(result)
   return lists.map(tallied[result].names, function(name, m)
     local row = { method = tostring(name), replicates = result.replicates }
-    if m > 1 then row.difference, row.difference_se = paired(result, m, 1) end
-    for _, column in ipairs(M.COLUMNS) do row[column] = row[column] or result.methods[name][column] end
+    if m > 1 then
+      row.difference, row.difference_se = paired(result, m, 1)
+    end
+    for _, column in ipairs(M.COLUMNS) do
+      row[column] = row[column] or result.methods[name][column]
+    end
     return row
   end)
 end
@@ -94,12 +120,14 @@ end
 ---@param result table
 ---@return string
 local function stops_table(result)
-  local rows = { lists.join({ "stops by look" }, lists.map(lists.range(#result.at), function(k) return tostring(k) end)) }
+  local rows =
+    { lists.join({ "stops by look" }, lists.map(lists.range(#result.at), function(k) return tostring(k) end)) }
   for _, name in ipairs(tallied[result].names) do
     for _, decision in ipairs(DECISIONS) do
       local shares = lists.map(result.methods[name].stops, function(stops) return format.fixed(stops[decision], 4) end)
       rows[#rows + 1] = result.methods[name][decision] > 0
-        and lists.join({ statuses.method_name(name) .. ", " .. decision }, shares) or nil
+          and lists.join({ statuses.method_name(name) .. ", " .. decision }, shares)
+        or nil
     end
   end
   return format.aligned(rows)
@@ -113,15 +141,28 @@ local function describe(result)
     return format.column(heading, lists.map(rows, function(row) return row[name] or false end), places)
   end
   local lines = {
-    ("Experiment: %s of %s, seed %d"):format(format.count(result.replicates, "trial"), format.count(result.n, "subject"),
-      result.seed),
+    ("Experiment: %s of %s, seed %d"):format(
+      format.count(result.replicates, "trial"),
+      format.count(result.n, "subject"),
+      result.seed
+    ),
     format.aligned(format.rows(#rows, {
-      { "", function(m) return statuses.method_name(names[m]) end }, column("reject", "reject", 4),
-      column("se", "reject_se", 4), #rows > 1 and column("vs first", "difference", 4),
-      #rows > 1 and column("se", "difference_se", 4), column("failed", "failed", 4), column("skipped", "skipped", 4),
-      column("duration", "duration", 2), column("subjects", "subjects", 1), column("events", "events", 1),
-      column("visits", "visits", 0), column("bias", "bias", 4), column("coverage", "coverage", 3),
-    })), "", stops_table(result),
+      { "", function(m) return statuses.method_name(names[m]) end },
+      column("reject", "reject", 4),
+      column("se", "reject_se", 4),
+      #rows > 1 and column("vs first", "difference", 4),
+      #rows > 1 and column("se", "difference_se", 4),
+      column("failed", "failed", 4),
+      column("skipped", "skipped", 4),
+      column("duration", "duration", 2),
+      column("subjects", "subjects", 1),
+      column("events", "events", 1),
+      column("visits", "visits", 0),
+      column("bias", "bias", 4),
+      column("coverage", "coverage", 3),
+    })),
+    "",
+    stops_table(result),
   }
   format.append(lines, "Note: ", result.notes)
   return table.concat(lines, "\n")
@@ -137,10 +178,16 @@ local function notes_on(result)
     local summary = result.methods[name]
     short = math.max(short, summary.short)
     notes[#notes + 1] = summary.skipped_looks.no_estimate > #result.at / 2
-      and ("%s has no estimate at most looks; js.fit on a simulated trial says why"):format(statuses.method_name(name)) or nil
+        and ("%s has no estimate at most looks; js.fit on a simulated trial says why"):format(
+          statuses.method_name(name)
+        )
+      or nil
   end
-  notes[#notes + 1] = short > 0 and ("%s of trials ran out of events before a look, and were analysed at their last"):format(
-    statuses.percent(short)) or nil
+  notes[#notes + 1] = short > 0
+      and ("%s of trials ran out of events before a look, and were analysed at their last"):format(
+        statuses.percent(short)
+      )
+    or nil
   return notes
 end
 
@@ -150,13 +197,21 @@ end
 ---@return table result
 function M.new(options, settings, totals)
   local names, at = lists.map(options.methods, plan.name_of), settings.at.times or settings.at.events
-  local result = Result.new{ methods = {}, n = options.n, at = at, replicates = options.replicates, seed = options.seed,
-    version = core.versions.jointseq, settings = settings }
+  local result = Result.new{
+    methods = {},
+    n = options.n,
+    at = at,
+    replicates = options.replicates,
+    seed = options.seed,
+    version = core.versions.jointseq,
+    settings = settings,
+  }
   local state, width = { names = names, together = {}, totals = {} }, #totals // #names
   for m, name in ipairs(names) do
     local own = table.move(totals, (m - 1) * width + 1, m * width, 1, {})
     state.totals[m] = own
-    state.together[m] = table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
+    state.together[m] =
+      table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
     result.methods[name] = summarise(own, #names, #at, options.replicates)
   end
   tallied[result] = state
@@ -172,7 +227,8 @@ Result.method{
   run = function(result, a, b)
     local names = tallied[result].names
     local function place(name)
-      return lists.find(names, name) or errors.fail("the methods are %s; got %s", format.value(names), format.value(name))
+      return lists.find(names, name)
+        or errors.fail("the methods are %s; got %s", format.value(names), format.value(name))
     end
     return paired(result, place(a), place(b))
   end,
@@ -182,8 +238,13 @@ local as_table = Result.method{
   name = "result:table",
   summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first.",
   run = function(result)
-    return tidy.new{ columns = lists.join(M.COLUMNS), rows = M.rows(result), notes = result.notes, seed = result.seed,
-      settings = result.settings }
+    return tidy.new{
+      columns = lists.join(M.COLUMNS),
+      rows = M.rows(result),
+      notes = result.notes,
+      seed = result.seed,
+      settings = result.settings,
+    }
   end,
 }
 

@@ -21,8 +21,12 @@ local function run_batches(options, study, tally, after_batch)
   local threads = math.min(options.threads or settings.threads, options.replicates)
   local runner <close> = core.runner(study, options.seed, threads)
   local run, ranks = cluster.spread(study, options.seed, runner)
-  local shape = { methods = #options.methods, looks = #study.at, truth = study.model.eta,
-    width = #options.methods * core.layout.OUTCOME_WIDTH }
+  local shape = {
+    methods = #options.methods,
+    looks = #study.at,
+    truth = study.model.eta,
+    width = #options.methods * core.layout.OUTCOME_WIDTH,
+  }
   local least = threads * ranks
   local size, most = least, math.min(LARGEST_BATCH, ranks * BATCH_BYTES // (8 * replicates.width(study)))
   while tally.done < options.replicates do
@@ -53,7 +57,8 @@ return function(experiments, label, path)
     end)
   end
   checkpoint:save(true)
-  return lists.map(experiments, function(options, i)
-    return results.new(options, all_settings[i], checkpoint.tallies[i].totals)
-  end)
+  return lists.map(
+    experiments,
+    function(options, i) return results.new(options, all_settings[i], checkpoint.tallies[i].totals) end
+  )
 end

@@ -86,9 +86,14 @@ end
 ---@param n integer
 ---@param power number
 function Search:give_up(n, power)
-  errors.fail("power %s is out of reach: at n = %d, which is max_n, it is only %s. %s", format.short(self.options.power), n,
-    format.fixed(power, 3), self.options.at.events and "Looks at fixed numbers of events cap the information, whatever n is"
-    or "The effect may be too small, or the looks too early; raise max_n to search further")
+  errors.fail(
+    "power %s is out of reach: at n = %d, which is max_n, it is only %s. %s",
+    format.short(self.options.power),
+    n,
+    format.fixed(power, 3),
+    self.options.at.events and "Looks at fixed numbers of events cap the information, whatever n is"
+      or "The effect may be too small, or the looks too early; raise max_n to search further"
+  )
 end
 
 ---Cheap runs bring n near the answer.
@@ -146,21 +151,36 @@ local function new_search(options)
   local spec = models.spec(options.model)
   options.at, options.power = plan.resolve_looks(options.at, spec), options.power or 1 - options.design.beta
   if spec.eta >= options.design.margin and spec.slope_effect == 0 then
-    errors.fail("power %s is out of reach: the model's eta, %s, is no benefit", format.short(options.power), format.short(spec.eta))
+    errors.fail(
+      "power %s is out of reach: the model's eta, %s, is no benefit",
+      format.short(options.power),
+      format.short(spec.eta)
+    )
   end
   local events = options.at.events
   return setmetatable({
-    options = options, points = {}, least = math.max(LEAST_N, events and events[#events] or 0),
+    options = options,
+    points = {},
+    least = math.max(LEAST_N, events and events[#events] or 0),
     solved = designs.with(options.design, { max_information = false, beta = 1 - options.power }),
   }, Search)
 end
 
-local Size = api.class("sample size", function(size)
-  return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)"):format(
-    statuses.method_name(size.method), size.redesign and "redesigned at each n" or "with the design fixed", size.n,
-    format.fixed(size.n_se, 1), format.fixed(size.interval[1], 0), format.fixed(size.interval[2], 0),
-    format.fixed(size.power, 4), format.fixed(size.power_se, 4))
-end)
+local Size = api.class(
+  "sample size",
+  function(size)
+    return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)"):format(
+      statuses.method_name(size.method),
+      size.redesign and "redesigned at each n" or "with the design fixed",
+      size.n,
+      format.fixed(size.n_se, 1),
+      format.fixed(size.interval[1], 0),
+      format.fixed(size.interval[2], 0),
+      format.fixed(size.power, 4),
+      format.fixed(size.power_se, 4)
+    )
+  end
+)
 
 ---@param options table
 ---@return table
@@ -174,43 +194,65 @@ local function sample_size(options)
   search:point(search:approach(math.max(search.least, math.min(guess, search.most))))
   local se = math.sqrt(options.power * (1 - options.power) / options.replicates)
   if search:crossing(options.power) == math.huge then search:give_up(search.most, search.points[search.most].power) end
-  local interval = { search:crossing(options.power - Z95 * se), search:crossing(math.min(1, options.power + Z95 * se)) }
+  local interval =
+    { search:crossing(options.power - Z95 * se), search:crossing(math.min(1, options.power + Z95 * se)) }
   local n = math.ceil(search:crossing(options.power) - 1e-9)
   local point = search:point(n)
   return Size.new{
-    n = n, n_se = (interval[2] - interval[1]) / (2 * Z95), power = point.power, design = point.design,
+    n = n,
+    n_se = (interval[2] - interval[1]) / (2 * Z95),
+    power = point.power,
+    design = point.design,
     interval = { math.min(n, math.floor(interval[1])), math.max(n, math.ceil(interval[2])) },
     power_se = math.sqrt(point.power * (1 - point.power) / options.replicates),
-    method = plan.name_of(options.method), redesign = options.redesign, seed = options.seed,
+    method = plan.name_of(options.method),
+    redesign = options.redesign,
+    seed = options.seed,
   }
 end
 
 local METHOD = lists.merge(plan.method_kind, { fields = false }) -- js.experiment documents them
 
 local OPTIONS = lists.join(
-  api.borrowed(api.select(plan.options, "model", "design", "at", "fit", "replicates", "seed", "ignore_futility", "threads")), {
+  api.borrowed(
+    api.select(plan.options, "model", "design", "at", "fit", "replicates", "seed", "ignore_futility", "threads")
+  ),
+  {
     { "method", METHOD, "The analysis.", default = 1 },
     { "power", kinds.between(0.2, 0.9999), "The chance of stopping for efficacy. Left out: the design's 1 - beta." },
-    { "redesign", kinds.boolean, "At each n, sets the maximum information to what the analysis expects at its last look, "
-      .. "and delta to what that detects. If false the design is fixed, as in the paper, and power levels off.",
-      default = true },
+    {
+      "redesign",
+      kinds.boolean,
+      "At each n, sets the maximum information to what the analysis expects at its last look, "
+        .. "and delta to what that detects. If false the design is fixed, as in the paper, and power levels off.",
+      default = true,
+    },
     { "max_n", kinds.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },
-  })
+  }
+)
 
 api.define{
   name = "js.sample_size",
-  summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, `seed`, "
-    .. "`ignore_futility` and `threads` as `js.experiment` does.",
+  summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, "
+    .. "`seed`, `ignore_futility` and `threads` as `js.experiment` does.",
   options = OPTIONS,
   returns = "`n`, with its Monte Carlo error `n_se` and 95% `interval`; the `power` reached, with `power_se`; the "
     .. "`design` used at n; `method`, `redesign` and `seed`.",
   run = sample_size,
 }
 
-local Efficiency = api.class("relative efficiency", function(e)
-  return ("Relative efficiency %s (95%% interval %s to %s)\n%s\n%s"):format(format.fixed(e.efficiency, 3),
-    format.fixed(e.interval[1], 3), format.fixed(e.interval[2], 3), tostring(e.size), tostring(e.reference))
-end)
+local Efficiency = api.class(
+  "relative efficiency",
+  function(e)
+    return ("Relative efficiency %s (95%% interval %s to %s)\n%s\n%s"):format(
+      format.fixed(e.efficiency, 3),
+      format.fixed(e.interval[1], 3),
+      format.fixed(e.interval[2], 3),
+      tostring(e.size),
+      tostring(e.reference)
+    )
+  end
+)
 
 return api.define{
   name = "js.relative_efficiency",
@@ -224,10 +266,15 @@ return api.define{
     local size = sample_size(lists.merge(options))
     local reference = sample_size(lists.merge(options, { method = options.reference }))
     local function limit(side)
-      local spread = math.log(reference.interval[side] / reference.n) ^ 2 + math.log(size.interval[3 - side] / size.n) ^ 2
+      local spread = math.log(reference.interval[side] / reference.n) ^ 2
+        + math.log(size.interval[3 - side] / size.n) ^ 2
       return reference.n / size.n * math.exp((side == 1 and -1 or 1) * math.sqrt(spread))
     end
-    return Efficiency.new{ efficiency = reference.n / size.n, interval = { limit(1), limit(2) }, size = size,
-      reference = reference }
+    return Efficiency.new{
+      efficiency = reference.n / size.n,
+      interval = { limit(1), limit(2) },
+      size = size,
+      reference = reference,
+    }
   end,
 }

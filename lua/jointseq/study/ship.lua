@@ -30,11 +30,15 @@ function M.prepare()
     register(name, rawget(_G, name), name == "coroutine" and 1 or 0)
   end
   for _, name in ipairs(lists.keys(_ENV)) do
-    if type(_ENV[name]) == "function" and debug.getinfo(_ENV[name], "S").what == "C" then register(name, _ENV[name], 0) end
+    if type(_ENV[name]) == "function" and debug.getinfo(_ENV[name], "S").what == "C" then
+      register(name, _ENV[name], 0)
+    end
   end
   register("js", api.js, 2)
   register("class", api.metatables, 1)
-  for _, name in ipairs(lists.keys(_MODULES)) do register(name, _MODULES[name], 1) end
+  for _, name in ipairs(lists.keys(_MODULES)) do
+    register(name, _MODULES[name], 1)
+  end
 end
 
 ---@class Packer
@@ -48,9 +52,7 @@ local Packer = {}
 Packer.__index = Packer
 
 ---@param layout string
-function Packer:put(layout, ...)
-  self.parts[#self.parts + 1] = string.pack("<" .. layout, ...)
-end
+function Packer:put(layout, ...) self.parts[#self.parts + 1] = string.pack("<" .. layout, ...) end
 
 ---@param t table
 function Packer:table(t)
@@ -100,7 +102,11 @@ function Packer:value(value)
   if kind ~= "table" and kind ~= "function" then error("a value of type " .. kind, 0) end
   self.count = self.count + 1
   self.ids[value] = self.count
-  if kind == "table" then self:table(value) else self:closure(value) end
+  if kind == "table" then
+    self:table(value)
+  else
+    self:closure(value)
+  end
 end
 
 ---@param value any
@@ -154,7 +160,11 @@ function Unpacker:closure()
   for place = 1, debug.getinfo(f, "u").nups do
     local owner = self.objects[self:take("I4")]
     local owners_place = self:take("B")
-    if owner then debug.upvaluejoin(f, place, owner, owners_place) else debug.setupvalue(f, place, self:value()) end
+    if owner then
+      debug.upvaluejoin(f, place, owner, owners_place)
+    else
+      debug.setupvalue(f, place, self:value())
+    end
   end
   return f
 end
@@ -177,7 +187,9 @@ end
 function M.unpack(bytes)
   local unpacker = setmetatable({ bytes = bytes, at = 1, objects = {} }, Unpacker)
   local value = unpacker:value()
-  for name in unpacker.value, unpacker do rawset(_G, name, unpacker:value()) end
+  for name in unpacker.value, unpacker do
+    rawset(_G, name, unpacker:value())
+  end
   return value
 end
 

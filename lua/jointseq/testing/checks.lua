@@ -16,11 +16,20 @@ local M = {
   Skip = { __tostring = function(skip) return "skipped: " .. skip.reason end },
 }
 
-local TOLERANCE = { "tolerance", kinds.either(kinds.non_negative, kinds.record{
-  { "absolute", kinds.non_negative, "The difference allowed." },
-  { "relative", kinds.non_negative, "Or this share of the expected value, if that is more." },
-}), "An absolute tolerance, or a table.", default = { absolute = 1e-12, relative = 1e-9 } }
-local FOUND, EXPECTED = { "found", kinds.any, "What the code gave." }, { "expected", kinds.any, "What it should give." }
+local TOLERANCE = {
+  "tolerance",
+  kinds.either(
+    kinds.non_negative,
+    kinds.record{
+      { "absolute", kinds.non_negative, "The difference allowed." },
+      { "relative", kinds.non_negative, "Or this share of the expected value, if that is more." },
+    }
+  ),
+  "An absolute tolerance, or a table.",
+  default = { absolute = 1e-12, relative = 1e-9 },
+}
+local FOUND, EXPECTED =
+  { "found", kinds.any, "What the code gave." }, { "expected", kinds.any, "What it should give." }
 local LABEL = { "label", kinds.text, "Starts the message of a failure.", optional = true }
 
 ---@param found any
@@ -30,8 +39,14 @@ local LABEL = { "label", kinds.text, "Starts the message of a failure.", optiona
 local function compare(found, expected, tolerance, label)
   local change = difference(found, expected, type(tolerance) == "number" and { absolute = tolerance } or tolerance)
   if change then
-    errors.fail("%s%sexpected %s, found %s%s", label and label .. ": " or "",
-      change.path ~= "" and "at " .. change.path .. ", " or "", change.expected, change.found, change.detail)
+    errors.fail(
+      "%s%sexpected %s, found %s%s",
+      label and label .. ": " or "",
+      change.path ~= "" and "at " .. change.path .. ", " or "",
+      change.expected,
+      change.found,
+      change.detail
+    )
   end
 end
 
@@ -40,7 +55,11 @@ api.define{
   summary = "Declares a test for `jointseq test`. In a plain script it runs at once.",
   arguments = { { "name", kinds.name, "What it shows." }, { "body", kinds.func, "It fails if this raises." } },
   run = function(name, body)
-    if M.cases then table.insert(M.cases, { name = name, run = body }) else body() end
+    if M.cases then
+      table.insert(M.cases, { name = name, run = body })
+    else
+      body()
+    end
   end,
 }
 
@@ -69,8 +88,13 @@ api.define{
   run = function(found, expected, options)
     local se = math.sqrt(expected * (1 - expected) / options.replicates)
     if math.abs(found - expected) > options.errors * se then
-      errors.fail("expected a rate of %s, found %s, which is %s standard errors away (allowed: %s)", format.short(expected),
-        format.short(found), format.fixed(math.abs(found - expected) / se, 1), format.short(options.errors))
+      errors.fail(
+        "expected a rate of %s, found %s, which is %s standard errors away (allowed: %s)",
+        format.short(expected),
+        format.short(found),
+        format.fixed(math.abs(found - expected) / se, 1),
+        format.short(options.errors)
+      )
     end
   end,
 }
@@ -78,8 +102,10 @@ api.define{
 api.define{
   name = "js.test.raises",
   summary = "Checks that a function raises an error.",
-  arguments = { { "body", kinds.func, "Called with no arguments." },
-    { "texts", kinds.one_or_more(kinds.text, 0, 100), "What the message must hold, as plain text.", default = {} } },
+  arguments = {
+    { "body", kinds.func, "Called with no arguments." },
+    { "texts", kinds.one_or_more(kinds.text, 0, 100), "What the message must hold, as plain text.", default = {} },
+  },
   returns = "the message.",
   run = function(body, texts)
     local ok, problem = pcall(body)
@@ -96,12 +122,19 @@ api.define{
 api.define{
   name = "js.test.snapshot",
   summary = "Checks a value against the one stored beside the test file. `jointseq test --update` stores it.",
-  arguments = { { "name", kinds.name, "Unique within the file." },
-    { "found", kinds.any, "Numbers, text, booleans, and tables of them." }, TOLERANCE },
+  arguments = {
+    { "name", kinds.name, "Unique within the file." },
+    { "found", kinds.any, "Numbers, text, booleans, and tables of them." },
+    TOLERANCE,
+  },
   run = function(name, found, tolerance)
     if not M.snapshots then errors.fail("snapshots need jointseq test") end
     kinds.check_plain(found, "found")
-    M.snapshots:check(name, found, function(now, stored) compare(now, stored, tolerance, ("snapshot '%s'"):format(name)) end)
+    M.snapshots:check(
+      name,
+      found,
+      function(now, stored) compare(now, stored, tolerance, ("snapshot '%s'"):format(name)) end
+    )
   end,
 }
 

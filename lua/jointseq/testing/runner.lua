@@ -36,7 +36,11 @@ local function locating(path)
     local message = errors.text(problem)
     for level = 2, 200 do
       local frame = debug.getinfo(level, "Sl")
-      if not frame or message:sub(1, #frame.short_src + 1) == frame.short_src .. ":" and frame.source == "@" .. path then break end
+      if
+        not frame or message:sub(1, #frame.short_src + 1) == frame.short_src .. ":" and frame.source == "@" .. path
+      then
+        break
+      end
       if frame.source == "@" .. path then return ("%s:%d: %s"):format(path, frame.currentline, message) end
     end
     return message
@@ -51,8 +55,13 @@ local function attempt(path, name, body)
   local started = core.seconds()
   local ok, problem = xpcall(body, locating(path))
   local skipped = getmetatable(problem) == checks.Skip
-  return { file = path, name = name, seconds = core.seconds() - started, state = ok and "passed" or skipped and "skipped" or "failed",
-    message = not ok and (skipped and problem.reason or problem) or nil }
+  return {
+    file = path,
+    name = name,
+    seconds = core.seconds() - started,
+    state = ok and "passed" or skipped and "skipped" or "failed",
+    message = not ok and (skipped and problem.reason or problem) or nil,
+  }
 end
 
 ---@param path string
@@ -61,9 +70,11 @@ end
 local function run_file(path, options, report)
   local cases, search_path = {}, package.path
   checks.cases, checks.snapshots = cases, new_snapshots(path, options.update)
-  local loading = attempt(path, "(loading the file)", function()
-    script.load_file(path, setmetatable({ arg = { [0] = path } }, { __index = _G }))()
-  end)
+  local loading = attempt(
+    path,
+    "(loading the file)",
+    function() script.load_file(path, setmetatable({ arg = { [0] = path } }, { __index = _G }))() end
+  )
   checks.cases = nil
   if loading.state ~= "passed" then report(loading) end
   for _, case in ipairs(loading.state == "passed" and cases or {}) do
@@ -77,9 +88,12 @@ end
 ---@param options { filter: string?, format: string?, output: string?, update: boolean? }
 ---@return integer status
 return function(paths, options)
-  local reporter = reporters[options.format or "text"] or errors.fail("--format must be text, tap or junit; got '%s'", options.format)
+  local reporter = reporters[options.format or "text"]
+    or errors.fail("--format must be text, tap or junit; got '%s'", options.format)
   local found, outcomes, shown = {}, {}, options.output and reporters.text or reporter
-  for _, path in ipairs(#paths > 0 and paths or { core.file_kind("tests") and "tests" or "." }) do discover(path, found, 0) end
+  for _, path in ipairs(#paths > 0 and paths or { core.file_kind("tests") and "tests" or "." }) do
+    discover(path, found, 0)
+  end
   _G.os.exit = function() error("a test called os.exit", 2) end -- it would end the run as a success
   for _, path in ipairs(found) do
     run_file(path, options, function(outcome)
@@ -88,10 +102,14 @@ return function(paths, options)
     end)
   end
   io.stdout:write(shown.last(outcomes))
-  if options.output then files.write(options.output, table.concat(lists.map(outcomes, reporter.each)) .. reporter.last(outcomes)) end
+  if options.output then
+    files.write(options.output, table.concat(lists.map(outcomes, reporter.each)) .. reporter.last(outcomes))
+  end
   if #outcomes == 0 then
-    errors.fail("no test was found%s; files are named *_test.lua or test_*.lua, and call js.test.case",
-      options.filter and " whose name holds '" .. options.filter .. "'" or "")
+    errors.fail(
+      "no test was found%s; files are named *_test.lua or test_*.lua, and call js.test.case",
+      options.filter and " whose name holds '" .. options.filter .. "'" or ""
+    )
   end
   return lists.find(lists.field(outcomes, "state"), "failed") and 1 or 0
 end

@@ -18,16 +18,16 @@ Snapshots.__index = Snapshots
 local function with_numbers(value)
   if type(value) ~= "table" then return value ~= "NaN" and json.number(value) or value end
   local copy = {}
-  for key, entry in pairs(value) do copy[key] = with_numbers(entry) end
+  for key, entry in pairs(value) do
+    copy[key] = with_numbers(entry)
+  end
   return copy
 end
 
 ---The value as it would come back from the file, where the keys of a table that is no list are text.
 ---@param value any
 ---@return any
-local function as_stored(value)
-  return with_numbers(core.parse_json(json.compact{ value })[1])
-end
+local function as_stored(value) return with_numbers(core.parse_json(json.compact{ value })[1]) end
 
 ---Updating leaves alone a value that still agrees, so that the file changes only when something has.
 ---@param name string
@@ -39,7 +39,9 @@ function Snapshots:check(name, found, compare)
   self.values = self.values or (files.load(self.path, "snapshots", true) or {}).snapshots or {}
   local now, stored = as_stored(found), with_numbers(self.values[name])
   if not self.update then
-    if stored == nil then errors.fail("there is no snapshot '%s' in %s; run with --update to store it", name, self.path) end
+    if stored == nil then
+      errors.fail("there is no snapshot '%s' in %s; run with --update to store it", name, self.path)
+    end
     compare(now, stored)
   elseif not pcall(compare, now, stored) then
     self.values[name], self.changed = now, true
@@ -48,7 +50,9 @@ end
 
 ---@return boolean written
 function Snapshots:save()
-  if self.changed then files.write(self.path, json.pretty(files.document("snapshots", { snapshots = self.values }))) end
+  if self.changed then
+    files.write(self.path, json.pretty(files.document("snapshots", { snapshots = self.values })))
+  end
   return self.changed or false
 end
 
@@ -56,5 +60,8 @@ end
 ---@param update boolean
 ---@return Snapshots
 return function(test_file, update)
-  return setmetatable({ path = test_file:gsub("%.lua$", "") .. ".snapshots.json", update = update, used = {} }, Snapshots)
+  return setmetatable(
+    { path = test_file:gsub("%.lua$", "") .. ".snapshots.json", update = update, used = {} },
+    Snapshots
+  )
 end

@@ -27,7 +27,8 @@ local ESTIMATES, CANONICAL, GENERAL = 1e-6, 1e-5, 2e-4
 ---@param run function
 ---@param needs string[]?
 local function add(name, source, tolerance, expected, run, needs)
-  cases[#cases + 1] = { name = name, source = source, tolerance = tolerance, expected = expected, run = run, needs = needs }
+  cases[#cases + 1] =
+    { name = name, source = source, tolerance = tolerance, expected = expected, run = run, needs = needs }
 end
 
 ---@param data table
@@ -35,27 +36,80 @@ end
 ---@return table
 local function all_fits(data, options)
   local fit = assert(js.fit(data, options))
-  return { events = fit.events, sigma2 = fit.sigma2, coef = fit.coef, se_robust = fit.coef_se,
+  return {
+    events = fit.events,
+    sigma2 = fit.sigma2,
+    coef = fit.coef,
+    se_robust = fit.coef_se,
     se_model = assert(js.fit(data, lists.merge(options, { variance = "model" }))).coef_se,
-    cox = js.cox(data), cox_breslow = js.cox(data, { ties = "breslow" }) }
+    cox = js.cox(data),
+    cox_breslow = js.cox(data, { ties = "breslow" }),
+  }
 end
 
-for _, case in ipairs{ { "pbc" }, { "pbc_sigma2_zero", { sigma2 = 0 } }, { "pbc_age_by_sex", { covariates = "age", strata = "sex" } } } do
-  add(case[1], R_FITS, ESTIMATES, FITS[case[1]], function()
-    return all_fits(read.built_in{ file = "pbcseq.csv", codes = { event = 2, treated = 1 }, transform = math.log,
-      columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" } }, case[2])
-  end)
+for _, case in ipairs{
+  { "pbc" },
+  { "pbc_sigma2_zero", { sigma2 = 0 } },
+  { "pbc_age_by_sex", { covariates = "age", strata = "sex" } },
+} do
+  add(
+    case[1],
+    R_FITS,
+    ESTIMATES,
+    FITS[case[1]],
+    function()
+      return all_fits(
+        read.built_in{
+          file = "pbcseq.csv",
+          codes = { event = 2, treated = 1 },
+          transform = math.log,
+          columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
+        },
+        case[2]
+      )
+    end
+  )
 end
 
-add("aids", R_FITS, ESTIMATES, FITS.aids, function(folder)
-  return all_fits(js.read{ file = folder .. "/aids.csv", codes = { treated = "ddI" },
-    columns = { id = "patient", time = "Time", event = "death", treatment = "drug", visit_time = "obstime", value = "CD4" } })
-end, { "aids.csv" })
+add(
+  "aids",
+  R_FITS,
+  ESTIMATES,
+  FITS.aids,
+  function(folder)
+    return all_fits(js.read{
+      file = folder .. "/aids.csv",
+      codes = { treated = "ddI" },
+      columns = {
+        id = "patient",
+        time = "Time",
+        event = "death",
+        treatment = "drug",
+        visit_time = "obstime",
+        value = "CD4",
+      },
+    })
+  end,
+  { "aids.csv" }
+)
 
-add("adam", R_FITS, ESTIMATES, FITS.adam, function(folder)
-  return all_fits(js.read_adam{ adtte = folder .. "/adtte.xpt", bds = folder .. "/adlbhy.xpt", endpoint = "TTDE",
-    biomarker = "ALT", codes = { treated = "Xanomeline High Dose", control = "Placebo" }, transform = math.log })
-end, { "adtte.xpt", "adlbhy.xpt" })
+add(
+  "adam",
+  R_FITS,
+  ESTIMATES,
+  FITS.adam,
+  function(folder)
+    return all_fits(js.read_adam{
+      adtte = folder .. "/adtte.xpt",
+      bds = folder .. "/adlbhy.xpt",
+      endpoint = "TTDE",
+      biomarker = "ALT",
+      codes = { treated = "Xanomeline High Dose", control = "Placebo" },
+      transform = math.log,
+    })
+  end,
+  { "adtte.xpt", "adlbhy.xpt" }
+)
 
 local TRIAL, SQUARE, OF = FITS.trial365, js.spending.power(2), js.spending.obrien_fleming()
 
@@ -69,10 +123,17 @@ end
 ---@return table
 local function monitored(variance, method)
   local design = js.design{ efficacy = SQUARE, futility = SQUARE, max_information = TRIAL.max_information }
-  local status = js.monitor{ design = design, data = trial365(), at = { times = TRIAL.times }, method = method,
-    fit = { variance = variance } }
+  local status = js.monitor{
+    design = design,
+    data = trial365(),
+    at = { times = TRIAL.times },
+    method = method,
+    fit = { variance = variance },
+  }
   local found = { covariance = status.covariance }
-  for _, name in ipairs{ "estimate", "information", "z", "upper", "lower" } do found[name] = lists.field(status.looks, name) end
+  for _, name in ipairs{ "estimate", "information", "z", "upper", "lower" } do
+    found[name] = lists.field(status.looks, name)
+  end
   return found
 end
 
@@ -85,9 +146,19 @@ for _, variance in ipairs{ "robust", "model" } do
   for method = 1, 3 do
     local name, expected = ("trial365 %s method %d"):format(variance, method), TRIAL[variance]["method" .. method]
     local function run() return monitored(variance, method) end
-    add(name .. " estimates", R_FITS, ESTIMATES, { estimate = expected.estimate, information = expected.information,
-      z = expected.z, covariance = method == 2 and TRIAL[variance].covariance or nil }, run)
-    add(name .. " bounds", R_BOUNDS, method == 2 and GENERAL or CANONICAL, { upper = expected.upper, lower = expected.lower }, run)
+    add(name .. " estimates", R_FITS, ESTIMATES, {
+      estimate = expected.estimate,
+      information = expected.information,
+      z = expected.z,
+      covariance = method == 2 and TRIAL[variance].covariance or nil,
+    }, run)
+    add(
+      name .. " bounds",
+      R_BOUNDS,
+      method == 2 and GENERAL or CANONICAL,
+      { upper = expected.upper, lower = expected.lower },
+      run
+    )
   end
 end
 
@@ -99,8 +170,12 @@ for _, case in ipairs{
   add(case[1], R_BOUNDS, CANONICAL, BOUNDS[case[1]], function() return js.design(case[2]) end)
 end
 
-for _, case in ipairs{ { "of_close_looks", OF, 57 }, { "of_ended_early", OF, 57 }, { "of_three", OF, 192 },
-  { "hsd_thirds", js.spending.hwang_shih_decani(-4), 3 } } do
+for _, case in ipairs{
+  { "of_close_looks", OF, 57 },
+  { "of_ended_early", OF, 57 },
+  { "of_three", OF, 192 },
+  { "hsd_thirds", js.spending.hwang_shih_decani(-4), 3 },
+} do
   local reference = BOUNDS[case[1]]
   add(case[1], R_BOUNDS, CANONICAL, { upper = reference.upper }, function()
     local design = js.design{ looks = 3, efficacy = case[2], max_information = case[3] }

@@ -8,11 +8,17 @@ local lists = require "jointseq.base.lists"
 local script = require "jointseq.host.script"
 local settings = require "jointseq.base.settings"
 
-local OWN_CASES = kinds.list(kinds.record{
-  { "name", kinds.name, "", required = true }, { "source", kinds.name, "", required = true },
-  { "tolerance", kinds.non_negative, "", required = true }, { "expected", kinds.table, "", required = true },
-  { "run", kinds.func, "", required = true },
-}, 1, 10000)
+local OWN_CASES = kinds.list(
+  kinds.record{
+    { "name", kinds.name, "", required = true },
+    { "source", kinds.name, "", required = true },
+    { "tolerance", kinds.non_negative, "", required = true },
+    { "expected", kinds.table, "", required = true },
+    { "run", kinds.func, "", required = true },
+  },
+  1,
+  10000
+)
 
 ---Adds a row for each expected number, and returns how many were missed.
 ---@param rows string[]
@@ -28,11 +34,16 @@ local function compare(rows, path, expected, found, tolerance)
       return compare(rows, path .. step, expected[key], type(found) == "table" and found[key] or nil, tolerance)
     end))
   end
-  local gap = expected == found and 0 or type(found) == "number" and type(expected) == "number" and math.abs(found - expected)
+  local gap = expected == found and 0
+    or type(found) == "number" and type(expected) == "number" and math.abs(found - expected)
   local met = gap and gap <= tolerance
-  rows[#rows + 1] = ("| `%s` | %s | %s | %s | %s |"):format(path, format.value(expected),
-    type(found) == "number" and format.number("%.10g", found) or format.value(found), format.number("%.1e", gap),
-    met and "ok" or "**MISS**")
+  rows[#rows + 1] = ("| `%s` | %s | %s | %s | %s |"):format(
+    path,
+    format.value(expected),
+    type(found) == "number" and format.number("%.10g", found) or format.value(found),
+    format.number("%.1e", gap),
+    met and "ok" or "**MISS**"
+  )
   return met and 0 or 1
 end
 
@@ -56,21 +67,41 @@ end
 ---@param options { output: string?, data: string?, cases: string? }
 ---@return integer status
 return function(options)
-  if options.data and core.file_kind(options.data) ~= "folder" then errors.fail("there is no folder %s", options.data) end
-  local own = options.cases and kinds.check(OWN_CASES, script.load_file(options.cases)(), "what the cases file returns")
+  if options.data and core.file_kind(options.data) ~= "folder" then
+    errors.fail("there is no folder %s", options.data)
+  end
+  local own = options.cases
+    and kinds.check(OWN_CASES, script.load_file(options.cases)(), "what the cases file returns")
   local counts, overview, details = { passed = 0, failed = 0, skipped = 0 }, {}, {}
   for i, case in ipairs(lists.join(require "jointseq.validation.cases", own or {})) do
     local state, detail = run_case(case, options.data)
     counts[state] = counts[state] + 1
     overview[i] = ("| %s | %s |"):format(case.name, state == "failed" and "**failed**" or state)
-    details[i] = ("## %s: %s\n\nSource: %s. Absolute tolerance: %s.\n\n%s"):format(case.name, state, case.source,
-      format.short(case.tolerance), detail)
+    details[i] = ("## %s: %s\n\nSource: %s. Absolute tolerance: %s.\n\n%s"):format(
+      case.name,
+      state,
+      case.source,
+      format.short(case.tolerance),
+      detail
+    )
   end
-  local v, verdict = settings.versions(), ("%d passed, %d failed, %d skipped"):format(counts.passed, counts.failed, counts.skipped)
-  local report = ("# jointseq qualification report\n\nResult: **%s** on %s.\n\n| jointseq | Lua | GSL | LAPACK | Instruction set |\n"
-    .. "|---|---|---|---|---|\n| %s | %s | %s | %s | %s |\n\n| Case | Result |\n|---|---|\n%s\n\n%s\n\n%s\n"):format(
-    counts.failed == 0 and "PASS" or "FAIL", os.date("!%Y-%m-%d %H:%M UTC"), v.jointseq, v.lua, v.gsl, v.lapack,
-    v.instruction_set, table.concat(overview, "\n"), table.concat(details, "\n\n"), verdict)
+  local v, verdict =
+    settings.versions(), ("%d passed, %d failed, %d skipped"):format(counts.passed, counts.failed, counts.skipped)
+  local report = (
+    "# jointseq qualification report\n\nResult: **%s** on %s.\n\n| jointseq | Lua | GSL | LAPACK | Instruction set |\n"
+    .. "|---|---|---|---|---|\n| %s | %s | %s | %s | %s |\n\n| Case | Result |\n|---|---|\n%s\n\n%s\n\n%s\n"
+  ):format(
+    counts.failed == 0 and "PASS" or "FAIL",
+    os.date("!%Y-%m-%d %H:%M UTC"),
+    v.jointseq,
+    v.lua,
+    v.gsl,
+    v.lapack,
+    v.instruction_set,
+    table.concat(overview, "\n"),
+    table.concat(details, "\n\n"),
+    verdict
+  )
   if options.output then files.write(options.output, report) end
   io.stdout:write(options.output and verdict .. "\n" or report)
   return counts.failed == 0 and 0 or 1
