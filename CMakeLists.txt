@@ -24,7 +24,7 @@ add_compile_definitions(_GNU_SOURCE JS_VERSION="${PROJECT_VERSION}")
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
   -ffp-contract=off -fno-math-errno $<$<BOOL:${JOINTSEQ_STRICT}>:-Werror>)
 if(JOINTSEQ_SANITIZE)
-  add_compile_options(-fsanitize=${JOINTSEQ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g)
+  add_compile_options(-fsanitize=${JOINTSEQ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -O2 -g1)
   add_link_options(-fsanitize=${JOINTSEQ_SANITIZE})
 endif()
 include_directories(src src/include)

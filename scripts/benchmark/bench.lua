@@ -138,7 +138,7 @@ function sections.coxph()
 end
 
 function sections.memory()
-  local few, many = work(2, "experiment 1 10000")[4] / 1024, work(2, "experiment 1 1000000")[4] / 1024
+  local few, many = work(2, "many 10000")[4] / 1024, work(2, "many 1000000")[4] / 1024
   report("Peak MB at 1,000,000 replicates", many, 100, false, ("and %.1f MB at 10,000"):format(few))
 end
 

@@ -23,6 +23,18 @@ function jobs.experiment(methods, replicates, closure)
   }
 end
 
+---Small trials, so that a million of them take minutes.
+---@param replicates string
+function jobs.many(replicates)
+  js.experiment{
+    model = js.model(),
+    design = js.design{ looks = 2 },
+    n = 80,
+    at = { times = { 3, 5 } },
+    replicates = tonumber(replicates),
+  }
+end
+
 ---Prints the least processor time of several fits, and the coefficients.
 ---@param data table
 ---@param rounds integer

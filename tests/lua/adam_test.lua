@@ -74,6 +74,7 @@ t.case("ADaM's errors name the cause", function()
     { ADTTE:gsub("01,PFS", "01,OS"), "line 3, column 'USUBJID': \"01\" is a duplicate subject" },
     { ADTTE:gsub("30,2", "30,-1"), "line 4, column 'CNSR'" },
     { ADTTE:gsub("30,2", "0.99,2"), 'follow_up = "dates"' },
+    { ADTTE:gsub("19783", "41699"), "looks like a spreadsheet's" },
     { ADTTE:gsub(",N,", ",maybe,"), "column 'SAFFL'" },
     { ADTTE:gsub("OS", "DFS"), "no row has \"OS\", which is the option endpoint; its values are 'DFS', 'PFS'" },
   } do

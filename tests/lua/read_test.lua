@@ -62,6 +62,8 @@ for _, form in ipairs{
   { "trailing delimiters", (CLEAN:gsub("\n", ",\n")) },
   { "NA", (CLEAN:gsub(",\n", ",NA\n")) },
   { "a dot for missing", (CLEAN:gsub(",\n", ",.\n")) },
+  { "a covariate on one row of each subject", (CLEAN:gsub("Köln", "", 2)) },
+  { "combining accents", (CLEAN:gsub("Köln,2", "Ko\u{308}ln,2")) },
   { "yes and no", outcomes("Yes", "NO") },
   { "TRUE and FALSE", outcomes("TRUE", "false") },
   { "1.0 and 0.0", outcomes("1.0", "0.0") },
@@ -177,6 +179,7 @@ t.case("errors name the file, line, column and value", function()
     { HEADER, "has no subjects" },
     { "PK\3\4 a workbook", "save the sheet as CSV" },
     { "\xD0\xCF\x11\xE0", "Excel" },
+    { CLEAN:gsub("Köln,2", "K\xF6ln,2"), "line 6: the text is not UTF-8" },
     { CLEAN .. "\0", "not a text file" },
     { CLEAN .. "\x81", "the option encoding" },
   } do

@@ -145,7 +145,8 @@ t.case("snapshots are stored only by --update, and compared with a tolerance", f
     s.write(
       file,
       (
-        'local t = require "jointseq".test ' .. 't.case("x", function() t.snapshot("x", { %s, cox = 1 / 0 }, 0.01) end)'
+        'local t = require "jointseq".test '
+        .. 't.case("x", function() t.snapshot("x", { %s, cox = 1 / 0 }, 0.01) end)'
       ):format(value)
     )
     return s.shell(("%s test %s %s"):format(s.jointseq, file, flags or ""))

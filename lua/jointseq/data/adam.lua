@@ -11,6 +11,7 @@ local lists = require "jointseq.base.lists"
 local sources = require "jointseq.data.source"
 
 local SAS_EPOCH = -3653 -- 1960-01-01
+local SPREADSHEET_DAYS = 32873 -- 2050 to SAS, and the end of 1989 to a spreadsheet
 local ARM_COLUMNS = { "TRTP", "TRT01P", "TRTA", "TRT01A" }
 
 ---The rows of one PARAMCD, which may go unnamed if it is the only one.
@@ -20,6 +21,7 @@ local ARM_COLUMNS = { "TRTP", "TRT01P", "TRTA", "TRT01A" }
 ---@return integer[] rows, string name
 local function parameter_rows(source, code, option)
   local column = source:need("PARAMCD")
+  if source.count == 0 then errors.fail("%s has a header, but no rows", source.name) end
   local by_row, levels = cells.levels(source, column)
   if not code and #levels ~= 1 then
     errors.fail(
@@ -43,6 +45,9 @@ local function days(source, name, rows)
   local dated = cells.holds_dates(source, column)
   local values = (dated and cells.dates or cells.numbers)(source, column, rows)
   for _, row in ipairs(rows) do
+    if not dated and values[row] >= SPREADSHEET_DAYS then
+      source:refuse(row, column, "is after 2049 as a SAS date, and looks like a spreadsheet's; save it as a date")
+    end
     values[row] = values[row] // 1 + (dated and 0 or SAS_EPOCH)
   end
   return values

@@ -157,10 +157,11 @@ end
 ---Raises if a subject has several rows that disagree on the column.
 ---@param column integer
 ---@param values any[] by row
-function Assembly:check_constant(column, values)
+---@param rows integer[]? each subject's row to compare with; with these, other rows may lack a value
+function Assembly:check_constant(column, values, rows)
   for row, id in ipairs(self.row_ids or {}) do
-    local first = self.rows[self.subject_of[id]]
-    if first and values[row] ~= values[first] and (values[row] == values[row] or values[first] == values[first]) then
+    local first = (rows or self.rows)[self.subject_of[id]]
+    if first and values[row] ~= values[first] and not (rows and values[row].key == "") then
       self.source:refuse(
         row,
         column,
@@ -181,14 +182,19 @@ function Assembly:covariate(name, as_text)
   local source = self.source
   local column = source:need(name)
   local by_row, levels = cells.levels(source, column, not self.row_ids and self.rows or nil)
-  self:check_constant(column, by_row)
+  local rows = lists.join(self.rows)
+  for row, id in ipairs(self.row_ids or {}) do -- a baseline value is often on one of a subject's rows only
+    local subject = self.subject_of[id]
+    if subject and by_row[rows[subject]].key == "" then rows[subject] = row end
+  end
+  self:check_constant(column, by_row, rows)
   local numeric = lists.filter(levels, function(level) return core.text_number(level.key, ".") end)
   local labelled = #lists.filter(numeric, function(level) return cells.code_key(level.text) ~= level.key end)
   if #numeric > labelled and not as_text then
-    local numbers = cells.numbers(source, column, self.rows)
-    return lists.map(self.rows, function(row) return numbers[row] == numbers[row] and numbers[row] end)
+    local numbers = cells.numbers(source, column, rows)
+    return lists.map(rows, function(row) return numbers[row] == numbers[row] and numbers[row] end)
   end
-  return lists.map(self.rows, function(row) return by_row[row].key ~= "" and by_row[row].text end)
+  return lists.map(rows, function(row) return by_row[row].key ~= "" and by_row[row].text end)
 end
 
 ---@param used integer[] the columns of the subjects' source that are not covariates

@@ -169,6 +169,7 @@ end
 ---@field key string "" for a missing value
 ---@field text string as first seen, or its value label
 ---@field row integer where it is first seen
+---@field count integer rows
 ---@field keys table<string, true> what a user's code may be to mean it
 ---@field value any what the caller makes of it
 
@@ -187,11 +188,11 @@ function M.levels(source, column, rows)
       local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or csv.unguarded(text)
       if not by_key[key] then
         by_key[key] = { key = key, text = shown, row = row, keys = { [key] = true, [M.code_key(shown)] = true } }
-        levels[#levels + 1] = by_key[key]
+        levels[#levels + 1], by_key[key].count = by_key[key], 0
       end
       by_text[text] = by_key[key]
     end
-    values[row] = by_text[text]
+    values[row], by_text[text].count = by_text[text], by_text[text].count + 1
   end
   return values, levels
 end

@@ -105,8 +105,9 @@ function M.arms(source, column, codes, rows)
   local others, spare = with_value(levels, false), coded and 1 or 0
   if not (codes.treated and codes.control) then
     if #others > spare then
+      table.sort(others, function(a, b) return a.count < b.count or a.count == b.count and a.row > b.row end)
       source:refuse(
-        others[spare + 1].row,
+        others[1].row,
         column,
         "is %s arm not accounted for; " .. CHOOSE_ARMS,
         #levels > 2 and "a third" or "an",

@@ -76,6 +76,8 @@ function M.decode(name, bytes, encoding)
   local note
   encoding = bytes:find("^\xEF\xBB\xBF") and "UTF-8" or match(bytes, WIDE) or encoding
   if not encoding and not utf8.len(bytes) then
+    -- An accented letter in UTF-8 is nonsense in Windows-1252, so such a file mixes the two.
+    if bytes:find("[\xC3-\xC5][\x80-\xBF]") then convert(name, bytes, "UTF-8") end
     encoding, note = "WINDOWS-1252", name .. " is not UTF-8, and was read as Windows-1252"
   end
   local text = encoding and convert(name, bytes, encoding) or bytes
@@ -88,11 +90,28 @@ end
 ---@return string
 local function small(letter) return string.char(letter:byte() + 32) end
 
+---Some programs save an accented letter as a plain one and a combining accent.
+local COMPOSED = {}
+for accent, letters in pairs{
+  [0x300] = "aàeèiìoòuù",
+  [0x301] = "aáeéiíoóuúyý",
+  [0x302] = "aâeêiîoôuû",
+  [0x303] = "aãnñoõ",
+  [0x308] = "aäeëiïoöuüyÿ",
+  [0x30A] = "aå",
+  [0x327] = "cç",
+} do
+  for plain, accented in letters:gmatch("([a-z])(..)") do
+    COMPOSED[plain .. utf8.char(accent)] = accented
+  end
+end
+
 ---The form in which names and codes are compared: Latin letters in lower case, and single spaces.
 ---@param text string
 ---@return string
 function M.fold(text)
   local lower = text:gsub("[A-Z]", small):gsub("\xC3([\x80-\x96\x98-\x9E])", function(c) return "\xC3" .. small(c) end)
+  lower = lower:gsub("[a-z]\xCC.", COMPOSED)
   return (lower:gsub("\xC2\xA0", " "):gsub("[ \t\r\n]+", " "):gsub("^ ", ""):gsub(" $", ""))
 end
 

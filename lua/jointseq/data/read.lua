@@ -156,6 +156,7 @@ end
 ---@return table data
 local function build(subjects, measurements, options)
   local names, long = options.columns, subjects == measurements
+  if subjects.count == 0 then errors.fail("%s has no subjects", subjects.name) end
   local marker = measurements and columns_of(measurements, names, "id", "visit_time", "value")
   local columns = lists.merge(columns_of(subjects, names, "id", "time", "event", "treatment"), long and marker)
   columns.entry = names.entry and subjects:need(names.entry) or subjects:find("entry")

@@ -92,6 +92,7 @@ return api.define{
   returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"), '
     .. "`stopped_at`, `covariance`, `warnings`, `method`, `design` and `looks`. A look has `decision` (also "
     .. '"skipped"), `reason`, `final`, `estimate`, `hazard_ratio`, `information`, `z`, `upper` and `lower` '
-    .. "(if tested), `alpha_spent`, `beta_spent`, and from data `at`, `subjects`, `events` and (unless recorded earlier) `fit`.",
+    .. "(if tested), `alpha_spent`, `beta_spent`, and from data `at`, `subjects`, `events` "
+    .. "and (unless recorded earlier) `fit`.",
   run = monitor,
 }

@@ -29,7 +29,7 @@ h2 { font-size: 1.15em; margin: 1.6em 0 .5em; border-bottom: 1px solid #bbb; bre
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-size: .92em; font-variant-numeric: tabular-nums; margin: .5em 0 }
 th, td { padding: .25em .55em; border-bottom: 1px solid #ddd; text-align: right }
-.words { text-align: left }
+td { white-space: nowrap } .words { text-align: left }
 figure { margin: 1.2em 0 } figure > svg { max-width: 100%; height: auto } figcaption { font-size: .9em; color: #444 }
 pre, li { white-space: pre-wrap; overflow-wrap: anywhere } pre { font-size: .8em; background: #f5f5f5; padding: .8em }
 figure, table, .decision { break-inside: avoid }
