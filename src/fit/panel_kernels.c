@@ -100,6 +100,8 @@ JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step) {
     __builtin_prefetch(all[ahead].segment + js_segment_width(w->s->paths->degree) - 1);
     __builtin_prefetch(w->s->predictor + all[ahead].position);
     __builtin_prefetch(w->s->risk->z + all[ahead].position);
+    for (size_t term = 0; step < 0 && term < 2; term++)
+      __builtin_prefetch(w->s->residual + term * w->s->risk->stride + all[ahead].position);
   }
 }
 

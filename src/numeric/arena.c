@@ -3,16 +3,19 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 /* A cache line: vectors load aligned, and threads share no line. */
 enum { ALIGNMENT = 64 };
 
+enum { LARGE_BLOCK = 1 << 22 };
+
 /* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
 static void ask_for_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  const size_t huge = (size_t)1 << 21, skipped = -(uintptr_t)block % huge;
-  if (bytes >= 2 * huge)
-    (void)madvise((char *)block + skipped, (bytes - skipped) / huge * huge, MADV_HUGEPAGE);
+  size_t into_page = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
+  if (bytes >= LARGE_BLOCK)
+    (void)madvise((char *)block - into_page, bytes + into_page, MADV_HUGEPAGE);
 #else
   (void)block, (void)bytes;
 #endif
@@ -52,6 +55,7 @@ js_status js_buffer_reserve(js_buffer *buffer, size_t bytes) {
   void *data = realloc(buffer->data, capacity);
   if (!data)
     return JS_NO_MEMORY;
+  ask_for_huge_pages(data, capacity);
   *buffer = (js_buffer){data, capacity};
   return JS_OK;
 }
