@@ -13,7 +13,8 @@ enum { LARGE_BLOCK = 1 << 22 };
 /* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
 static void ask_for_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  size_t into_page = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
+  size_t into_page =
+      (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
   if (bytes >= LARGE_BLOCK)
     (void)madvise((char *)block - into_page, bytes + into_page, MADV_HUGEPAGE);
 #else

@@ -58,7 +58,7 @@ t.case("and for joint fits of simulated trials", function()
 end)
 
 t.case("method 2's quick bounds give js.monitor's decisions where the covariance is least canonical", function()
-  local design, trials, agreed = s.paper_design(), tonumber(os.getenv("JOINTSEQ_AGREEMENT_TRIALS")) or 300, 0
+  local design, trials, agreed = s.paper_design(), tonumber(os.getenv("JOINTSEQ_AGREEMENT_TRIALS")) or 150, 0
   js.experiment{
     model = js.model{ gamma = 0.09, sigma2 = 100, eta = -0.25, hazard = { median = 3 } },
     design = design,

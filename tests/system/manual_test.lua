@@ -58,6 +58,7 @@ for page in s.succeed("grep -l '^```lua' README.md docs/*.md"):gmatch("%S+") do
     end
     s.succeed(("ln -s %s/examples %s"):format(root, folder))
     s.holds(run(folder, s.write(folder .. "/page.lua", table.concat(code))), table.unpack(shown))
+    if page == "README.md" then t.equal(s.read(folder .. "/trial.svg"), s.read("docs/trial.svg")) end
   end)
 end
 

@@ -38,7 +38,7 @@ end
 ---@return string
 local function wrapped(text, indent)
   local lines = { indent }
-  for word in text:gsub("`", ""):gmatch("%S+") do
+  for word in text:gsub("`", ""):gsub("%[[%a ]+%]%(([%a.]+)[^)]*%)", "docs/%1"):gmatch("%S+") do
     if #lines[#lines] + #word > 96 then lines[#lines + 1] = indent end
     lines[#lines] = lines[#lines] .. (lines[#lines] == indent and "" or " ") .. word
   end
@@ -108,7 +108,7 @@ function M.text(name)
   return errors.fail("there is no help on '%s'%s", format.plain(name), errors.suggestion(bare, names))
 end
 
-api.define{
+api.define {
   name = "js.help",
   summary = "Prints a function's options, or a list of all functions.",
   arguments = {

@@ -164,6 +164,9 @@ local function new(options)
   check_consistent(design)
   solve.settle(design)
   design = lists.merge(design, bounds.fields(design, solve.planned(design)))
+  if lists.find(design.upper, -math.huge) then
+    errors.fail("the binding futility bounds stop so many trials that the alpha cannot be spent; spend beta later")
+  end
   design.inflation = design.max_information / solve.fixed_information(design)
   made[design] = { options = options, settled = lists.merge(design) }
   return M.class.new(design)

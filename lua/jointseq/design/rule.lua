@@ -48,7 +48,7 @@ M.summary_options = {
     kinds.list(kinds.either(M.information_kind, kinds.absent), 1, core.limits.looks),
     "Of each estimate.",
   },
-  { "covariance", M.covariance_kind, "Or their covariance, which methods 2 and 3 need." },
+  { "covariance", M.covariance_kind, "Or their covariance, without which methods 2 and 3 equal method 1." },
 }
 
 M.NOTES = {
