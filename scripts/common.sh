@@ -38,7 +38,7 @@ quietly() {
 
 # configure FOLDER [CMAKE OPTIONS]
 configure() {
-  quietly cmake -S "$root" -B "$root/$1" -G Ninja "${@:2}"
+  CMAKE_GENERATOR=Ninja quietly cmake -S "$root" -B "$root/$1" "${@:2}"
 }
 
 # build FOLDER TARGET [CMAKE OPTIONS]. The lock lets several scripts start at once.
@@ -48,6 +48,6 @@ build() {
     if command -v flock >/dev/null; then flock 9; fi
     [ -f "$root/$1/build.ninja" ] || say "building in $1"
     [ -f "$root/$1/build.ninja" ] && [ $# = 2 ] || configure "$1" "${@:3}"
-    quietly cmake --build "$root/$1" --target "$2"
+    quietly cmake --build "$root/$1" --target "$2" --parallel "$(getconf _NPROCESSORS_ONLN)"
   ) 9>"$root/$1/.lock" </dev/null
 }

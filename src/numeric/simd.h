@@ -106,7 +106,11 @@ JS_INLINE bool vec_any_at_most(vec a, vec b) {
 #else
 #define LANE_LIST(w, s) LANE_FROM(w, s, 0), LANE_FROM(w, s, 1)
 #endif
+#ifdef __clang__
 #define INTERLEAVE(a, b, width, second) __builtin_shufflevector(a, b, LANE_LIST((width) % LANES, second))
+#else
+#define INTERLEAVE(a, b, width, second) __builtin_shuffle(a, b, (ivec){LANE_LIST((width) % LANES, second)})
+#endif
 
 JS_INLINE void vec_swap_runs(vec *a, vec *b, int width) {
   vec first = width == 1   ? INTERLEAVE(*a, *b, 1, 0)

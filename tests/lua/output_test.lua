@@ -51,6 +51,11 @@ t.case("a written result holds what reproduces it", function()
   )
 end)
 
+t.case("a spending function with long parameters is written by its values", function()
+  local text = js.compare{ designs = { js.design{ efficacy = js.spending.power(math.pi) } } }:text("json")
+  t.near(tonumber(text:match('"efficacy": %[0, ([^,]+)')), 0.025 * 0.01 ^ math.pi, { relative = 1e-15 })
+end)
+
 t.case("plots draw a point for each finite bound, and keep text as text", function()
   local svg =
     js.plot.bounds{ designs = { [HOSTILE] = s.paper_design{ efficacy = js.spending.trim(s.square, 0.3) } } }

@@ -32,7 +32,7 @@ for _, boundary in ipairs{
     arguments = boundary[3],
     returns = "a value for `efficacy` in `js.design`. Away from the planned looks, its error is interpolated linearly.",
     run = function(shape)
-      local name = ("boundary.%s(%s)"):format(boundary[1], shape and format.short(shape) or "")
+      local name = ("boundary.%s(%s)"):format(boundary[1], shape and spending.name(shape) or "")
       return Boundary.new{ name = name, shape = shape or boundary.shape }
     end,
   }
@@ -231,7 +231,9 @@ function M.settings(design, sampled)
   end
   for role, total in pairs{ efficacy = design.alpha / design.sided, futility = design.futility and design.beta } do
     local name = spending.name(role == "efficacy" and design.boundary or design[role])
-    result[role] = (sampled or name:find("Lua")) and spending.sample(role, design[role], total, times, 100) or name
+    result[role] = (sampled or not spending.is_complete(name))
+        and spending.sample(role, design[role], total, times, 100)
+      or name
   end
   return result
 end

@@ -1,5 +1,6 @@
 -- What all spending functions share: names, and the check before use.
 local api = require "jointseq.base.api"
+local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
@@ -24,10 +25,18 @@ M.looks = lists.weak()
 ---@return string
 function M.name(value)
   if type(value) == "function" then return names[value] or "a Lua function" end
-  if type(value) ~= "table" then return type(value) == "number" and format.short(value) or format.value(value) end
+  if type(value) == "number" then
+    return format.short(value) .. (core.text_number(format.short(value), ".") == value and "" or "...")
+  end
+  if type(value) ~= "table" then return format.value(value) end
   if not lists.is_list(value) then return value.name or format.value(value) end
   return "{" .. table.concat(lists.map(value, M.name), ", ") .. "}"
 end
+
+---Whether a name says all that is needed to make the function again.
+---@param name string
+---@return boolean
+function M.is_complete(name) return not name:find("Lua") and not name:find("...", 1, true) end
 
 ---Declares a family. Its functions are asked only about 0 < t < 1.
 ---@param declaration Declaration

@@ -35,7 +35,7 @@ end
 return function(path, settings)
   local checkpoint = setmetatable({ path = path, settings = settings }, Checkpoint)
   local stored = path and files.load(path, "checkpoint")
-  local change = stored and difference(settings, stored.settings, { relative = 1e-12 })
+  local change = stored and difference(settings, stored.settings, { relative = 1e-7 })
   if change then
     errors.fail(
       "the checkpoint %s is from other settings: %s is now %s, but was %s. Remove it to start afresh",
