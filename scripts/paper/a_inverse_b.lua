@@ -10,7 +10,7 @@ local PRINTED = {
   [100] = { { 1.28, -0.1 }, { 1.63, -0.47 }, { 2.32, -0.01 }, { 3.49, 1 } },
 }
 
-local n, rows = paper.quick and 4800 or 200000, {}
+local n, rows = paper.quick and 4800 or 48000, {}
 for _, sigma2 in ipairs(paper.quick and { 10 } or { 0, 1, 10, 100 }) do
   for g, gamma in ipairs(paper.gammas) do
     local found = js.conditions{

@@ -19,7 +19,7 @@ local PRINTED_JOINT = {
   { phi = 7.5, sigma2 = 1, 372, 404, 416, 450 },
 }
 
-local POWER_TRIALS, SEARCH_TRIALS = paper.quick and 100 or 10000, paper.quick and 100 or 4000
+local POWER_TRIALS, SEARCH_TRIALS = paper.quick and 100 or 5000, paper.quick and 100 or 2000
 
 ---@param model table
 ---@param method string|integer

@@ -54,7 +54,7 @@ t.case("fair sample sizes are near the large-sample ones, and a fixed design's i
   local options = paper({ gamma = 0.09, sigma2 = 1 }, { replicates = 2000 })
   local found = js.relative_efficiency(options)
   t.near(found.size.n, 370, 3 * found.size.n_se)
-  t.near(found.reference.n, 464, 3 * found.reference.n_se)
+  t.near(found.reference.n, 428, 3 * found.reference.n_se) -- from scripts/paper/cox_limit.R
   assert(found.size.n_se < 15 and found.interval[1] < found.efficiency and found.efficiency < found.interval[2])
   local fair = js.sample_size(paper({ gamma = 0.03 }, { replicates = 2000, method = "cox" }))
   local fixed = js.sample_size(paper({ gamma = 0.03 }, { replicates = 2000, method = "cox", redesign = false }))
