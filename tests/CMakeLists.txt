@@ -45,3 +45,6 @@ endforeach()
 # Compiled here so that they are checked; system/install builds them against the installed tree.
 add_library(embed_examples OBJECT ../examples/embed/kernels.c ../examples/embed/host.c)
 target_link_libraries(embed_examples PRIVATE dependencies)
+
+# The longest starts first, so that it does not run on alone at the end.
+set_tests_properties(system/paper PROPERTIES COST 1000)

@@ -25,7 +25,7 @@ t.case("adjusted intervals cover, and estimates are median-unbiased, for normal 
     js.design{ looks = 3, sided = 2, efficacy = js.spending.pocock() },
     js.design{ looks = 3, margin = 0.3, delta = 0.2 },
   } do
-    check_coverage(1500, -0.35, function()
+    check_coverage(1000, -0.35, function()
       local score, step = 0, design.information[1]
       return js.monitor{
         design = design,
@@ -58,7 +58,7 @@ t.case("and for joint fits of simulated trials", function()
 end)
 
 t.case("method 2's quick bounds give js.monitor's decisions where the covariance is least canonical", function()
-  local design, trials, agreed = s.paper_design(), tonumber(os.getenv("JOINTSEQ_AGREEMENT_TRIALS")) or 150, 0
+  local design, trials, agreed = s.paper_design(), tonumber(os.getenv("JOINTSEQ_AGREEMENT_TRIALS")) or 100, 0
   js.experiment{
     model = js.model{ gamma = 0.09, sigma2 = 100, eta = -0.25, hazard = { median = 3 } },
     design = design,

@@ -13,15 +13,15 @@ local function paper(model, options)
   }, options)
 end
 
--- The reference has its own error, as large as ours, and is rounded.
-local function check_rate(found, expected)
-  t.near(found, expected, 3 * math.sqrt(2 * expected * (1 - expected) / TRIALS) + 0.0005)
+-- The reference has its own error, and is rounded.
+local function check_rate(found, expected, trials)
+  t.near(found, expected, 3 * math.sqrt(expected * (1 - expected) * (1 / TRIALS + 1 / trials)) + 0.0005)
 end
 
 t.case("power at gamma = 0.06 and sigma2 = 1", function()
   local methods = js.experiment(paper({ gamma = 0.06, sigma2 = 1 }, { n = 365, replicates = TRIALS })).methods
   for method, power in pairs{ 0.898, 0.898, 0.898, cox = 0.876 } do
-    check_rate(methods[method].reject, power)
+    check_rate(methods[method].reject, power, TRIALS)
   end
 end)
 
@@ -30,10 +30,8 @@ t.case("type 1 error at gamma = 0.09 and sigma2 = 100", function()
     { gamma = 0.09, sigma2 = 100, eta = 0 },
     { n = 365, replicates = TRIALS, methods = { 1, 2, 3 } }
   )
-  check_rate(
-    js.experiment(s.merge(options, { fit = { variance = "model" }, methods = { 1 } })).methods[1].reject,
-    0.036
-  )
+  local by_model = s.merge(options, { fit = { variance = "model" }, methods = { 1 }, replicates = 8000 })
+  check_rate(js.experiment(by_model).methods[1].reject, 0.036, by_model.replicates)
   for method, robust in pairs(js.experiment(options).methods) do
     assert(robust.reject <= 0.026 and robust.failed == 0, ("method %d: %s"):format(method, robust.reject))
   end
