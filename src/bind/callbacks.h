@@ -26,7 +26,7 @@ void bind_callbacks_check(bind_callbacks *callbacks, js_status status);
 js_status bind_spend(void *context, js_error_kind kind, double t, int look, double *spent);
 js_status bind_draw_effects(void *context, const js_stream *stream, double *effects);
 
-/* These read the tables that lua/jointseq/rule.lua and model_spec.lua make. */
+/* These read the tables that lua/jointseq/design/rule.lua and data/model_spec.lua make. */
 js_plan bind_plan(lua_State *L, int t, bind_callbacks *callbacks);
 void bind_model(lua_State *L, int t, bind_callbacks *callbacks, js_model *model);
 

@@ -91,12 +91,11 @@ static int new_runner(lua_State *L) {
   return 1;
 }
 
-/* ({ methods, looks, truth, width }, totals, records): the new totals. Empty totals are zeros. */
+/* ({ methods, looks, truth }, totals, records): the new totals. Empty totals are zeros. */
 static int tally(lua_State *L) {
   js_tally_shape shape = {bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
                           bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS), bind_number(L, 1, "truth")};
-  size_t length, used = (size_t)shape.methods * JS_OUTCOME_WIDTH;
-  size_t stride = (size_t)bind_integer(L, 1, "width", (int)used, INT_MAX) * sizeof(double);
+  size_t length, stride = (size_t)shape.methods * JS_OUTCOME_WIDTH * sizeof(double);
   const char *records = luaL_checklstring(L, 3, &length);
   int count = shape.methods * js_totals_width(shape);
   double outcomes[JS_MAX_COMPARED * JS_OUTCOME_WIDTH],
@@ -105,7 +104,7 @@ static int tally(lua_State *L) {
   lua_pushvalue(L, 2);
   bind_pop_numbers(L, totals, bind_length(L, 2, count) > 0 ? count : 0);
   for (size_t at = 0; at + stride <= length; at += stride) {
-    memcpy(outcomes, records + at, used * sizeof *outcomes);
+    memcpy(outcomes, records + at, stride);
     bind_check(L, js_tally_add(shape, outcomes, totals));
   }
   bind_push_numbers(L, totals, count);
@@ -142,7 +141,6 @@ static void set_layouts(lua_State *L) {
       FIELD(TOTAL_COVERED),
       FIELD(TOTAL_LAST_ANALYSED),
       FIELD(TOTAL_LAST_INFORMATION),
-      FIELD(TOTAL_LAST_INFORMATION_SQUARED),
       FIELD(TOTAL_CENSUS),
       FIELD(TOTAL_JOINT_REJECTIONS)
 #undef FIELD

@@ -60,7 +60,8 @@ end
 local function open(path, wanted, options)
   local source, dated = sources.open(path, lists.join({ "USUBJID", "PARAMCD", "AVAL" }, wanted), options), {}
   for _, name in ipairs{ "STARTDT", "ADT" } do
-    dated[#dated + 1] = source:find(name) and cells.holds_dates(source, source:find(name)) and source:find(name) or nil
+    local column = source:find(name)
+    if column and cells.holds_dates(source, column) then table.insert(dated, column) end
   end
   cells.settle_date_order(source, dated)
   return source

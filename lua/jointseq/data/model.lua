@@ -138,8 +138,9 @@ function M.spec(model) return model_spec.compile(M.checked(model)) end
 ---@param options table
 ---@return table model
 local function new(options)
-  M.spec(options)
-  return Model.new(M.checked(options))
+  local model = M.checked(options)
+  model_spec.compile(model) -- raises if the options do not fit together
+  return Model.new(model)
 end
 
 api.define{

@@ -163,10 +163,11 @@ local function beta_through(first, second)
     local log_b = log_b_for(log_a)
     return log_b and miss(second, log_a, log_b) or 0 / 0
   end, 0, 0.25, 1e-11)
-  if not (log_a and log_b_for(log_a)) then
+  local log_b = log_a and log_b_for(log_a)
+  if not log_b then
     errors.fail("no beta distribution passes through %s and %s", format.value(first), format.value(second))
   end
-  return shape(log_a), shape(log_b_for(log_a))
+  return shape(log_a), shape(log_b)
 end
 
 family{

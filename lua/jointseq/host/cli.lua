@@ -164,7 +164,8 @@ return function(words, host)
   local at = parse(words, 1, GLOBAL, options)
   local command = words[at - 1] ~= "--" and not options.e and COMMANDS[words[at]]
   local arguments = command and select(2, parse(words, at + 1, lists.merge(GLOBAL, command.flags), options, true))
-  if answer(options) then return io.stdout:write(answer(options)) and 0 end
+  local reply = answer(options)
+  if reply then return io.stdout:write(reply) and 0 end
   if not options.sandbox and (options.allow or options.memory or options.time) then
     errors.fail("--allow, --memory and --time go with --sandbox")
   end

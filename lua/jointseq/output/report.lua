@@ -229,7 +229,7 @@ return api.define{
     {
       "mask",
       kinds.boolean,
-      "Calls the arms A and B, and withholds the script's text. The sign of z can still give " .. "them away.",
+      "Calls the arms A and B, and withholds the script's text. The sign of z can still give them away.",
       default = false,
     },
   },

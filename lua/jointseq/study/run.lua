@@ -21,12 +21,7 @@ local function run_batches(options, study, tally, after_batch)
   local threads = math.min(options.threads or settings.threads, options.replicates)
   local runner <close> = core.runner(study, options.seed, threads)
   local run, ranks = cluster.spread(study, options.seed, runner)
-  local shape = {
-    methods = #options.methods,
-    looks = #study.at,
-    truth = study.model.eta,
-    width = #options.methods * core.layout.OUTCOME_WIDTH,
-  }
+  local shape = { methods = #options.methods, looks = #study.at, truth = study.model.eta }
   local least = threads * ranks
   local size, most = least, math.min(LARGEST_BATCH, ranks * BATCH_BYTES // (8 * replicates.width(study)))
   while tally.done < options.replicates do

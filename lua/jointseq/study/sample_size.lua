@@ -22,6 +22,7 @@ local Z95 = 1.959963984540054
 ---@field options table
 ---@field solved table the design, with the information that has the power
 ---@field points table<integer, { power: number, design: table }>
+---@field designs table<integer, table> by n, as a pilot run and a full one may share a size
 ---@field least integer
 ---@field most integer
 local Search = {}
@@ -57,7 +58,8 @@ end
 ---@return { power: number, design: table }
 function Search:point(n, replicates)
   if self.points[n] then return self.points[n] end
-  local design = self:design_at(n)
+  local design = self.designs[n] or self:design_at(n)
+  self.designs[n] = design
   local result = self:simulate(n, { design = design, replicates = replicates })
   local point = { power = result.methods[plan.name_of(self.options.method)].efficacy, design = design }
   if not replicates then self.points[n] = point end
@@ -161,6 +163,7 @@ local function new_search(options)
   return setmetatable({
     options = options,
     points = {},
+    designs = {},
     least = math.max(LEAST_N, events and events[#events] or 0),
     solved = designs.with(options.design, { max_information = false, beta = 1 - options.power }),
   }, Search)
