@@ -51,8 +51,8 @@ static void report(work *w, const sample *s, double oracle_time) {
   if (sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa}, &w->joint) !=
       JS_OK)
     return;
-  for (int e = 0; e < w->joint.score.risk.times; e++)
-    pairs += w->joint.score.risk.set[e].survivors + w->joint.score.risk.set[e].deaths;
+  for (int e = 0; e < w->joint.score.look.risk.times; e++)
+    pairs += w->joint.score.look.risk.set[e].survivors + w->joint.score.look.risk.set[e].deaths;
   double score_time = best_time(run_score, w), floor[2];
   for (int library = 0; library <= 1; library++) {
     w->libmvec = library;

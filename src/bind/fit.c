@@ -89,9 +89,9 @@ js_joint_options bind_joint_options(lua_State *L, int t) {
 }
 
 static void set_event_thetas(lua_State *L, const js_score *score) {
-  lua_createtable(L, score->risk.events, 0);
-  for (int d = 0; d < score->risk.events; d++) {
-    lua_pushnumber(L, score->deaths[d].theta);
+  lua_createtable(L, score->look.risk.events, 0);
+  for (int d = 0; d < score->look.risk.events; d++) {
+    lua_pushnumber(L, score->look.deaths[d].theta);
     lua_rawseti(L, -2, d + 1);
   }
   lua_setfield(L, -2, "event_thetas");
@@ -110,7 +110,7 @@ static int fit_joint(lua_State *L) {
   js_status status = js_joint_fit(joint, f->exposure);
   if (status != JS_OK)
     return no_estimate(L, status, &joint->score.equations);
-  push_estimate(L, &joint->score.risk, joint->coef, joint->robust.matrix, terms);
+  push_estimate(L, &joint->score.look.risk, joint->coef, joint->robust.matrix, terms);
   bind_set_number(L, "sigma2", joint->sigma2);
   bind_set_matrix(L, "A", joint->a, terms);
   bind_set_matrix(L, "B", joint->b, terms);

@@ -15,7 +15,7 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, joint->model.matrix, terms * terms);
   JS_TAKE(arena, joint->robust.matrix, terms * terms);
   JS_TAKE(arena, joint->inverse, terms * terms);
-  JS_TAKE(arena, joint->influence, (size_t)terms * joint->score.risk.stride);
+  JS_TAKE(arena, joint->influence, (size_t)terms * joint->score.look.risk.stride);
   JS_TAKE(arena, joint->model.ahead, terms);
   JS_TAKE(arena, joint->model.back, terms);
   joint->robust.back = JS_TAKE(arena, joint->robust.ahead, joint->robust.length);
@@ -26,8 +26,7 @@ js_status js_joint_prepare(js_joint *joint, const js_trial *shape, int visits, j
   joint->robust.length = shape->subjects;
   joint->model.length = shape->covariates + 2;
   joint->score.survivors.stop = options.stop;
-  JS_TRY(js_score_prepare(&joint->score, shape->subjects, visits, shape->covariates, options.degree,
-                          options.isa));
+  JS_TRY(js_score_prepare(&joint->score, shape, visits, options.degree, options.route, options.isa));
   return js_arena_lay(&joint->arena, lay, joint);
 }
 
@@ -37,26 +36,21 @@ void js_joint_free(js_joint *joint) {
 }
 
 void js_joint_start(js_joint *joint, const js_trial *trial) {
-  js_paths_start(&joint->score.paths, trial);
+  js_look_start(&joint->score.look, trial);
   joint->has_start = false;
 }
 
-static int spare_visits(const js_paths *paths, int subject) {
-  return paths->progress[subject].visits - paths->degree - 1;
-}
-
 static js_status settle_sigma2(js_joint *joint) {
-  const js_paths *paths = &joint->score.paths;
+  const js_look_data *look = &joint->score.look;
   joint->sigma2 = joint->options.sigma2;
   if (!isnan(joint->sigma2))
     return JS_OK;
   double rss = 0;
   int spare = 0;
-  for (int i = 0; i < paths->trial->subjects; i++)
-    if (js_has_path(paths, i)) {
-      rss += paths->progress[i].rss;
-      spare += spare_visits(paths, i);
-    }
+  for (int at = 0; at < look->risk.count; at++) {
+    rss += look->summary[at].rss;
+    spare += look->summary[at].spare_visits;
+  }
   if (spare == 0)
     return JS_NO_RESIDUALS;
   joint->residual_df = spare;
@@ -66,7 +60,7 @@ static js_status settle_sigma2(js_joint *joint) {
 
 /* What the term was divided by for the fit. */
 static double scale_of(const js_joint *joint, int term) {
-  return term == 0 ? 1 : joint->score.risk.scale[term - 1];
+  return term == 0 ? 1 : joint->score.look.risk.scale[term - 1];
 }
 
 static js_status find_coefficients(js_joint *joint) {
@@ -115,17 +109,17 @@ static void model_variance(js_joint *joint) {
 /* Adds to each residual what the subject does to the score through the estimate of sigma2. */
 static void add_sigma2_influence(js_joint *joint) {
   js_score *score = &joint->score;
-  for (int at = 0; at < score->risk.count; at++) {
-    int i = score->risk.subject[at];
-    double excess = score->paths.progress[i].rss - joint->sigma2 * spare_visits(&score->paths, i);
-    excess /= joint->residual_df;
-    for (int j = 0; j < score->equations.terms; j++)
-      score->survivors.residual[(size_t)j * score->risk.stride + (size_t)at] += score->by_sigma2[j] * excess;
+  const js_path_summary *summary = score->look.summary;
+  for (int j = 0; j < score->equations.terms; j++) {
+    double *residual = score->survivors.residual + (size_t)j * score->look.risk.stride;
+    double sigma2 = joint->sigma2, factor = score->by_sigma2[j] / joint->residual_df;
+    for (int at = 0; at < score->look.risk.count; at++)
+      residual[at] += factor * (summary[at].rss - sigma2 * summary[at].spare_visits);
   }
 }
 
 static js_status robust_variance(js_joint *joint) {
-  const js_risk *risk = &joint->score.risk;
+  const js_risk *risk = &joint->score.look.risk;
   int terms = joint->score.equations.terms;
   JS_TRY(js_score_residuals(&joint->score));
   if (isnan(joint->options.sigma2))
@@ -162,10 +156,9 @@ static js_status estimate_variance(js_joint *joint) {
 
 js_status js_joint_fit(js_joint *joint, const js_exposure *exposure) {
   js_score *score = &joint->score;
-  js_paths_extend(&score->paths, exposure);
-  JS_TRY(js_risk_build(&score->risk, score->paths.trial, exposure, &score->paths));
+  JS_TRY(js_look_take(&score->look, exposure));
   JS_TRY(settle_sigma2(joint));
-  JS_TRY(js_score_begin(score, joint->options.route, joint->sigma2));
+  JS_TRY(js_score_begin(score, joint->sigma2));
   JS_TRY(find_coefficients(joint));
   restore_units(joint);
   js_status status = estimate_variance(joint);

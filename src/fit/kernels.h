@@ -7,5 +7,8 @@
 
 void JS_FOR_ISA(js_sum_panels)(js_survivors *s);
 void JS_FOR_ISA(js_spread_panels)(js_survivors *s);
+void JS_FOR_ISA(js_begin_series)(js_survivors *s);
+void JS_FOR_ISA(js_sum_series)(js_survivors *s, double gamma);
+void JS_FOR_ISA(js_spread_series)(js_survivors *s);
 
 #endif

@@ -23,6 +23,7 @@ static size_t state_width(int degree) {
 static void lay(void *owner, js_arena *arena) {
   js_paths *paths = owner;
   size_t subjects = (size_t)paths->subjects;
+  JS_TAKE(arena, paths->onset, subjects);
   JS_TAKE(arena, paths->progress, subjects);
   JS_TAKE(arena, paths->state, subjects * state_width(paths->degree));
   JS_TAKE(arena, paths->segments,
@@ -42,10 +43,27 @@ JS_INLINE void write_absent(double *segment, int degree) {
   segment[js_theta_field(degree)] = JS_ABSENT;
 }
 
+static double onset_of(const js_trial *trial, int subject, int degree) {
+  for (int first = trial->first_visit[subject], j = first, distinct = 0; j < trial->first_visit[subject + 1];
+       j++) {
+    distinct += j == first || trial->visit_time[j] > trial->visit_time[j - 1];
+    if (distinct > degree)
+      return trial->visit_time[j];
+  }
+  return NAN;
+}
+
 void js_paths_start(js_paths *paths, const js_trial *trial) {
-  size_t subjects = (size_t)trial->subjects;
   paths->trial = trial;
   paths->marker_origin = NAN;
+  paths->opened = false;
+  for (int i = 0; i < trial->subjects; i++)
+    paths->onset[i] = onset_of(trial, i, paths->degree);
+}
+
+static void open_segments(js_paths *paths) {
+  const js_trial *trial = paths->trial;
+  size_t subjects = (size_t)trial->subjects;
   memset(paths->progress, 0, subjects * sizeof *paths->progress);
   memset(paths->state, 0, subjects * state_width(paths->degree) * sizeof *paths->state);
   for (int i = 0; i < trial->subjects; i++) {
@@ -54,6 +72,7 @@ void js_paths_start(js_paths *paths, const js_trial *trial) {
     write_absent(segment, paths->degree);
     segment[JS_UNTIL] = first < trial->first_visit[i + 1] ? trial->visit_time[first] : INFINITY;
   }
+  paths->opened = true;
 }
 
 /* Givens rotations. Only the first `rank` rows can hold anything but rounding error. */
@@ -166,7 +185,7 @@ static void extend_subject(js_paths *paths, int i, double reach) {
       paths->degree == 1 ? extend_line(f, at, state) : extend_curve(f, at, state, paths->degree);
 }
 
-/* The mean first value, taken so that a constant marker becomes exactly 0. NaN if there is none yet. */
+/* The mean first value, taken so that a constant marker becomes exactly 0. */
 static double choose_origin(const js_trial *trial, const js_exposure *exposure) {
   double anchor = NAN, sum = 0;
   int count = 0;
@@ -179,12 +198,17 @@ static double choose_origin(const js_trial *trial, const js_exposure *exposure) 
       anchor = trial->value[first];
     sum += trial->value[first] - anchor;
   }
-  return count > 0 ? anchor + sum / count : NAN;
+  return anchor + sum / count;
+}
+
+void js_paths_centre(js_paths *paths, const js_exposure *exposure) {
+  if (isnan(paths->marker_origin))
+    paths->marker_origin = choose_origin(paths->trial, exposure);
 }
 
 void js_paths_extend(js_paths *paths, const js_exposure *exposure) {
-  if (isnan(paths->marker_origin))
-    paths->marker_origin = choose_origin(paths->trial, exposure);
+  if (!paths->opened)
+    open_segments(paths);
   for (int i = 0; i < paths->trial->subjects; i++)
     if (exposure[i].entered)
       extend_subject(paths, i, exposure[i].reach < DBL_MAX ? exposure[i].reach : DBL_MAX);

@@ -22,12 +22,20 @@ typedef struct {
   double rss, last_value;
 } js_path_progress;
 
+/* A subject's whole path at one look. */
+typedef struct {
+  double rss, last_value;
+  int spare_visits; /* beyond those that the path needs */
+} js_path_summary;
+
 /* Zero it before js_paths_prepare. */
 typedef struct {
   js_arena arena;
   const js_trial *trial;
   int degree, subjects, capacity;
-  double marker_origin; /* subtracted from every value; NaN until one is seen */
+  double marker_origin; /* subtracted from every value; NaN until js_paths_centre */
+  double *onset;        /* the time of the visit that completes a subject's first path, or NaN */
+  bool opened;          /* the rest is filled only for trials that need it */
   js_path_progress *progress;
   double *state;    /* running least squares */
   double *segments; /* for each subject, one before its first visit and one after each */
@@ -36,6 +44,8 @@ typedef struct {
 /* Makes room for trials of this size. */
 js_status js_paths_prepare(js_paths *paths, int subjects, int visits, int degree);
 void js_paths_start(js_paths *paths, const js_trial *trial);
+/* Chooses the marker's origin, unless an earlier look has. Someone must have a visit within the exposures. */
+void js_paths_centre(js_paths *paths, const js_exposure *exposure);
 /* Takes in the visits within the exposures. Successive cuts must not go back in time. */
 void js_paths_extend(js_paths *paths, const js_exposure *exposure);
 
@@ -49,8 +59,9 @@ static inline double *js_last_segment(const js_paths *paths, int subject) {
          (ptrdiff_t)paths->progress[subject].visits * js_segment_width(paths->degree);
 }
 
-static inline bool js_has_path(const js_paths *paths, int subject) {
-  return paths->progress[subject].distinct > paths->degree;
+static inline js_path_summary js_paths_summary(const js_paths *paths, int subject) {
+  const js_path_progress *at = &paths->progress[subject];
+  return (js_path_summary){at->rss, at->last_value, at->visits - paths->degree - 1};
 }
 
 #endif

@@ -22,10 +22,10 @@ js_status js_risk_prepare(js_risk *risk, int subjects, int covariates) {
 
 /* Lists those who take part in sorter.items. */
 static js_status select_subjects(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
-                                 const js_paths *paths) {
+                                 const double *onset) {
   int count = 0, entered = 0, treated = 0, all_events = 0, events = 0, treated_events = 0;
   for (int i = 0; i < trial->subjects; i++) {
-    bool usable = exposure[i].entered && (!paths || js_has_path(paths, i));
+    bool usable = exposure[i].entered & (!onset || onset[i] <= exposure[i].reach);
     risk->sorter.items[count] = (js_keyed){-exposure[i].reach, i};
     count += usable;
     entered += exposure[i].entered;
@@ -97,8 +97,8 @@ static void list_event_times(js_risk *risk, const js_exposure *exposure, int fir
 }
 
 js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
-                        const js_paths *paths) {
-  JS_TRY(select_subjects(risk, trial, exposure, paths));
+                        const double *onset) {
+  JS_TRY(select_subjects(risk, trial, exposure, onset));
   order_subjects(risk, trial, exposure);
   for (int j = 1; j < risk->columns; j++) {
     const double *covariate = trial->covariate + (size_t)(j - 1) * (size_t)trial->subjects;

@@ -6,6 +6,9 @@
 
 /* Arrays by position have this much finite padding, so that a vector may overhang the end. */
 enum { JS_PADDING = 8 };
+static inline int js_padded(int count) {
+  return (count + JS_PADDING - 1) / JS_PADDING * JS_PADDING;
+}
 
 /* Positions from `first` hold those who outlive the time, and then those whose event it is. */
 typedef struct {
@@ -31,9 +34,10 @@ typedef struct {
 } js_risk;
 
 js_status js_risk_prepare(js_risk *risk, int subjects, int covariates);
-/* With `paths`, only subjects that have one take part. Fails if the events cannot compare the arms. */
+/* With `onset`, only subjects followed up to theirs take part. Fails if the events cannot compare the arms.
+ */
 js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
-                        const js_paths *paths);
+                        const double *onset);
 /* Writes the linear predictor at each position, times `factor`. */
 void js_risk_predict(const js_risk *risk, const double *coef, double factor, double *predictor);
 

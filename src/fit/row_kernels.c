@@ -178,5 +178,11 @@ static void spread_rows(js_survivors *s, int from, int to) {
 }
 
 extern const js_kernels JS_FOR_ISA(js_kernels);
-const js_kernels JS_FOR_ISA(js_kernels) = {fill_rows, sum_rows, spread_rows, JS_FOR_ISA(js_sum_panels),
-                                           JS_FOR_ISA(js_spread_panels)};
+const js_kernels JS_FOR_ISA(js_kernels) = {fill_rows,
+                                           sum_rows,
+                                           spread_rows,
+                                           JS_FOR_ISA(js_sum_panels),
+                                           JS_FOR_ISA(js_spread_panels),
+                                           JS_FOR_ISA(js_begin_series),
+                                           JS_FOR_ISA(js_sum_series),
+                                           JS_FOR_ISA(js_spread_series)};

@@ -21,7 +21,7 @@ typedef struct {
 
 JS_INLINE double term_of(const js_score *score, const js_death *death, int term) {
   if (term > 0)
-    return js_risk_column(&score->risk, term - 1)[death->position];
+    return js_risk_column(&score->look.risk, term - 1)[death->position];
   return death->x + score->equations.coef[0] * score->sigma2 * death->theta;
 }
 
@@ -137,12 +137,12 @@ static js_status evaluate(js_equations *eq) {
   memset(eq->a, 0, bytes * (size_t)terms);
   memset(eq->b, 0, bytes * (size_t)terms);
   eq->log_likelihood = 0;
-  js_death *deaths = score->deaths;
-  for (int e = 0; e < score->risk.times; deaths += score->risk.set[e++].deaths)
-    if (terms == 2 && score->risk.set[e].deaths == 1)
+  js_death *deaths = score->look.deaths;
+  for (int e = 0; e < score->look.risk.times; deaths += score->look.risk.set[e++].deaths)
+    if (terms == 2 && score->look.risk.set[e].deaths == 1)
       add_event_time(score, e, deaths, 1, 2);
     else
-      add_event_time(score, e, deaths, score->risk.set[e].deaths, terms);
+      add_event_time(score, e, deaths, score->look.risk.set[e].deaths, terms);
   for (int j = 0; j < terms; j++)
     for (int k = 0; k < terms; k++) {
       eq->b[j * terms + k] = k > j ? eq->b[k * terms + j] : eq->b[j * terms + k];
@@ -155,73 +155,41 @@ static void lay(void *owner, js_arena *arena) {
   js_score *score = owner;
   js_equations_lay(&score->equations, arena);
   JS_TAKE(arena, score->by_sigma2, score->equations.terms);
-  JS_TAKE(arena, score->deaths, score->risk.capacity);
 }
 
-js_status js_score_prepare(js_score *score, int subjects, int visits, int covariates, int degree,
+js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, int degree, js_route route,
                            js_isa isa) {
-  score->equations.terms = covariates + 2;
+  score->equations.terms = shape->covariates + 2;
   score->equations.evaluate = evaluate;
-  JS_TRY(js_risk_prepare(&score->risk, subjects, covariates));
-  JS_TRY(js_paths_prepare(&score->paths, subjects, visits, degree));
-  JS_TRY(js_survivors_prepare(&score->survivors, &score->risk, &score->paths, isa));
+  JS_TRY(js_look_prepare(&score->look, shape, visits, degree, route));
+  JS_TRY(js_survivors_prepare(&score->survivors, &score->look, isa));
   return js_arena_lay(&score->arena, lay, score);
 }
 
 void js_score_free(js_score *score) {
   js_arena_free(&score->arena);
-  js_arena_free(&score->risk.arena);
-  js_arena_free(&score->paths.arena);
+  js_look_free(&score->look);
   js_survivors_free(&score->survivors);
 }
 
-static void list_deaths(js_score *score) {
-  const js_risk *risk = &score->risk;
-  int degree = score->paths.degree;
-  js_death *death = score->deaths;
-  for (int e = 0; e < risk->times; e++)
-    for (int d = 0; d < risk->set[e].deaths; d++, death++) {
-      death->position = risk->set[e].first + risk->set[e].survivors + d;
-      const double *segment = js_last_segment(&score->paths, risk->subject[death->position]);
-      double u = risk->time[e] - segment[JS_ORIGIN];
-      death->x = js_polynomial(segment + JS_PREDICTION, degree, u);
-      death->theta = js_polynomial(segment + js_theta_field(degree), 2 * degree, u);
-    }
-}
-
-/* The root mean square of the last values about the marker's origin, or 1 if they all lie on it. */
-static double marker_spread(const js_paths *paths) {
-  double square = 0;
-  int count = 0;
-  for (int i = 0; i < paths->trial->subjects; i++)
-    if (js_has_path(paths, i)) {
-      square += paths->progress[i].last_value * paths->progress[i].last_value;
-      count++;
-    }
-  return square != 0 ? sqrt(square / count) : 1;
-}
-
-js_status js_score_begin(js_score *score, js_route route, double sigma2) {
+js_status js_score_begin(js_score *score, double sigma2) {
   js_equations *eq = &score->equations;
-  eq->events = score->risk.events;
-  eq->unit[0] = marker_spread(&score->paths);
+  eq->events = score->look.risk.events;
+  eq->unit[0] = score->look.marker_spread;
   for (int j = 1; j < eq->terms; j++)
     eq->unit[j] = 1;
-  if (!isfinite(eq->unit[0]) || !isfinite(sigma2))
-    return JS_OVERFLOW;
   score->sigma2 = sigma2;
-  list_deaths(score);
-  return js_survivors_begin(&score->survivors, route, eq->unit[0], sigma2);
+  return isfinite(sigma2) ? js_survivors_begin(&score->survivors, &score->look, sigma2) : JS_OVERFLOW;
 }
 
 js_status js_score_residuals(js_score *score) {
   js_survivors *s = &score->survivors;
-  const js_risk *risk = &score->risk;
+  const js_risk *risk = &score->look.risk;
   size_t terms = (size_t)score->equations.terms;
   JS_TRY(js_survivors_spread(s));
   for (size_t j = 0; j < terms; j++) {
     double *residual = s->residual + j * risk->stride;
-    const js_death *death = score->deaths;
+    const js_death *death = score->look.deaths;
     for (int at = 0; at < risk->count; at++)
       residual[at] = -residual[at];
     for (int e = 0; e < risk->times; e++)

@@ -7,29 +7,21 @@
 #include "fit/newton.h"
 #include "fit/survivors.h"
 
-/* A subject whose event counts. */
-typedef struct {
-  int position;
-  double x, theta;
-  double probability; /* p of the last evaluation */
-} js_death;
-
 /* Zero it before js_score_prepare. */
 typedef struct {
   js_equations equations; /* first, so that its callback finds the rest */
   js_arena arena;
-  js_risk risk;
-  js_paths paths;
+  js_look_data look;
   js_survivors survivors;
   double sigma2;     /* at which to evaluate */
   double *by_sigma2; /* dU / dsigma2 */
-  js_death *deaths;  /* in order of event time */
 } js_score;
 
-js_status js_score_prepare(js_score *score, int subjects, int visits, int covariates, int degree, js_isa isa);
+js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, int degree, js_route route,
+                           js_isa isa);
 void js_score_free(js_score *score);
-/* Call once the paths and risk sets of a look are built. No later sigma2 may exceed this one. */
-js_status js_score_begin(js_score *score, js_route route, double sigma2);
+/* Call after each js_look_take. No later sigma2 may exceed this one. */
+js_status js_score_begin(js_score *score, double sigma2);
 /* Leaves each subject's part of the last evaluated score in survivors.residual. */
 js_status js_score_residuals(js_score *score);
 

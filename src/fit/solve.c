@@ -12,8 +12,8 @@ enum { MOST_STAGES = 200 };
    takes about sigma2 theta, until its own weight is so inflated that it drops out of the score. */
 static double slope_at_stake(const js_score *score) {
   double gamma = score->equations.coef[0], slope = 0;
-  for (int d = 0; d < score->risk.events; d++) {
-    double variance = score->sigma2 * score->deaths[d].theta;
+  for (int d = 0; d < score->look.risk.events; d++) {
+    double variance = score->sigma2 * score->look.deaths[d].theta;
     slope += gamma * gamma * variance > 1 ? variance : 0;
   }
   return slope;

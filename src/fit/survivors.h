@@ -1,11 +1,14 @@
 /* Weighted sums over those who outlive each event time: the inner loop of the conditional score.
 
    The direct route visits every subject-event pair. The panel route interpolates the sums in time, and is
-   nearly linear. Subjects whose event it is are left to the caller, so nothing is ever subtracted. */
+   nearly linear. The series route needs a shared schedule, and visits the pairs once for many evaluations.
+   Subjects whose event it is are left to the caller, so nothing is ever subtracted. */
 #ifndef JS_FIT_SURVIVORS_H
 #define JS_FIT_SURVIVORS_H
 
+#include "fit/look.h"
 #include "fit/panels.h"
+#include "fit/series.h"
 #include "numeric/runtime.h"
 
 /* An event time's sums of w times: these five, and then for each column z: z, z X, z theta, and z times
@@ -22,8 +25,6 @@ static inline bool js_is_safe_total(double total) {
   return total > 0x1p-300 && total < 0x1p300;
 }
 
-typedef enum { JS_ROUTE_BY_SIZE, JS_ROUTE_DIRECT, JS_ROUTE_PANELS } js_route;
-
 typedef struct js_survivors js_survivors;
 
 /* The vector code, compiled for each instruction set. Ranges are of event times. */
@@ -33,6 +34,9 @@ typedef struct {
   void (*spread_rows)(js_survivors *s, int from, int to);
   void (*sum_panels)(js_survivors *s);
   void (*spread_panels)(js_survivors *s);
+  void (*begin_series)(js_survivors *s);
+  void (*sum_series)(js_survivors *s, double gamma);
+  void (*spread_series)(js_survivors *s);
 } js_kernels;
 
 /* Zero it before js_survivors_prepare. */
@@ -40,6 +44,7 @@ struct js_survivors {
   js_arena arena;
   const js_risk *risk;
   const js_paths *paths;
+  const js_schedule *schedule;
   const js_kernels *kernels;
   js_stop stop;
   int width; /* sums for each event time */
@@ -56,16 +61,20 @@ struct js_survivors {
   size_t *row, row_capacity;
   bool rows_held;
 
+  bool use_series;
+  js_series series[JS_ARMS];
+  double treated; /* the predictor of a treated subject */
+
   bool use_panels;
   js_panels panels;
   bool *recomputed; /* event times whose interpolated sums were out of range */
   double *nodes;    /* scratch for the panel kernels */
 };
 
-js_status js_survivors_prepare(js_survivors *s, const js_risk *risk, const js_paths *paths, js_isa isa);
+js_status js_survivors_prepare(js_survivors *s, const js_look_data *look, js_isa isa);
 void js_survivors_free(js_survivors *s);
-/* Call after each js_risk_build. The marker's spread and the largest sigma2 to come bound the panels. */
-js_status js_survivors_begin(js_survivors *s, js_route route, double marker_spread, double sigma2);
+/* Call after each js_look_take. The largest sigma2 to come bounds the panels. */
+js_status js_survivors_begin(js_survivors *s, const js_look_data *look, double sigma2);
 /* Fills sums and shift. The coefficients are gamma and then one for each column. */
 js_status js_survivors_sum(js_survivors *s, const double *coef, double sigma2);
 /* Fills residual from share and mean, with the weights of the last js_survivors_sum. Overwrites share. */

@@ -63,6 +63,9 @@ JS_INLINE vec vec_max(vec a, vec b) {
 JS_INLINE double vec_sum(vec v) {
   return _mm512_reduce_add_pd(v);
 }
+JS_INLINE double vec_least(vec v) {
+  return _mm512_reduce_min_pd(v);
+}
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) != 0;
 }
@@ -76,6 +79,10 @@ JS_INLINE vec vec_max(vec a, vec b) {
 JS_INLINE double vec_sum(vec v) {
   return (v[0] + v[2]) + (v[1] + v[3]);
 }
+JS_INLINE double vec_least(vec v) {
+  __m128d half = _mm_min_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
+  return half[0] < half[1] ? half[0] : half[1];
+}
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return _mm256_movemask_pd((vec)(a <= b)) != 0;
 }
@@ -88,6 +95,9 @@ JS_INLINE vec vec_max(vec a, vec b) {
 }
 JS_INLINE double vec_sum(vec v) {
   return v[0] + v[1];
+}
+JS_INLINE double vec_least(vec v) {
+  return v[0] < v[1] ? v[0] : v[1];
 }
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return a[0] <= b[0] || a[1] <= b[1];

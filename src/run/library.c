@@ -65,9 +65,10 @@ js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_op
   JS_TRY(js_joint_fit(joint, workspace->exposure.data));
   int terms = trial->covariates + 2;
   const double *variance = js_chosen_variance(joint)->matrix;
-  *estimate = (js_estimate){
-      joint->coef[1], sqrt(variance[terms + 1]), joint->sigma2, joint->score.risk.events, terms, joint->coef,
-      variance};
+  *estimate = (js_estimate){joint->coef[1], sqrt(variance[terms + 1]),
+                            joint->sigma2,  joint->score.look.risk.events,
+                            terms,          joint->coef,
+                            variance};
   workspace->has_joint_fit = true;
   return JS_OK;
 }

@@ -1,10 +1,8 @@
 #include "check.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-#include "oracle.h"
-#include "samples.h"
+#include "against_oracle.h"
 
 /* Each case has another mix of degree, covariates, strata, ties and irregular visits. */
 static sample *varied_sample(int number, int subjects) {
@@ -17,39 +15,6 @@ static sample *varied_sample(int number, int subjects) {
   model.missed = number % 5 == 0 ? 0.3 : 0;
   return sample_new(model, subjects, (uint32_t)number + 1, 4, number % 7 < 3 ? 0.0625 : 0,
                     number % 5 == 1 ? 3 : 1);
-}
-
-static void check_influence(const sample *s, const oracle *o, const js_joint *joint, const double *residual) {
-  int n = s->trial.subjects, terms = s->trial.covariates + 2;
-  double *excess = calloc((size_t)n, sizeof *excess), sigma2 = oracle_sigma2(o, excess), step = 1e-5 * sigma2;
-  oracle_score up = oracle_evaluate(o, joint->coef, sigma2 + step, NULL),
-               down = oracle_evaluate(o, joint->coef, sigma2 - step, NULL);
-  for (int i = 0; i < n; i++) {
-    double influence = 0;
-    for (int j = 0; j < terms; j++)
-      influence += joint->inverse[terms + j] *
-                   (residual[i * ORACLE_TERMS + j] + (up.u[j] - down.u[j]) / (2 * step) * excess[i]);
-    assert_near(joint->robust.ahead[i], influence, 1e-7 * sqrt(joint->robust.matrix[terms + 1]));
-  }
-  free(excess);
-}
-
-static void check_against_oracle(const sample *s, const oracle *o, js_joint_options options) {
-  js_joint joint = {0};
-  int terms = s->trial.covariates + 2;
-  double *residual = calloc((size_t)s->trial.subjects * ORACLE_TERMS, sizeof *residual);
-  assert_ok(sample_fit(s, options, &joint));
-  assert_near(joint.sigma2, oracle_sigma2(o, NULL), 1e-9);
-  oracle_score expected = oracle_evaluate(o, options.fixed, joint.sigma2, residual);
-  assert_int_equal(joint.score.risk.events, expected.events);
-  for (int j = 0; j < terms; j++) {
-    assert_near(joint.u[j], expected.u[j], 1e-9 * sqrt(expected.b[j][j] * expected.events));
-    for (int k = 0; k < terms; k++)
-      assert_near(joint.b[j * terms + k], expected.b[j][k], 1e-9 * sqrt(expected.b[j][j] * expected.b[k][k]));
-  }
-  check_influence(s, o, &joint, residual);
-  js_joint_free(&joint);
-  free(residual);
 }
 
 static const double somewhere[] = {0.05, -0.4, 0.02, -0.2};
@@ -67,13 +32,11 @@ TEST(every_vector_path_equals_the_oracle) {
   }
 }
 
-/* Exponents in the thousands overflow unless each event time is shifted. */
-TEST(extreme_weights_equal_the_oracle) {
+static void check_extreme_weights(sample *s) {
   const double steep[] = {3, -0.4};
-  sample *s = varied_sample(3, 200);
   oracle *o = oracle_new(&s->trial, 1);
   for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
-    for (int route = JS_ROUTE_DIRECT; route <= JS_ROUTE_PANELS; route++)
+    for (int route = JS_ROUTE_FASTEST; route <= JS_ROUTE_PANELS; route++)
       for (int given = 0; given <= 1; given++) {
         js_joint joint = {0};
         assert_ok(sample_fit(
@@ -86,6 +49,12 @@ TEST(extreme_weights_equal_the_oracle) {
       }
   oracle_free(o);
   sample_free(s);
+}
+
+/* Exponents in the thousands overflow unless each event time is shifted. */
+TEST(extreme_weights_equal_the_oracle) {
+  check_extreme_weights(varied_sample(3, 200));
+  check_extreme_weights(varied_sample(12, 200)); /* on a schedule */
 }
 
 TEST(a_is_the_finite_difference_derivative) {
@@ -119,11 +88,11 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
     js_joint direct = {0}, panels = {0};
     js_joint_options options = {number % 4, true, NAN, somewhere, js_widest_isa(), JS_ROUTE_DIRECT, NULL};
     assert_ok(sample_fit(s, options, &direct));
-    options.route = JS_ROUTE_BY_SIZE;
+    options.route = JS_ROUTE_FASTEST;
     assert_ok(sample_fit(s, options, &panels));
     const js_survivors *exact = &direct.score.survivors, *fast = &panels.score.survivors;
     assert_true(fast->use_panels || number % 7 < 3);
-    for (size_t e = 0; e < (size_t)direct.score.risk.times; e++) {
+    for (size_t e = 0; e < (size_t)direct.score.look.risk.times; e++) {
       const double *want = exact->sums + e * (size_t)exact->width,
                    *got = fast->sums + e * (size_t)exact->width;
       assert_near(got[JS_SUM_ONE], want[JS_SUM_ONE], 1e-9 * want[JS_SUM_ONE]);
