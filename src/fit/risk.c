@@ -81,15 +81,18 @@ static double standardise(const js_risk *risk, const double *covariate, double *
 /* A censored reach is longer than an equal event time, so tied events are adjacent and last. */
 static void list_event_times(js_risk *risk, const js_exposure *exposure, int first, int end) {
   int start = risk->times, times = start;
+  double latest = NAN;
   for (int at = end - 1; at >= first; at--) {
     bool event = exposure[risk->subject[at]].event;
-    if (times > start && risk->time[times - 1] == risk->reach[at] && event) {
+    if (risk->reach[at] == latest && event) {
       risk->set[times - 1].deaths++;
       risk->set[times - 1].survivors--;
-    } else if (event) {
-      risk->time[times] = risk->reach[at];
-      risk->set[times++] = (js_risk_set){first, at - first, 1, start, 0};
+      continue;
     }
+    risk->time[times] = risk->reach[at]; /* kept only for an event, without a branch to mispredict */
+    risk->set[times] = (js_risk_set){first, at - first, 1, start, 0};
+    times += event;
+    latest = times > start ? risk->time[times - 1] : NAN;
   }
   for (int e = start; e < times; e++)
     risk->set[e].stratum_end = times;

@@ -18,8 +18,8 @@ static bool ends_by(double entry, double time, js_cut cut) {
 
 double js_cut_follow_up(const js_trial *trial, js_cut cut, int subject) {
   double entry = entry_of(trial, subject), time = trial->time[subject], available = cut.time - entry;
-  available = available > 0 ? available : 0;
-  return ends_by(entry, time, cut) ? time : available;
+  const double by_outcome[] = {available > 0 ? available : 0, time}; /* a branch here would be a coin toss */
+  return by_outcome[ends_by(entry, time, cut)];
 }
 
 static bool has_entered(double entry, bool event, js_cut cut) {
@@ -35,7 +35,7 @@ void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure) {
     bool event = trial->event[i] & ends_by(entry, trial->time[i], cut);
     bool entered = has_entered(entry, event, cut);
     double slack = ROUNDING * (fabs(entry) + time) + DBL_MIN;
-    exposure[i] = (js_exposure){time + slack * !event, entered, event && entered};
+    exposure[i] = (js_exposure){time + slack * !event, entered, event & entered};
   }
 }
 

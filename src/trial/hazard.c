@@ -1,5 +1,6 @@
 #include "trial/hazard.h"
 
+#include <gsl/gsl_sys.h>
 #include <math.h>
 
 #include "numeric/polynomial.h"
@@ -13,10 +14,12 @@ static double exponential_area(double slope, double width) {
   return slope == 0 ? width : expm1(slope * width) / slope;
 }
 
+/* GSL's log1p is as accurate as the C library's, and has no branches to mispredict. */
 static double exponential_width(double slope, double area) {
   if (slope == 0)
     return area;
-  return slope * area > -1 ? log1p(slope * area) / slope : INFINITY;
+  double growth = slope * area;
+  return growth > -1 && growth < INFINITY ? gsl_log1p(growth) / slope : INFINITY;
 }
 
 double js_piecewise_invert(const js_piecewise *rates, double slope, double level) {

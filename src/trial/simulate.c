@@ -11,12 +11,13 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->entry, n);
   JS_TAKE(arena, s->time, n);
   JS_TAKE(arena, s->covariate, (size_t)n * (size_t)s->model->covariates);
-  JS_TAKE(arena, s->visit_time, n * s->model->visits);
+  JS_TAKE(arena, s->visit_time, n * s->model->visits + JS_BLOCK_WORDS); /* is_due reads ahead */
   JS_TAKE(arena, s->value, n * s->model->visits);
   JS_TAKE(arena, s->event, n);
   JS_TAKE(arena, s->treatment, n);
   JS_TAKE(arena, s->first_visit, n + 1);
   JS_TAKE(arena, s->source, n);
+  JS_TAKE(arena, s->due, n);
   js_sorter_lay(&s->sorter, arena, n);
 }
 
@@ -98,17 +99,28 @@ static void enrol(js_simulator *s) {
     allocate_in_blocks(s);
 }
 
-static js_status draw_outcome(js_simulator *s, const js_draws *effects, int at) {
-  int i = (int)effects->subject[at];
-  js_subject_source *source = &s->source[i];
-  js_hazard hazard;
-  js_person person = {s->treatment[i], source->path, s->covariate + i, (size_t)s->trial.subjects};
-  JS_TRY(js_draw_person(s->model, s->key, effects, at, person, &hazard));
-  double dropout = -log(js_uniform_of(source->fate[JS_DROPOUT_WORD])) / s->model->dropout;
-  double event = js_event_time(&hazard, -log(js_uniform_of(source->fate[JS_EVENT_WORD])), dropout);
-  s->event[i] = event < dropout;
-  s->time[i] = event < dropout ? event : dropout;
-  return isnan(event) ? JS_OVERFLOW : JS_OK;
+/* Each step has a loop of its own, so that one subject's logarithms need not wait for another's. */
+static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop stop) {
+  js_hazard hazard[JS_DRAWS];
+  double level[JS_DRAWS];
+  int first = (int)effects->subject[0], count = effects->count;
+  for (int at = 0, i = first; at < count; at++, i++) {
+    js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects};
+    JS_TRY(js_stopped(stop) ? JS_INTERRUPTED
+                            : js_draw_person(s->model, s->key, effects, at, person, &hazard[at]));
+  }
+  for (int at = 0, i = first; at < count; at++, i++) {
+    level[at] = -log(js_uniform_of(s->source[i].fate[JS_EVENT_WORD]));
+    s->time[i] = -log(js_uniform_of(s->source[i].fate[JS_DROPOUT_WORD])) / s->model->dropout;
+  }
+  for (int at = 0, i = first; at < count; at++, i++) {
+    double dropout = s->time[i], event = js_event_time(&hazard[at], level[at], dropout);
+    if (isnan(event) || js_stopped(stop))
+      return isnan(event) ? JS_OVERFLOW : JS_INTERRUPTED;
+    s->event[i] = event < dropout;
+    s->time[i] = event < dropout ? event : dropout;
+  }
+  return JS_OK;
 }
 
 /* Subjects who would be followed for ever are censored once nothing more can happen to anyone. */
@@ -130,8 +142,7 @@ js_status js_simulator_draw(js_simulator *s, js_trial_key key, js_stop stop) {
   for (int first = 0; first < s->trial.subjects; first += effects.count) {
     js_draws_for_subjects(&effects, first, s->trial.subjects);
     s->draw(&effects, key, JS_EFFECTS_STREAM, true);
-    for (int at = 0; at < effects.count; at++)
-      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : draw_outcome(s, &effects, at));
+    JS_TRY(draw_outcomes(s, &effects, stop));
   }
   if (!js_all_finite(s->time, (size_t)s->trial.subjects))
     end_endless_follow_up(s);
@@ -152,29 +163,43 @@ JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
   }
 }
 
-static void take_measurements(js_simulator *s, js_draws *noise) {
-  s->draw(noise, s->key, JS_NOISE_STREAM, true);
+/* Draws the next block of noise for each of up to JS_DRAWS subjects. */
+static void take_measurements(js_simulator *s, const int *subjects, int count) {
+  js_draws noise;
+  noise.count = count;
+  for (int at = 0; at < count; at++) {
+    noise.subject[at] = (uint32_t)subjects[at];
+    noise.block[at] = (uint32_t)s->source[subjects[at]].measured / JS_BLOCK_WORDS;
+    s->source[subjects[at]].measured += JS_BLOCK_WORDS;
+  }
+  s->draw(&noise, s->key, JS_NOISE_STREAM, true);
   if (s->model->degree == 1)
-    add_noise(s, noise, 1);
+    add_noise(s, &noise, 1);
   else
-    add_noise(s, noise, s->model->degree);
-  noise->count = 0;
+    add_noise(s, &noise, s->model->degree);
 }
 
-/* A block of noise serves four visits, so a few more are drawn than are needed. */
+static bool is_due(const js_simulator *s, const js_exposure *exposure, int i) {
+  int next = s->first_visit[i] + s->source[i].measured;
+  return exposure[i].entered & (next < s->first_visit[i + 1]) & (s->visit_time[next] <= exposure[i].reach);
+}
+
+/* A block of noise serves four visits, so a few more are drawn than are needed. Rounds over everyone who
+   needs another block avoid a loop for each subject, whose length could not be predicted. */
 void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
-  js_draws noise;
-  noise.count = 0;
+  int *due = s->due, count = 0;
   for (int i = 0; i < s->trial.subjects; i++) {
-    int first = s->first_visit[i], next = first + s->source[i].measured,
-        end = exposure[i].entered ? s->first_visit[i + 1] : 0;
-    for (; next < end && s->visit_time[next] <= exposure[i].reach; next += JS_BLOCK_WORDS) {
-      noise.subject[noise.count] = (uint32_t)i;
-      noise.block[noise.count++] = (uint32_t)(next - first) / JS_BLOCK_WORDS;
-      if (noise.count == JS_DRAWS)
-        take_measurements(s, &noise);
-    }
-    s->source[i].measured = next - first;
+    due[count] = i;
+    count += is_due(s, exposure, i);
   }
-  take_measurements(s, &noise);
+  while (count > 0) {
+    int served = count;
+    for (int at = 0; at < served; at += JS_DRAWS)
+      take_measurements(s, due + at, served - at < JS_DRAWS ? served - at : JS_DRAWS);
+    count = 0;
+    for (int at = 0; at < served; at++) {
+      int i = due[count] = due[at];
+      count += is_due(s, exposure, i);
+    }
+  }
 }

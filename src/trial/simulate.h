@@ -24,6 +24,7 @@ typedef struct {
   double *entry, *time, *covariate, *visit_time, *value;
   int *event, *treatment, *first_visit;
   js_subject_source *source;
+  int *due; /* scratch */
   js_sorter sorter;
 } js_simulator;
 
