@@ -43,7 +43,7 @@ static js_death death_at(const js_look_data *look, int position, int e) {
   const js_risk *risk = &look->risk;
   if (look->on_schedule)
     return (js_death){position, js_schedule_predict(&look->schedule, risk, position, e),
-                      look->schedule.event[e].theta, 0};
+                      look->schedule.theta[e], 0};
   const double *segment = js_last_segment(&look->paths, risk->subject[position]);
   int degree = look->paths.degree;
   double u = risk->time[e] - segment[JS_ORIGIN];

@@ -134,14 +134,14 @@ JS_INLINE void add_piece(const sweep *w, const js_piece *piece, int degree, int 
 }
 
 JS_INLINE void interpolate_sums(const sweep *w, int e, int width) {
-  double *sums = w->s->sums + (size_t)e * (size_t)width;
+  double *sums = js_sums_at(w->s, e);
   vec weights[VECTORS];
   interpolation_weights(w, e, weights);
   for (int quantity = 0; quantity < width; quantity++) {
     vec sum = {0};
     for (int v = 0; v < VECTORS; v++)
       sum += weights[v] * vec_load(nodes_of(w, quantity, v * LANES));
-    sums[quantity] += vec_sum(sum);
+    sums[js_sum_offset(quantity)] += vec_sum(sum);
   }
 }
 
@@ -155,7 +155,7 @@ JS_INLINE void sum_sweep(const sweep *w, int degree, int columns) {
     if (!w->exact)
       interpolate_sums(w, e, width);
     for (int quantity = 0; w->exact && quantity < width; quantity++)
-      w->s->sums[(size_t)e * (size_t)width + (size_t)quantity] += *nodes_of(w, quantity, e - w->panel.start);
+      js_sums_at(w->s, e)[js_sum_offset(quantity)] += *nodes_of(w, quantity, e - w->panel.start);
   }
 }
 
@@ -171,7 +171,6 @@ void JS_FOR_ISA(js_sum_panels)(js_survivors *s) {
 
 /* The transpose of interpolate_sums. Quantity `terms` gathers the share; the others, share times mean. */
 static void gather_share(const sweep *w, int e, int terms) {
-  const double *mean = w->s->mean + (size_t)e * (size_t)terms;
   vec weights[VECTORS];
   if (!w->exact)
     interpolation_weights(w, e, weights);
@@ -180,7 +179,7 @@ static void gather_share(const sweep *w, int e, int terms) {
     vec share = w->s->share[e] * (w->exact ? vec_select(own_node, vec_all(1), vec_all(0)) : weights[v]);
     vec_add_to(nodes_of(w, terms, v * LANES), share);
     for (int term = 0; term < terms; term++)
-      vec_add_to(nodes_of(w, term, v * LANES), share * mean[term]);
+      vec_add_to(nodes_of(w, term, v * LANES), share * js_means_of(w->s, term)[e]);
   }
 }
 

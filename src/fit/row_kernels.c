@@ -118,8 +118,8 @@ JS_INLINE void weigh_row(const js_survivors *s, row r, double shift, bool shifte
   vec all[] = {one, sx, st, sxx, sxt, sz, szx, szt}; /* in the order of JS_SUM_ONE to JS_SUM_Z_THETA */
 #pragma GCC unroll 4
   for (int i = 0; i < JS_MARKER_SUMS + JS_SUM_ZZ; i += LANES)
-    vec_store(sums + i, vec_sum_each(all + i));
-  sums[JS_MARKER_SUMS + JS_SUM_ZZ] = sums[JS_MARKER_SUMS + JS_SUM_Z];
+    vec_scatter(sums + js_sum_offset(i), js_sum_offset(1), vec_sum_each(all + i));
+  sums[js_sum_offset(js_product_sum(1, 1))] = sums[js_sum_offset(js_term_sum(1))];
 }
 
 /* 0 if nobody is at risk. */
@@ -141,25 +141,25 @@ JS_INLINE double weighted_sum(row r, const double *a, const double *b) {
 
 static void sum_covariate(const js_risk *risk, row r, int column, double *sums) {
   const double *z = js_risk_column(risk, column) + r.first;
-  sums[JS_SUM_Z] = weighted_sum(r, z, NULL);
-  sums[JS_SUM_ZX] = weighted_sum(r, z, r.x);
-  sums[JS_SUM_Z_THETA] = weighted_sum(r, z, r.theta);
+  sums[js_sum_offset(JS_SUM_Z)] = weighted_sum(r, z, NULL);
+  sums[js_sum_offset(JS_SUM_ZX)] = weighted_sum(r, z, r.x);
+  sums[js_sum_offset(JS_SUM_Z_THETA)] = weighted_sum(r, z, r.theta);
   for (int other = 0; other <= column; other++)
-    sums[JS_SUM_ZZ + other] = weighted_sum(r, z, js_risk_column(risk, other) + r.first);
+    sums[js_sum_offset(JS_SUM_ZZ + other)] = weighted_sum(r, z, js_risk_column(risk, other) + r.first);
 }
 
 static void sum_rows(js_survivors *s, int from, int to) {
   for (int e = from; e < to; e++) {
     row r = row_of(s, e);
-    double *sums = s->sums + (size_t)e * (size_t)s->width;
+    double *sums = js_sums_at(s, e);
     s->shift[e] = 0;
     weigh_row(s, r, 0, false, sums);
-    if (!js_is_safe_total(sums[JS_SUM_ONE])) {
+    if (!js_is_safe_total(sums[js_sum_offset(JS_SUM_ONE)])) {
       s->shift[e] = largest_exponent(s, r);
       weigh_row(s, r, s->shift[e], true, sums);
     }
     for (int column = 1; column < s->risk->columns; column++)
-      sum_covariate(s->risk, r, column, sums + js_column_sums(column));
+      sum_covariate(s->risk, r, column, sums + js_sum_offset(js_column_sums(column)));
   }
 }
 
@@ -170,7 +170,7 @@ static void spread_rows(js_survivors *s, int from, int to) {
     for (int term = 0; term < terms; term++) {
       const double *x = term == 0 ? r.x : js_risk_column(s->risk, term - 1) + r.first;
       double *residual = s->residual + (size_t)term * s->risk->stride + r.first;
-      double share = s->share[e], centre = share * s->mean[(size_t)e * (size_t)terms + (size_t)term];
+      double share = s->share[e], centre = share * js_means_of(s, term)[e];
       for (int i = 0; i < r.length; i += LANES)
         vec_add_to(residual + i, vec_load(r.weight + i) * (share * vec_load(x + i) - centre));
     }

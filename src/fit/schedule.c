@@ -9,6 +9,7 @@ static void lay(void *owner, js_arena *arena) {
   js_schedule *s = owner;
   JS_TAKE(arena, s->visit, s->subjects > 0 ? MOST_VISITS : 0);
   JS_TAKE(arena, s->event, s->subjects);
+  JS_TAKE(arena, s->theta, js_padded(s->subjects));
   JS_TAKE(arena, s->place, s->subjects);
   JS_TAKE(arena, s->level, s->capacity);
   JS_TAKE(arena, s->slope, s->capacity);
@@ -100,8 +101,8 @@ static void place_events(js_schedule *s, const js_risk *risk) {
       j++;
     const js_scheduled_visit *visit = &s->visit[j];
     double since = risk->time[e] - visit->mean_time;
-    s->event[e] =
-        (js_scheduled_event){visit, since, visit->level_gain + since * since * visit->slope_variance};
+    s->event[e] = (js_scheduled_event){visit, since};
+    s->theta[e] = visit->level_gain + since * since * visit->slope_variance;
     int death = risk->set[e].survivors, a = arm_at(risk, death);
     s->arm[a].survivors[e] = s->place[death];
     s->arm[!a].survivors[e] = death - s->place[death];

@@ -28,7 +28,7 @@ typedef struct {
 /* An event time's place in the schedule. */
 typedef struct {
   const js_scheduled_visit *visit; /* the latest */
-  double since, theta;             /* `since` is from the visit's mean time */
+  double since;                    /* the visit's mean time */
 } js_scheduled_event;
 
 /* Zero it before js_schedule_prepare. */
@@ -41,6 +41,7 @@ typedef struct {
   int visits; /* 0 if the trial's subjects share no schedule */
   js_scheduled_visit *visit;
   js_scheduled_event *event;
+  double *theta; /* at each event time */
   js_arm arm[JS_ARMS];
   int *place; /* of each position, within its arm */
   double *level, *slope;

@@ -7,15 +7,19 @@
 #include "fit/newton.h"
 #include "fit/survivors.h"
 
+typedef struct js_score js_score;
+typedef void js_event_adder(js_score *score);
+
 /* Zero it before js_score_prepare. */
-typedef struct {
+struct js_score {
   js_equations equations; /* first, so that its callback finds the rest */
   js_arena arena;
   js_look_data look;
   js_survivors survivors;
+  js_event_adder *add_lone_events;
   double sigma2;     /* at which to evaluate */
   double *by_sigma2; /* dU / dsigma2 */
-} js_score;
+};
 
 js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, int degree, js_route route,
                            js_isa isa);

@@ -135,19 +135,12 @@ JS_INLINE void write_sums(js_survivors *s, int first, arm_sums control, arm_sums
   vec z = treated_factor * treated.one, zx = treated_factor * treated.x;
   vec one = control_factor * control.one + z, x = control_factor * control.x + zx;
   vec xx = control_factor * control.xx + treated_factor * treated.xx;
-  for (int lane = 0, e = first; lane < LANES && e < s->risk->times; lane++, e++) {
-    double theta = s->schedule->event[e].theta, *sums = s->sums + (size_t)e * (size_t)s->width;
-    double *treatment = sums + js_column_sums(0);
-    s->shift[e] = shift[lane] + s->theta_factor * theta;
-    sums[JS_SUM_ONE] = one[lane];
-    sums[JS_SUM_X] = x[lane];
-    sums[JS_SUM_THETA] = one[lane] * theta;
-    sums[JS_SUM_XX] = xx[lane];
-    sums[JS_SUM_X_THETA] = x[lane] * theta;
-    treatment[JS_SUM_Z] = treatment[JS_SUM_ZZ] = z[lane];
-    treatment[JS_SUM_ZX] = zx[lane];
-    treatment[JS_SUM_Z_THETA] = z[lane] * theta;
-  }
+  vec theta = vec_load(s->schedule->theta + first);
+  const vec all[] = {one, x, one * theta, xx, x * theta, z, zx, z * theta, z}; /* from JS_SUM_ONE on */
+#pragma GCC unroll 9
+  for (int quantity = 0; quantity < js_column_sums(1); quantity++)
+    vec_store(js_sums_at(s, first) + js_sum_offset(quantity), all[quantity]);
+  vec_store(s->shift + first, shift + s->theta_factor * theta);
 }
 
 void JS_FOR_ISA(js_sum_series)(js_survivors *s, double gamma) {
@@ -160,9 +153,9 @@ void JS_FOR_ISA(js_sum_series)(js_survivors *s, double gamma) {
 /* Adds one event time to an arm's residuals of the marker and of treatment. */
 JS_INLINE void spread_row(const js_survivors *s, int arm, int e, double *marker, double *treatment) {
   row r = row_of(s->schedule, arm, e);
-  const double *mean = s->mean + (ptrdiff_t)2 * e, share = s->share[e], x_factor = s->x_factor;
-  double offset = arm * s->treated + s->theta_factor * s->schedule->event[e].theta - s->shift[e];
-  double centre = share * mean[0], by_arm = share * (arm - mean[1]);
+  double share = s->share[e], x_factor = s->x_factor;
+  double offset = arm * s->treated + s->theta_factor * s->schedule->theta[e] - s->shift[e];
+  double centre = share * js_means_of(s, 0)[e], by_arm = share * (arm - js_means_of(s, 1)[e]);
   for (int i = 0; i < r.count; i += LANES) {
     vec x = predictions(r, i);
     x = i < r.whole ? x : vec_select(last_lanes(r), x, vec_all(0));

@@ -23,7 +23,7 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->sums, times * (size_t)s->width);
   JS_TAKE(arena, s->shift, times);
   JS_TAKE(arena, s->share, times);
-  JS_TAKE(arena, s->mean, times * terms);
+  JS_TAKE(arena, s->mean, s->risk->stride * terms);
   JS_TAKE(arena, s->residual, s->risk->stride * terms);
   JS_TAKE(arena, s->x, s->row_capacity);
   JS_TAKE(arena, s->theta, s->row_capacity);
@@ -83,7 +83,7 @@ static void sum_one_row(js_survivors *s, int e) {
 }
 
 static js_status sum_by_panels(js_survivors *s, double gamma) {
-  size_t times = (size_t)s->risk->times;
+  size_t times = (size_t)js_padded(s->risk->times);
   JS_TRY(js_panels_cover(&s->panels, s->risk, s->paths, gamma, s->stop));
   memset(s->sums, 0, times * (size_t)s->width * sizeof *s->sums);
   memset(s->shift, 0, times * sizeof *s->shift);
@@ -95,7 +95,7 @@ static js_status sum_unheld_rows(js_survivors *s, double gamma) {
   if (s->use_panels)
     JS_TRY(sum_by_panels(s, gamma));
   for (int e = 0; e < s->risk->times && !js_stopped(s->stop); e++) {
-    s->recomputed[e] = !s->use_panels || !js_is_safe_total(s->sums[(size_t)e * (size_t)s->width]);
+    s->recomputed[e] = !s->use_panels || !js_is_safe_total(*js_sums_at(s, e));
     if (s->recomputed[e])
       sum_one_row(s, e);
   }

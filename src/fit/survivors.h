@@ -19,6 +19,17 @@ static inline int js_column_sums(int column) {
   return JS_MARKER_SUMS + column * JS_SUM_ZZ + column * (column + 1) / 2;
 }
 
+/* The same, by term of the score: w x, w x theta, and w x times an `other` that is not a later term. */
+static inline int js_term_sum(int term) {
+  return term == 0 ? JS_SUM_X : js_column_sums(term - 1) + JS_SUM_Z;
+}
+static inline int js_theta_sum(int term) {
+  return term == 0 ? JS_SUM_X_THETA : js_column_sums(term - 1) + JS_SUM_Z_THETA;
+}
+static inline int js_product_sum(int term, int other) {
+  return term == 0 ? JS_SUM_XX : js_column_sums(term - 1) + (other == 0 ? JS_SUM_ZX : JS_SUM_ZZ + other - 1);
+}
+
 /* Sums of weights between 2^-this and 2^this are safe to use unshifted. */
 #define JS_SAFE_EXPONENT 300.0
 static inline bool js_is_safe_total(double total) {
@@ -70,6 +81,19 @@ struct js_survivors {
   bool *recomputed; /* event times whose interpolated sums were out of range */
   double *nodes;    /* scratch for the panel kernels */
 };
+
+/* Sums lie in blocks of JS_PADDING event times, so that a vector holds one quantity of neighbouring times. */
+static inline double *js_sums_at(const js_survivors *s, int e) {
+  return s->sums + (size_t)(e - e % JS_PADDING) * (size_t)s->width + (size_t)(e % JS_PADDING);
+}
+static inline ptrdiff_t js_sum_offset(int quantity) {
+  return (ptrdiff_t)quantity * JS_PADDING;
+}
+
+/* A term's mean at each event time. */
+static inline double *js_means_of(const js_survivors *s, int term) {
+  return s->mean + (size_t)term * s->risk->stride;
+}
 
 js_status js_survivors_prepare(js_survivors *s, const js_look_data *look, js_isa isa);
 void js_survivors_free(js_survivors *s);

@@ -43,6 +43,11 @@ JS_INLINE void vec_store(double *to, vec v) {
 JS_INLINE void vec_add_to(double *to, vec v) {
   vec_store(to, vec_load(to) + v);
 }
+JS_INLINE void vec_scatter(double *to, ptrdiff_t stride, vec v) {
+#pragma GCC unroll 8
+  for (int lane = 0; lane < LANES; lane++)
+    to[lane * stride] = v[lane];
+}
 JS_INLINE vec vec_select(ivec mask, vec yes, vec no) {
   return (vec)((mask & (ivec)yes) | (~mask & (ivec)no));
 }

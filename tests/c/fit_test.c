@@ -92,9 +92,12 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
     assert_ok(sample_fit(s, options, &panels));
     const js_survivors *exact = &direct.score.survivors, *fast = &panels.score.survivors;
     assert_true(fast->use_panels || number % 7 < 3);
-    for (size_t e = 0; e < (size_t)direct.score.look.risk.times; e++) {
-      const double *want = exact->sums + e * (size_t)exact->width,
-                   *got = fast->sums + e * (size_t)exact->width;
+    for (int e = 0; e < direct.score.look.risk.times; e++) {
+      double want[JS_MARKER_SUMS], got[JS_MARKER_SUMS];
+      for (int quantity = 0; quantity < JS_MARKER_SUMS; quantity++) {
+        want[quantity] = js_sums_at(exact, e)[js_sum_offset(quantity)];
+        got[quantity] = js_sums_at(fast, e)[js_sum_offset(quantity)];
+      }
       assert_near(got[JS_SUM_ONE], want[JS_SUM_ONE], 1e-9 * want[JS_SUM_ONE]);
       assert_near(got[JS_SUM_X], want[JS_SUM_X], 1e-9 * sqrt(want[JS_SUM_ONE] * want[JS_SUM_XX]));
       assert_near(got[JS_SUM_XX], want[JS_SUM_XX], 1e-9 * want[JS_SUM_XX]);
