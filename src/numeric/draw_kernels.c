@@ -1,4 +1,4 @@
-/* Loops that the compiler vectorises. A vector maths library would give each instruction set its own last
+/* A vector maths library would give each instruction set its own last
    bits, so Box and Muller's transform uses plain series, in single precision and without fused operations. */
 #include "numeric/draws.h"
 
@@ -7,13 +7,46 @@
 
 #include "numeric/simd.h"
 
+typedef uint32_t words __attribute__((vector_size(LANES * sizeof(uint32_t)), aligned(sizeof(uint32_t))));
+
+/* The 64-bit product of each lane's low half with a factor. */
+JS_INLINE uvec wide_product(uvec a, uint32_t factor) {
+#if LANES == 8
+  return (uvec)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(factor));
+#elif LANES == 4
+  return (uvec)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(factor));
+#else
+  return (uvec){(uint64_t)(uint32_t)a[0] * factor, (uint64_t)(uint32_t)a[1] * factor};
+#endif
+}
+
+JS_INLINE uvec widen(const uint32_t *from) {
+  return __builtin_convertvector(*(const words *)from, uvec);
+}
+
+/* Lanes hold one word each, in their low halves; what the high halves hold is ignored. */
+JS_INLINE void philox_round(uvec word[JS_BLOCK_WORDS], const uint32_t key[2]) {
+  uvec first = wide_product(word[0], PHILOX_M4x32_0), second = wide_product(word[2], PHILOX_M4x32_1);
+  word[0] = second >> 32 ^ word[1] ^ key[0];
+  word[1] = second;
+  word[2] = first >> 32 ^ word[3] ^ key[1];
+  word[3] = first;
+}
+
+/* Random123's philox4x32, which the compiler vectorises at a third of this speed. A test compares the two. */
 static void draw_words(js_draws *draws, js_trial_key key, uint32_t purpose) {
-  philox4x32_key_t philox_key = {{(uint32_t)key.seed, (uint32_t)(key.seed >> 32)}};
-  for (int i = 0, count = draws->count; i < count; i++) {
-    philox4x32_ctr_t counter = {{draws->block[i], purpose, draws->subject[i], key.replicate}};
-    philox4x32_ctr_t block = philox4x32(counter, philox_key);
+  for (int i = draws->count; i % LANES != 0; i++)
+    draws->block[i] = draws->subject[i] = 0;
+  for (int i = 0, count = draws->count; i < count; i += LANES) {
+    uvec word[] = {widen(draws->block + i), (uvec){0} + purpose, widen(draws->subject + i),
+                   (uvec){0} + key.replicate};
+#pragma GCC unroll 10
+    for (uint32_t round = 0; round < PHILOX4x32_DEFAULT_ROUNDS; round++)
+      philox_round(word, (const uint32_t[]){(uint32_t)key.seed + round * PHILOX_W32_0,
+                                            (uint32_t)(key.seed >> 32) + round * PHILOX_W32_1});
+#pragma GCC unroll 4
     for (int w = 0; w < JS_BLOCK_WORDS; w++)
-      draws->word[w][i] = block.v[w];
+      *(words *)(draws->word[w] + i) = __builtin_convertvector(word[w], words);
   }
 }
 

@@ -34,8 +34,8 @@ void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure) {
     double entry = entry_of(trial, i), time = js_cut_follow_up(trial, cut, i);
     bool event = trial->event[i] & ends_by(entry, trial->time[i], cut);
     bool entered = has_entered(entry, event, cut);
-    double slack = ROUNDING * (fabs(entry) + time) + DBL_MIN;
-    exposure[i] = (js_exposure){time + slack * !event, entered, event & entered};
+    const double reach[] = {time + (ROUNDING * (fabs(entry) + time) + DBL_MIN), time};
+    exposure[i] = (js_exposure){reach[event], entered, event & entered};
   }
 }
 

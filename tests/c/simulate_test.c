@@ -74,6 +74,24 @@ TEST(streams_are_philox4x32_10) {
   }
 }
 
+TEST(bulk_words_are_random123s_on_every_instruction_set) {
+  const js_trial_key key = {0xfedcba9876543210, 0x89abcdef};
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
+    for (int count = 1; count <= JS_DRAWS; count++) {
+      js_draws draws;
+      js_draws_for_subjects(&draws, 100000 * count, 100001 * count);
+      for (int i = 0; i < count; i++)
+        draws.block[i] = (uint32_t)i;
+      JS_BY_ISA(js_draw, isa)(&draws, key, count % 5, false);
+      for (int i = 0; i < count; i++) {
+        js_stream stream = js_stream_open(key, 100000 * count + i, count % 5);
+        stream.drawn = JS_BLOCK_WORDS * (uint32_t)i;
+        for (int w = 0; w < JS_BLOCK_WORDS; w++)
+          assert_near(js_uniform_of(draws.word[w][i]), js_uniform(&stream), 0);
+      }
+    }
+}
+
 TEST(bulk_normals_are_box_and_mullers_on_every_instruction_set) {
   js_draws draws, other;
   for (int first = 0; first < 200000; first += JS_DRAWS) {
@@ -116,7 +134,9 @@ TEST(the_sort_is_stable_on_any_keys) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(event_times_invert_the_cumulative_hazard),
-      cmocka_unit_test(a_flat_marker_gives_exponential_times), cmocka_unit_test(streams_are_philox4x32_10),
+      cmocka_unit_test(a_flat_marker_gives_exponential_times),
+      cmocka_unit_test(streams_are_philox4x32_10),
+      cmocka_unit_test(bulk_words_are_random123s_on_every_instruction_set),
       cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
       cmocka_unit_test(the_sort_is_stable_on_any_keys)};
   return cmocka_run_group_tests(tests, NULL, NULL);
