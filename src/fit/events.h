@@ -13,6 +13,12 @@ js_event_adder js_add_lone_events_portable, js_add_lone_events_avx2, js_add_lone
 /* Adds all the others. */
 js_event_adder js_add_tied_events;
 
+/* The lone events' running totals, a vector each: these for each term, and then B's lower triangle. */
+enum { JS_DRIFT, JS_BY_SURVIVOR, JS_BY_DEATH, JS_TERM_TOTALS };
+static inline int js_lane_totals(int terms) {
+  return JS_TERM_TOTALS * terms + terms * (terms + 1) / 2;
+}
+
 /* log2 w, before any shift. */
 static inline double js_death_exponent(const js_score *score, const js_death *death) {
   const js_survivors *s = &score->survivors;

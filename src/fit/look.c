@@ -9,15 +9,20 @@ static void lay(void *owner, js_arena *arena) {
   js_look_data *look = owner;
   JS_TAKE(arena, look->summary, look->risk.capacity);
   JS_TAKE(arena, look->deaths, look->risk.capacity);
+  JS_TAKE(arena, look->first_death.count, look->risk.stride);
+  JS_TAKE(arena, look->first_death.x, look->risk.stride);
+  JS_TAKE(arena, look->first_death.theta, look->risk.stride);
+  JS_TAKE(arena, look->first_death.z, look->risk.stride * (size_t)look->risk.columns);
 }
 
-js_status js_look_prepare(js_look_data *look, const js_trial *shape, int visits, int degree, js_route route) {
+js_status js_look_prepare(js_look_data *look, const js_trial *shape, int visits, int degree, js_route route,
+                          js_isa isa) {
   bool suits_series = route == JS_ROUTE_FASTEST && degree == 1 && shape->covariates == 0 &&
                       shape->subjects <= MOST_SERIES_SUBJECTS;
   look->route = route;
   JS_TRY(js_risk_prepare(&look->risk, shape->subjects, shape->covariates));
   JS_TRY(js_paths_prepare(&look->paths, shape->subjects, visits, degree));
-  JS_TRY(js_schedule_prepare(&look->schedule, suits_series ? shape->subjects : 0, visits));
+  JS_TRY(js_schedule_prepare(&look->schedule, suits_series ? shape->subjects : 0, visits, isa));
   return js_arena_lay(&look->arena, lay, look);
 }
 
@@ -51,13 +56,25 @@ static js_death death_at(const js_look_data *look, int position, int e) {
                     js_polynomial(segment + js_theta_field(degree), 2 * degree, u), 0};
 }
 
+static void note_first_death(js_look_data *look, int e, const js_death *death, int count) {
+  js_first_deaths *first = &look->first_death;
+  first->count[e] = count;
+  first->x[e] = death->x;
+  first->theta[e] = death->theta;
+  for (int j = 0; j < look->risk.columns; j++)
+    first->z[(size_t)j * look->risk.stride + (size_t)e] = js_risk_column(&look->risk, j)[death->position];
+}
+
 static void list_deaths(js_look_data *look) {
   js_death *death = look->deaths;
   for (int e = 0; e < look->risk.times; e++) {
     const js_risk_set *set = &look->risk.set[e];
     for (int d = 0; d < set->deaths; d++)
       *death++ = death_at(look, set->first + set->survivors + d, e);
+    note_first_death(look, e, death - set->deaths, set->deaths);
   }
+  for (int e = look->risk.times; e < js_padded(look->risk.times); e++)
+    note_first_death(look, e, look->deaths, 0);
 }
 
 static double marker_spread(const js_look_data *look) {

@@ -11,8 +11,14 @@ typedef enum { JS_ROUTE_FASTEST, JS_ROUTE_DIRECT, JS_ROUTE_PANELS } js_route;
 typedef struct {
   int position;
   double x, theta;
-  double probability; /* p of the last evaluation */
+  double probability; /* p of the last evaluation, if the event is tied */
 } js_death;
+
+/* The first event of each event time, as arrays that vectors can read. */
+typedef struct {
+  double *count; /* of the time's events; 0 in the padding */
+  double *x, *theta, *z;
+} js_first_deaths;
 
 /* Zero it before js_look_prepare. */
 typedef struct {
@@ -24,10 +30,12 @@ typedef struct {
   js_paths paths;
   js_path_summary *summary; /* by position */
   js_death *deaths;         /* in order of event time */
-  double marker_spread;     /* the root mean square of the last values about the marker's origin, or 1 */
+  js_first_deaths first_death;
+  double marker_spread; /* the root mean square of the last values about the marker's origin, or 1 */
 } js_look_data;
 
-js_status js_look_prepare(js_look_data *look, const js_trial *shape, int visits, int degree, js_route route);
+js_status js_look_prepare(js_look_data *look, const js_trial *shape, int visits, int degree, js_route route,
+                          js_isa isa);
 void js_look_free(js_look_data *look);
 /* The trial must fit the prepared shape, and outlive the looks. */
 void js_look_start(js_look_data *look, const js_trial *trial);

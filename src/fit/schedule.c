@@ -15,13 +15,14 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->slope, s->capacity);
   for (js_arm *arm = s->arm; arm < s->arm + JS_ARMS; arm++) {
     JS_TAKE(arena, arm->position, s->subjects);
-    JS_TAKE(arena, arm->first_visit, s->subjects);
-    JS_TAKE(arena, arm->rss, s->subjects);
+    JS_TAKE(arena, arm->first_visit, s->subjects + JS_PADDING);
+    JS_TAKE(arena, arm->rss, js_padded(s->subjects));
     JS_TAKE(arena, arm->survivors, s->subjects);
   }
 }
 
-js_status js_schedule_prepare(js_schedule *s, int subjects, int visits) {
+js_status js_schedule_prepare(js_schedule *s, int subjects, int visits, js_isa isa) {
+  s->take_visit = JS_BY_ISA(js_take_visit, isa);
   s->subjects = subjects;
   s->capacity = subjects > 0 ? (size_t)visits + (size_t)(MOST_VISITS + 1) * JS_ARMS * JS_PADDING : 0;
   return js_arena_lay(&s->arena, lay, s);
@@ -109,51 +110,28 @@ static void place_events(js_schedule *s, const js_risk *risk) {
   }
 }
 
-/* Lines as arrays. */
-typedef struct {
-  double *restrict level, *restrict slope;
-} lines;
-
-static lines lines_at(const js_schedule *s, size_t start) {
-  return (lines){s->level + start, s->slope + start};
-}
-
-/* The new levels hold the measurements on entry. */
-static void take_visit(js_scheduled_visit visit, int count, lines old, lines new, double *restrict rss) {
-  for (int i = 0; i < count; i++) {
-    double change = new.level[i] - old.level[i], error = change - old.slope[i] * visit.time_step;
-    new.level[i] = old.level[i] + visit.level_gain *change;
-    new.slope[i] = old.slope[i] + visit.slope_gain *error;
-    rss[i] += visit.rss_gain * error * error;
-  }
-}
-
 /* Lays one arm's lines from `start`, and returns where they end. */
-static size_t fit_arm(js_schedule *s, const js_risk *risk, int a, size_t start, double origin,
-                      js_path_summary *summary) {
+static size_t fit_arm(js_schedule *s, const js_risk *risk, int a, size_t start, js_path_summary *summary) {
   js_arm *arm = &s->arm[a];
-  memset(arm->rss, 0, (size_t)arm->count * sizeof *arm->rss);
-  memset(s->slope + start, 0, (size_t)arm->count * sizeof *s->slope);
   for (int j = 0, count = arm->count; count > 0; j++) {
-    const double *value = s->trial->value + j;
-    lines new = lines_at(s, s->visit[j].lines[a] = start);
+    for (int i = 0, longest = arm->first_visit[0]; i < JS_PADDING; i++)
+      arm->first_visit[count + i] = longest; /* so that spare lanes read a visit that exists */
+    s->visit[j].lines[a] = start;
     start += (size_t)js_padded(count);
-    for (int i = 0; i < count; i++)
-      new.level[i] = value[arm->first_visit[i]] - origin;
-    if (j > 0)
-      take_visit(s->visit[j], count, lines_at(s, s->visit[j - 1].lines[a]), new, arm->rss);
-    double next = j + 1 < s->visits ? s->time[j + 1] : NAN;
+    s->take_visit(s, a, j, count);
+    const double *value = s->trial->value + j, next = j + 1 < s->visits ? s->time[j + 1] : NAN;
     for (; count > 0 && !(next <= risk->reach[arm->position[count - 1]]); count--)
-      summary[arm->position[count - 1]] =
-          (js_path_summary){arm->rss[count - 1], value[arm->first_visit[count - 1]] - origin, j - 1};
+      summary[arm->position[count - 1]] = (js_path_summary){
+          arm->rss[count - 1], value[arm->first_visit[count - 1]] - s->marker_origin, j - 1};
   }
   return start;
 }
 
 void js_schedule_fit(js_schedule *s, const js_risk *risk, double marker_origin, js_path_summary *summary) {
+  s->marker_origin = marker_origin;
   part_arms(s, risk);
   place_events(s, risk);
-  fit_arm(s, risk, 1, fit_arm(s, risk, 0, 0, marker_origin, summary), marker_origin, summary);
+  fit_arm(s, risk, 1, fit_arm(s, risk, 0, 0, summary), summary);
 }
 
 double js_schedule_predict(const js_schedule *s, const js_risk *risk, int position, int e) {

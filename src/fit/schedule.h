@@ -6,6 +6,7 @@
 #define JS_FIT_SCHEDULE_H
 
 #include "fit/risk.h"
+#include "numeric/runtime.h"
 
 enum { JS_ARMS = 2 };
 
@@ -31,9 +32,16 @@ typedef struct {
   double since;                    /* the visit's mean time */
 } js_scheduled_event;
 
+typedef struct js_schedule js_schedule;
+
+/* Writes the lines of an arm's first subjects after visit j, in whole vectors. */
+typedef void js_visit_taker(js_schedule *schedule, int arm, int j, int count);
+js_visit_taker js_take_visit_portable, js_take_visit_avx2, js_take_visit_avx512;
+
 /* Zero it before js_schedule_prepare. */
-typedef struct {
+struct js_schedule {
   js_arena arena;
+  js_visit_taker *take_visit;
   int subjects; /* 0 if trials of this shape cannot use a schedule */
   size_t capacity;
   const js_trial *trial;
@@ -44,11 +52,12 @@ typedef struct {
   double *theta; /* at each event time */
   js_arm arm[JS_ARMS];
   int *place; /* of each position, within its arm */
+  double marker_origin;
   double *level, *slope;
-} js_schedule;
+};
 
 /* Makes room for trials of this size; for none if `subjects` is 0. */
-js_status js_schedule_prepare(js_schedule *schedule, int subjects, int visits);
+js_status js_schedule_prepare(js_schedule *schedule, int subjects, int visits, js_isa isa);
 /* Finds whether each subject's visit times are the first of one rising list. */
 void js_schedule_start(js_schedule *schedule, const js_trial *trial);
 /* Whether everyone at risk has also had every visit that is due. */

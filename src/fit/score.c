@@ -29,6 +29,8 @@ static void lay(void *owner, js_arena *arena) {
   js_score *score = owner;
   js_equations_lay(&score->equations, arena);
   JS_TAKE(arena, score->by_sigma2, score->equations.terms);
+  JS_TAKE(arena, score->lone_probability, score->look.risk.stride);
+  JS_TAKE(arena, score->lane_totals, js_lane_totals(score->equations.terms) * JS_PADDING);
 }
 
 js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, int degree, js_route route,
@@ -36,7 +38,7 @@ js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, i
   score->equations.terms = shape->covariates + 2;
   score->equations.evaluate = evaluate;
   score->add_lone_events = JS_BY_ISA(js_add_lone_events, isa);
-  JS_TRY(js_look_prepare(&score->look, shape, visits, degree, route));
+  JS_TRY(js_look_prepare(&score->look, shape, visits, degree, route, isa));
   JS_TRY(js_survivors_prepare(&score->survivors, &score->look, isa));
   return js_arena_lay(&score->arena, lay, score);
 }
@@ -69,8 +71,9 @@ js_status js_score_residuals(js_score *score) {
       residual[at] = -residual[at];
     for (int e = 0; e < risk->times; e++)
       for (int d = 0, count = risk->set[e].deaths; d < count; d++, death++)
-        residual[death->position] += (1 - count * death->probability) *
-                                     (js_death_term(score, death, (int)j) - js_means_of(s, (int)j)[e]);
+        residual[death->position] +=
+            (1 - (count == 1 ? score->lone_probability[e] : count * death->probability)) *
+            (js_death_term(score, death, (int)j) - js_means_of(s, (int)j)[e]);
   }
   return JS_OK;
 }

@@ -17,8 +17,10 @@ struct js_score {
   js_look_data look;
   js_survivors survivors;
   js_event_adder *add_lone_events;
-  double sigma2;     /* at which to evaluate */
-  double *by_sigma2; /* dU / dsigma2 */
+  double sigma2;            /* at which to evaluate */
+  double *by_sigma2;        /* dU / dsigma2 */
+  double *lone_probability; /* p of the last evaluation, by event time */
+  double *lane_totals;      /* scratch for add_lone_events */
 };
 
 js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, int degree, js_route route,

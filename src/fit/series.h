@@ -11,11 +11,11 @@
 enum { JS_MOMENTS = 16 };
 
 /* By event time, for one arm. With v = (X - centre) / radius, which spans [-1, 1], moment k is the sum over
-   survivors of v^k exp(tilt radius v - |tilt| radius). */
+   survivors of v^k exp(tilt radius v), over 2^shift. */
 typedef struct {
   double *centre, *radius;
   double *tilt; /* NaN until the moments are taken */
-  double *moment[JS_MOMENTS];
+  double *shift, *moments;
 } js_series;
 
 #endif

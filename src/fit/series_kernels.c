@@ -4,46 +4,50 @@
 #include <float.h>
 #include <math.h>
 
-/* The sum of w X^2 uses two moments more than its series has terms. */
-enum { TERMS = JS_MOMENTS - 2 };
+/* Only TAKEN moments are summed over subjects, since so many fit in the registers of AVX2. The sum of w X^2
+   uses two moments more than its series has terms. */
+enum { TAKEN = 12, TERMS = JS_MOMENTS - 2 };
 
-/* While |gamma - tilt| radius is within REACH, no weight is out by more than a share of
-   e^REACH REACH^TERMS / TERMS! = 3e-11. */
-#define REACH 1.0
+/* In effect v^k exp((gamma - tilt) radius v) is interpolated at TAKEN Chebyshev nodes. While the exponent is
+   within REACH, the error is under 2e-10 of the sum of weights for k = 2, and 1e-12 for k = 0. */
+#define REACH 0.9
 /* Moments at a tilt of 0 need no exponentials. They serve if they leave gamma some room to move. */
-#define UNTILTED_REACH 0.8
+#define UNTILTED_REACH 0.7
 
-/* One arm's survivors at one event time. */
+/* One arm's survivors at one event time, as v = level scale + slope rate + offset. */
 typedef struct {
   const double *level, *slope;
-  double since;
+  double scale, rate, offset;
   int count, whole; /* `whole` of them fill vectors */
 } row;
 
-JS_INLINE row row_of(const js_schedule *schedule, int arm, int e) {
+JS_INLINE row row_of(const js_schedule *schedule, int arm, int e, double centre, double scale) {
   const js_scheduled_event *event = &schedule->event[e];
   size_t start = event->visit->lines[arm];
   int count = schedule->arm[arm].survivors[e];
-  return (row){schedule->level + start, schedule->slope + start, event->since, count, count / LANES * LANES};
+  return (row){schedule->level + start, schedule->slope + start, scale,
+               scale * event->since,    -scale * centre,         count,
+               count & -LANES};
 }
 
-JS_INLINE vec predictions(row r, int i) {
-  return vec_load(r.level + i) + vec_load(r.slope + i) * r.since;
+JS_INLINE vec values(row r, int i) {
+  return vec_load(r.level + i) * r.scale + (vec_load(r.slope + i) * r.rate + r.offset);
 }
 
 /* The lanes of the last vector that hold survivors. */
 JS_INLINE ivec last_lanes(row r) {
-  return (ivec)(vec_lane_numbers() < (double)(r.count - r.whole));
+  return vec_first_lanes(r.count - r.whole);
 }
 
 static void find_range(row r, double *centre, double *radius) {
-  vec low = vec_all(INFINITY), high = -low;
+  vec last = values(r, r.whole);
+  vec low = vec_select(last_lanes(r), last, vec_all(INFINITY)),
+      high = vec_select(last_lanes(r), last, vec_all(-INFINITY));
   for (int i = 0; i < r.whole; i += LANES) {
-    low = vec_min(low, predictions(r, i));
-    high = vec_max(high, predictions(r, i));
+    low = vec_min(low, values(r, i));
+    high = vec_max(high, values(r, i));
   }
-  double least = vec_least(vec_select(last_lanes(r), vec_min(low, predictions(r, r.whole)), low));
-  double most = -vec_least(-vec_select(last_lanes(r), vec_max(high, predictions(r, r.whole)), high));
+  double least = vec_least(low), most = -vec_least(-high);
   *centre = r.count > 0 ? (most + least) / 2 : 0;
   *radius = r.count > 0 ? (most - least) / 2 : 0;
 }
@@ -52,58 +56,111 @@ void JS_FOR_ISA(js_begin_series)(js_survivors *s) {
   for (int arm = 0; arm < JS_ARMS; arm++) {
     js_series *series = &s->series[arm];
     for (int e = 0; e < s->risk->times; e++) {
-      find_range(row_of(s->schedule, arm, e), &series->centre[e], &series->radius[e]);
+      find_range(row_of(s->schedule, arm, e, 0, 1), &series->centre[e], &series->radius[e]);
       series->tilt[e] = NAN;
     }
   }
 }
 
-JS_INLINE void add_powers(vec moment[JS_MOMENTS], vec weight, vec v) {
-  vec v2 = v * v, v3 = v2 * v, v4 = v2 * v2;
-#pragma GCC unroll 4
-  for (int k = 0; k < JS_MOMENTS; k += 4) {
-    moment[k] += weight;
-    moment[k + 1] += weight * v;
-    moment[k + 2] += weight * v2;
-    moment[k + 3] += weight * v3;
-    weight *= v4;
+/* A row's weights are exp(rate v) over 2^shift. How far the exponents stray from 0 decides the method. */
+typedef enum { FLAT, NEAR, FAR } stray;
+
+JS_INLINE void weigh_two(stray kind, double rate, double shift, const vec v[2], vec weight[2]) {
+#pragma GCC unroll 2
+  for (int j = 0; j < 2; j++)
+    weight[j] = kind == NEAR ? rate / 8 * v[j] : vec_exp2(M_LOG2E * rate * v[j] - shift);
+  if (kind == NEAR)
+    vec_exp_near(weight);
+}
+
+/* A pass of its own, since the moments leave no registers. It writes up to two vectors beyond the row. */
+JS_INLINE void weigh_row(row r, stray kind, double rate, double shift, double *v, double *weight) {
+  for (int i = 0; i <= r.whole; i += 2 * LANES) {
+    vec pair[] = {values(r, i), values(r, i + LANES)}, weights[2];
+    weigh_two(kind, rate, shift, pair, weights);
+#pragma GCC unroll 2
+    for (int j = 0; j < 2; j++) {
+      vec_store(v + i + j * LANES, pair[j]);
+      vec_store(weight + i + j * LANES, weights[j]);
+    }
   }
 }
 
-JS_INLINE void take_moments(js_series *series, int e, row r, bool tilted) {
-  double centre = series->centre[e], radius = series->radius[e], scale = radius > DBL_MIN ? 1 / radius : 0;
-  double rate = M_LOG2E * series->tilt[e] * radius, top = fabs(rate);
-  vec moment[JS_MOMENTS] = {0};
-  for (int i = 0; i < r.whole; i += LANES) {
-    vec v = (predictions(r, i) - centre) * scale;
-    add_powers(moment, tilted ? vec_exp2(rate * v - top) : vec_all(1), v);
+JS_INLINE void add_powers(vec moment[TAKEN], vec weight, vec v, bool is_first) {
+  vec square = v * v, cube = square * v;
+#pragma GCC unroll 4
+  for (int k = 0; k < TAKEN; k += 3) {
+    moment[k] = is_first ? weight : moment[k] + weight;
+    moment[k + 1] = is_first ? weight * v : moment[k + 1] + weight * v;
+    moment[k + 2] = is_first ? weight * square : moment[k + 2] + weight * square;
+    weight *= cube;
   }
-  vec v = vec_select(last_lanes(r), (predictions(r, r.whole) - centre) * scale, vec_all(0));
-  add_powers(moment, vec_select(last_lanes(r), tilted ? vec_exp2(rate * v - top) : vec_all(1), vec_all(0)),
-             v);
-#pragma GCC unroll 8
-  for (int k = 0; k < JS_MOMENTS; k += LANES) {
-    vec sums = vec_sum_each(moment + k);
+}
+
+/* Moments lie in blocks of event times, as the sums do. */
+JS_INLINE double *moment_at(const js_series *series, int e, int k) {
+  size_t time = (size_t)e, lane = time % LANES;
+  return series->moments + (time - lane) * JS_MOMENTS + lane + (size_t)k * LANES;
+}
+
+JS_INLINE void take_moments(js_survivors *s, int arm, int e, stray kind) {
+  js_series *series = &s->series[arm];
+  double radius = series->radius[e], rate = series->tilt[e] * radius, *v = s->x, *weight = s->weight;
+  row r = row_of(s->schedule, arm, e, series->centre[e], radius > DBL_MIN ? 1 / radius : 0);
+  series->shift[e] = kind == FLAT ? 0 : kind == NEAR ? -NEAR_EXP_LOG2_FACTOR : M_LOG2E * fabs(rate);
+  if (kind != FLAT)
+    weigh_row(r, kind, rate, series->shift[e], v, weight);
+  vec moment[TAKEN];
+  add_powers(moment, vec_keep(last_lanes(r), kind == FLAT ? vec_all(1) : vec_load(weight + r.whole)),
+             vec_keep(last_lanes(r), values(r, r.whole)), true);
+  for (int i = 0; i < r.whole; i += LANES)
+    add_powers(moment, kind == FLAT ? vec_all(1) : vec_load(weight + i),
+               kind == FLAT ? values(r, i) : vec_load(v + i), false);
+#pragma GCC unroll 6
+  for (int k = 0; k < TAKEN; k += LANES) {
+    vec rows[LANES];
 #pragma GCC unroll 8
     for (int lane = 0; lane < LANES; lane++)
-      series->moment[k + lane][e] = sums[lane];
+      rows[lane] = k + lane < TAKEN ? moment[k + lane] : vec_all(0);
+    vec_scatter(moment_at(series, e, k), LANES, vec_sum_each(rows));
   }
 }
 
-/* Takes the moments again at each event time whose series does not reach gamma. */
-static void cover(js_survivors *s, int arm, double gamma) {
-  js_series *series = &s->series[arm];
-  for (int e = 0; e < s->risk->times; e++) {
-    if (fabs(gamma - series->tilt[e]) * series->radius[e] <= REACH)
-      continue;
-    if (js_stopped(s->stop))
-      return;
-    series->tilt[e] = fabs(gamma) * series->radius[e] <= UNTILTED_REACH ? 0 : gamma;
-    if (series->tilt[e] == 0)
-      take_moments(series, e, row_of(s->schedule, arm, e), false);
-    else
-      take_moments(series, e, row_of(s->schedule, arm, e), true);
+static void retilt(js_survivors *s, int arm, int e, double gamma) {
+  double swing = fabs(gamma) * s->series[arm].radius[e];
+  s->series[arm].tilt[e] = swing <= UNTILTED_REACH ? 0 : gamma;
+  if (swing <= UNTILTED_REACH)
+    take_moments(s, arm, e, FLAT);
+  else if (swing <= NEAR_EXP_REACH)
+    take_moments(s, arm, e, NEAR);
+  else
+    take_moments(s, arm, e, FAR);
+}
+
+/* At the Chebyshev nodes v^12 equals a polynomial of degree 10, which gives the moments not taken. */
+JS_INLINE void complete_moments(js_series *series, int first) {
+  static const double even_terms[TAKEN / 2] = {-1.0 / 2048, 9.0 / 256, -105.0 / 256, 7.0 / 4, -27.0 / 8, 3};
+#pragma GCC unroll 4
+  for (int k = TAKEN; k < JS_MOMENTS; k++) {
+    vec sum = {0};
+#pragma GCC unroll 6
+    for (int j = 0; j < TAKEN / 2; j++)
+      sum += even_terms[j] * vec_load(moment_at(series, first, k - TAKEN + 2 * j));
+    vec_store(moment_at(series, first, k), sum);
   }
+}
+
+/* Takes the moments again at each of a vector of event times whose series does not reach gamma. */
+JS_INLINE void cover(js_survivors *s, int arm, int first, double gamma) {
+  js_series *series = &s->series[arm];
+  vec step = (gamma - vec_load(series->tilt + first)) * vec_load(series->radius + first);
+  ivec short_of = ~(ivec)(vec_max(step, -step) <= REACH) & vec_first_lanes(s->risk->times - first);
+  if (!vec_any(short_of))
+    return;
+  for (int lane = 0; lane < LANES; lane++)
+    if (short_of[lane])
+      retilt(s, arm, first + lane, gamma);
+  complete_moments(series, first);
 }
 
 /* An arm's sums of w, w X and w X^2, each over 2^shift. */
@@ -113,17 +170,16 @@ typedef struct {
 
 JS_INLINE arm_sums sum_arm(const js_series *series, int e, double gamma, double predictor) {
   vec centre = vec_load(series->centre + e), radius = vec_load(series->radius + e);
-  vec tilt = vec_load(series->tilt + e), step = (gamma - tilt) * radius;
-  vec term = vec_all(1), one = {0}, v = {0}, vv = {0};
+  vec step = (gamma - vec_load(series->tilt + e)) * radius, one = {0}, v = {0}, vv = {0};
 #pragma GCC unroll 16
-  for (int k = 0; k < TERMS; k++) {
-    one += term * vec_load(series->moment[k] + e);
-    v += term * vec_load(series->moment[k + 1] + e);
-    vv += term * vec_load(series->moment[k + 2] + e);
-    term *= step * (1.0 / (k + 1));
+  for (int k = TERMS - 1; k >= 0; k--) {
+    vec ratio = step * (1.0 / (k + 1));
+    one = one * ratio + vec_load(moment_at(series, e, k));
+    v = v * ratio + vec_load(moment_at(series, e, k + 1));
+    vv = vv * ratio + vec_load(moment_at(series, e, k + 2));
   }
   vec x = centre * one + radius * v;
-  vec shift = predictor + M_LOG2E * (gamma * centre + vec_max(tilt, -tilt) * radius);
+  vec shift = predictor + M_LOG2E * gamma * centre + vec_load(series->shift + e);
   return (arm_sums){one, x, centre * x + radius * (centre * v + radius * vv),
                     vec_select((ivec)(one == 0), vec_all(-DBL_MAX), shift)};
 }
@@ -144,39 +200,81 @@ JS_INLINE void write_sums(js_survivors *s, int first, arm_sums control, arm_sums
 }
 
 void JS_FOR_ISA(js_sum_series)(js_survivors *s, double gamma) {
-  cover(s, 0, gamma);
-  cover(s, 1, gamma);
+  for (int arm = 0; arm < JS_ARMS; arm++)
+    for (int e = 0; e < s->risk->times && !js_stopped(s->stop); e += LANES)
+      cover(s, arm, e, gamma);
   for (int e = 0; e < s->risk->times; e += LANES)
     write_sums(s, e, sum_arm(&s->series[0], e, gamma, 0), sum_arm(&s->series[1], e, gamma, s->treated));
 }
 
-/* Adds one event time to an arm's residuals of the marker and of treatment. */
-JS_INLINE void spread_row(const js_survivors *s, int arm, int e, double *marker, double *treatment) {
-  row r = row_of(s->schedule, arm, e);
-  double share = s->share[e], x_factor = s->x_factor;
-  double offset = arm * s->treated + s->theta_factor * s->schedule->theta[e] - s->shift[e];
-  double centre = share * js_means_of(s, 0)[e], by_arm = share * (arm - js_means_of(s, 1)[e]);
-  for (int i = 0; i < r.count; i += LANES) {
-    vec x = predictions(r, i);
-    x = i < r.whole ? x : vec_select(last_lanes(r), x, vec_all(0));
-    vec w = vec_exp2(x_factor * x + offset);
-    w = i < r.whole ? w : vec_select(last_lanes(r), w, vec_all(0));
-    vec_add_to(marker + i, w * (share * x - centre));
-    vec_add_to(treatment + i, w * by_arm);
+/* One arm's residuals. Its weights are taken about each row's centre, and `share` makes up for that. */
+typedef struct {
+  int arm;
+  double gamma;
+  double *share;
+  double *restrict marker, *restrict treatment;
+} spreader;
+
+static void find_shares(const js_survivors *s, spreader to) {
+  const js_series *series = &s->series[to.arm];
+  for (int e = 0; e < s->risk->times; e += LANES) {
+    vec swing = fabs(to.gamma) * vec_load(series->radius + e);
+    vec shift = vec_select((ivec)(swing <= NEAR_EXP_REACH), vec_all(-NEAR_EXP_LOG2_FACTOR), M_LOG2E * swing);
+    vec exponent = to.arm * s->treated + s->x_factor * vec_load(series->centre + e) +
+                   s->theta_factor * vec_load(s->schedule->theta + e) - vec_load(s->shift + e);
+    vec_store(to.share + e, vec_load(s->share + e) * vec_exp2(exponent + shift));
   }
 }
 
+/* What one event time gives to each of its survivors, over the survivor's weight. */
+typedef struct {
+  double shift, per_deviation, marker, treatment;
+} portion;
+
+JS_INLINE void spread_two(spreader to, row r, int i, stray kind, portion p, bool is_last) {
+  ivec live[] = {vec_first_lanes(r.count - i), vec_first_lanes(r.count - i - LANES)};
+  vec deviation[2], weight[2];
+#pragma GCC unroll 2
+  for (int j = 0; j < 2; j++)
+    deviation[j] = is_last ? vec_keep(live[j], values(r, i + j * LANES)) : values(r, i + j * LANES);
+  weigh_two(kind, to.gamma, p.shift, deviation, weight);
+#pragma GCC unroll 2
+  for (int j = 0; j < 2; j++) {
+    vec w = is_last ? vec_keep(live[j], weight[j]) : weight[j];
+    vec_add_to(to.marker + i + j * LANES, w * (p.per_deviation * deviation[j] + p.marker));
+    vec_add_to(to.treatment + i + j * LANES, w * p.treatment);
+  }
+}
+
+JS_INLINE void spread_row(const js_survivors *s, spreader to, int e, stray kind) {
+  double centre = s->series[to.arm].centre[e], share = to.share[e];
+  row r = row_of(s->schedule, to.arm, e, centre, 1);
+  portion p = {M_LOG2E * fabs(to.gamma) * s->series[to.arm].radius[e], share,
+               share * (centre - js_means_of(s, 0)[e]), share * (to.arm - js_means_of(s, 1)[e])};
+  int i = 0;
+  for (; i + 2 * LANES < r.count; i += 2 * LANES)
+    spread_two(to, r, i, kind, p, false);
+  if (r.count > 0)
+    spread_two(to, r, i, kind, p, true);
+}
+
 void JS_FOR_ISA(js_spread_series)(js_survivors *s) {
-  double *marker = s->x, *treatment = s->theta; /* the direct route's rows are free */
   for (int arm = 0; arm < JS_ARMS; arm++) {
     const js_arm *subjects = &s->schedule->arm[arm];
-    memset(marker, 0, (size_t)js_padded(subjects->count) * sizeof *marker);
-    memset(treatment, 0, (size_t)js_padded(subjects->count) * sizeof *treatment);
+    spreader to = {arm, M_LN2 * s->x_factor, s->weight, s->x,
+                   s->theta}; /* the direct route's rows are free */
+    size_t bytes = (size_t)(subjects->count + 2 * LANES) * sizeof(double);
+    memset(to.marker, 0, bytes);
+    memset(to.treatment, 0, bytes);
+    find_shares(s, to);
     for (int e = 0; e < s->risk->times && !js_stopped(s->stop); e++)
-      spread_row(s, arm, e, marker, treatment);
+      if (fabs(to.gamma) * s->series[arm].radius[e] <= NEAR_EXP_REACH)
+        spread_row(s, to, e, NEAR);
+      else
+        spread_row(s, to, e, FAR);
     for (int i = 0; i < subjects->count; i++) {
-      s->residual[subjects->position[i]] = marker[i];
-      s->residual[s->risk->stride + (size_t)subjects->position[i]] = treatment[i];
+      s->residual[subjects->position[i]] = to.marker[i];
+      s->residual[s->risk->stride + (size_t)subjects->position[i]] = to.treatment[i];
     }
   }
 }

@@ -12,8 +12,8 @@ static void lay_series(js_series *series, js_arena *arena, int times) {
   JS_TAKE(arena, series->centre, times);
   JS_TAKE(arena, series->radius, times);
   JS_TAKE(arena, series->tilt, times);
-  for (int k = 0; k < JS_MOMENTS; k++)
-    JS_TAKE(arena, series->moment[k], times);
+  JS_TAKE(arena, series->shift, times);
+  JS_TAKE(arena, series->moments, times * JS_MOMENTS);
 }
 
 static void lay(void *owner, js_arena *arena) {
@@ -103,7 +103,8 @@ static js_status sum_unheld_rows(js_survivors *s, double gamma) {
 }
 
 js_status js_survivors_sum(js_survivors *s, const double *coef, double sigma2) {
-  js_risk_predict(s->risk, coef + 1, M_LOG2E, s->predictor);
+  if (!s->use_series || s->risk->events > s->risk->times) /* the series need it only for tied events */
+    js_risk_predict(s->risk, coef + 1, M_LOG2E, s->predictor);
   s->treated = M_LOG2E * coef[1];
   s->x_factor = M_LOG2E * coef[0];
   s->theta_factor = -M_LOG2E * coef[0] * coef[0] * sigma2 / 2 - 1e-250; /* never 0, for JS_ABSENT */

@@ -52,10 +52,25 @@ JS_INLINE vec vec_select(ivec mask, vec yes, vec no) {
   return (vec)((mask & (ivec)yes) | (~mask & (ivec)no));
 }
 
+JS_INLINE vec vec_gather(const double *from, const int *index) {
+  vec v = {0};
+#pragma GCC unroll 8
+  for (int lane = 0; lane < LANES; lane++)
+    v[lane] = from[index[lane]];
+  return v;
+}
+
 /* 0, 1, 2, ... */
 JS_INLINE vec vec_lane_numbers(void) {
   static const double numbers[] = {0, 1, 2, 3, 4, 5, 6, 7};
   return vec_load(numbers);
+}
+
+JS_INLINE ivec vec_first_lanes(int count) {
+  return (ivec)(vec_lane_numbers() < (double)count);
+}
+JS_INLINE vec vec_keep(ivec mask, vec v) {
+  return (vec)(mask & (ivec)v);
 }
 
 #if LANES == 8
@@ -74,6 +89,9 @@ JS_INLINE double vec_least(vec v) {
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) != 0;
 }
+JS_INLINE bool vec_any(ivec mask) {
+  return _mm512_movepi64_mask((__m512i)mask) != 0;
+}
 #elif LANES == 4
 JS_INLINE vec vec_min(vec a, vec b) {
   return _mm256_min_pd(a, b);
@@ -91,6 +109,9 @@ JS_INLINE double vec_least(vec v) {
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return _mm256_movemask_pd((vec)(a <= b)) != 0;
 }
+JS_INLINE bool vec_any(ivec mask) {
+  return _mm256_movemask_pd((vec)mask) != 0;
+}
 #else
 JS_INLINE vec vec_min(vec a, vec b) {
   return vec_select((ivec)(a < b), a, b);
@@ -106,6 +127,9 @@ JS_INLINE double vec_least(vec v) {
 }
 JS_INLINE bool vec_any_at_most(vec a, vec b) {
   return a[0] <= b[0] || a[1] <= b[1];
+}
+JS_INLINE bool vec_any(ivec mask) {
+  return (mask[0] | mask[1]) != 0;
 }
 #endif
 
@@ -183,6 +207,26 @@ JS_INLINE vec vec_exp2(vec y) {
   vec biased = (y - 0.5) + rounder;
   return vec_exp2_fraction(y - (biased - rounder)) * (vec)((uvec)biased << 52);
 #endif
+}
+
+/* Turns both y into exp(8 y) times a constant, to a relative 4e-11 while |8 y| is within
+   NEAR_EXP_REACH: 8! times Taylor's polynomial, squared three times. The vectors take turns, so that neither
+   waits for its own last step. */
+#define NEAR_EXP_REACH 1.8
+#define NEAR_EXP_LOG2_FACTOR (8 * 15.29920801838728) /* of 8!^8 */
+JS_INLINE void vec_exp_near(vec y[2]) {
+  vec p[2];
+  double coefficient = 1;
+#pragma GCC unroll 8
+  for (int k = 8; k > 0; k--) {
+    coefficient *= k;
+#pragma GCC unroll 2
+    for (int v = 0; v < 2; v++)
+      p[v] = (k == 8 ? y[v] : p[v] * y[v]) + coefficient;
+  }
+#pragma GCC unroll 6
+  for (int step = 0; step < 6; step++)
+    y[step % 2] = p[step % 2] *= p[step % 2];
 }
 
 #endif

@@ -11,12 +11,13 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->entry, n);
   JS_TAKE(arena, s->time, n);
   JS_TAKE(arena, s->covariate, (size_t)n * (size_t)s->model->covariates);
-  JS_TAKE(arena, s->visit_time, n * s->model->visits + JS_BLOCK_WORDS); /* is_due reads ahead */
+  JS_TAKE(arena, s->visit_time, n * s->model->visits);
   JS_TAKE(arena, s->value, n * s->model->visits);
   JS_TAKE(arena, s->event, n);
   JS_TAKE(arena, s->treatment, n);
   JS_TAKE(arena, s->first_visit, n + 1);
   JS_TAKE(arena, s->source, n);
+  JS_TAKE(arena, s->next_visit, n);
   JS_TAKE(arena, s->due, n);
   js_sorter_lay(&s->sorter, arena, n);
 }
@@ -91,6 +92,7 @@ static void enrol(js_simulator *s) {
       for (int w = 0; w < JS_BLOCK_WORDS; w++)
         s->source[i].fate[w] = fates.word[w][at];
       s->source[i].measured = 0;
+      s->next_visit[i] = s->model->schedule[0];
       s->entry[i] = js_piecewise_invert(&s->model->accrual, 0, js_uniform_of(fates.word[JS_ENTRY_WORD][at]));
       s->treatment[i] = js_uniform_of(fates.word[JS_ARM_WORD][at]) < s->model->allocation;
     }
@@ -160,6 +162,7 @@ JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
     for (int w = 0; w < JS_BLOCK_WORDS && w < left; w++)
       s->value[first + w] =
           js_polynomial(s->source[i].path, degree, s->visit_time[first + w]) + sigma * noise->normal[w][at];
+    s->next_visit[i] = left > JS_BLOCK_WORDS ? s->visit_time[first + JS_BLOCK_WORDS] : NAN;
   }
 }
 
@@ -179,18 +182,14 @@ static void take_measurements(js_simulator *s, const int *subjects, int count) {
     add_noise(s, &noise, s->model->degree);
 }
 
-static bool is_due(const js_simulator *s, const js_exposure *exposure, int i) {
-  int next = s->first_visit[i] + s->source[i].measured;
-  return exposure[i].entered & (next < s->first_visit[i + 1]) & (s->visit_time[next] <= exposure[i].reach);
-}
-
 /* A block of noise serves four visits, so a few more are drawn than are needed. Rounds over everyone who
    needs another block avoid a loop for each subject, whose length could not be predicted. */
 void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
+  const double *next_visit = s->next_visit;
   int *due = s->due, count = 0;
-  for (int i = 0; i < s->trial.subjects; i++) {
+  for (int i = 0, subjects = s->trial.subjects; i < subjects; i++) {
     due[count] = i;
-    count += is_due(s, exposure, i);
+    count += exposure[i].entered & (next_visit[i] <= exposure[i].reach);
   }
   while (count > 0) {
     int served = count;
@@ -199,7 +198,7 @@ void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
     count = 0;
     for (int at = 0; at < served; at++) {
       int i = due[count] = due[at];
-      count += is_due(s, exposure, i);
+      count += next_visit[i] <= exposure[i].reach;
     }
   }
 }

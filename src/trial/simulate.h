@@ -24,7 +24,8 @@ typedef struct {
   double *entry, *time, *covariate, *visit_time, *value;
   int *event, *treatment, *first_visit;
   js_subject_source *source;
-  int *due; /* scratch */
+  double *next_visit; /* the time of each subject's first visit without a value, or NaN */
+  int *due;           /* scratch */
   js_sorter sorter;
 } js_simulator;
 
