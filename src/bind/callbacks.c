@@ -3,6 +3,7 @@
 #include <math.h>
 
 enum { SPEND, DRAW, STREAM, FIRST_ERROR };
+enum { TRIES_BEFORE_SLEEP = 500 };
 
 #define STREAM_TYPE "jointseq.stream"
 
@@ -68,9 +69,17 @@ static js_status call(bind_callbacks *callbacks, int arguments, int count, doubl
   return JS_OK;
 }
 
+/* Most calls end sooner than a sleeping thread could be woken, so it pays to keep trying for a while. */
+static void take_lock(bind_callbacks *callbacks) {
+  for (int tries = 0; tries < TRIES_BEFORE_SLEEP; tries++)
+    if (pthread_mutex_trylock(&callbacks->lock) == 0)
+      return;
+  pthread_mutex_lock(&callbacks->lock);
+}
+
 js_status bind_spend(void *context, js_error_kind kind, double t, int look, double *spent) {
   bind_callbacks *callbacks = context;
-  pthread_mutex_lock(&callbacks->lock);
+  take_lock(callbacks);
   lua_pushvalue(callbacks->L, callbacks->base + SPEND);
   lua_pushboolean(callbacks->L, kind == JS_BETA);
   lua_pushnumber(callbacks->L, t);
@@ -82,7 +91,7 @@ js_status bind_spend(void *context, js_error_kind kind, double t, int look, doub
 
 js_status bind_draw_effects(void *context, const js_stream *stream, double *effects) {
   bind_callbacks *callbacks = context;
-  pthread_mutex_lock(&callbacks->lock);
+  take_lock(callbacks);
   *callbacks->stream = *stream;
   lua_pushvalue(callbacks->L, callbacks->base + DRAW);
   lua_pushvalue(callbacks->L, callbacks->base + STREAM);

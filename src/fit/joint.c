@@ -40,6 +40,11 @@ void js_joint_start(js_joint *joint, const js_trial *trial) {
   joint->has_start = false;
 }
 
+void js_joint_restart(js_joint *joint) {
+  js_paths_restart(&joint->score.look.paths);
+  joint->has_start = false;
+}
+
 static js_status settle_sigma2(js_joint *joint) {
   const js_look_data *look = &joint->score.look;
   joint->sigma2 = joint->options.sigma2;

@@ -46,6 +46,8 @@ js_status js_joint_prepare(js_joint *joint, const js_trial *shape, int visits, j
 void js_joint_free(js_joint *joint);
 /* The trial must fit the prepared shape, and outlive the fits. */
 void js_joint_start(js_joint *joint, const js_trial *trial);
+/* The same, for new outcomes and values in the last trial's arrays, whose visit times have not changed. */
+void js_joint_restart(js_joint *joint);
 /* Successive cuts must not go back in time. */
 js_status js_joint_fit(js_joint *joint, const js_exposure *exposure);
 

@@ -53,10 +53,14 @@ static double onset_of(const js_trial *trial, int subject, int degree) {
   return NAN;
 }
 
-void js_paths_start(js_paths *paths, const js_trial *trial) {
-  paths->trial = trial;
+void js_paths_restart(js_paths *paths) {
   paths->marker_origin = NAN;
   paths->opened = false;
+}
+
+void js_paths_start(js_paths *paths, const js_trial *trial) {
+  paths->trial = trial;
+  js_paths_restart(paths);
   for (int i = 0; i < trial->subjects; i++)
     paths->onset[i] = onset_of(trial, i, paths->degree);
 }

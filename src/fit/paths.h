@@ -44,6 +44,8 @@ typedef struct {
 /* Makes room for trials of this size. */
 js_status js_paths_prepare(js_paths *paths, int subjects, int visits, int degree);
 void js_paths_start(js_paths *paths, const js_trial *trial);
+/* Forgets the values taken in, and keeps what depends on the visit times alone. */
+void js_paths_restart(js_paths *paths);
 /* Chooses the marker's origin, unless an earlier look has. Someone must have a visit within the exposures. */
 void js_paths_centre(js_paths *paths, const js_exposure *exposure);
 /* Takes in the visits within the exposures. Successive cuts must not go back in time. */

@@ -12,7 +12,7 @@ enum { TAKEN = 12, TERMS = JS_MOMENTS - 2 };
    within REACH, the error is under 2e-10 of the sum of weights for k = 2, and 1e-12 for k = 0. */
 #define REACH 0.9
 /* Moments at a tilt of 0 need no exponentials. They serve if they leave gamma some room to move. */
-#define UNTILTED_REACH 0.7
+#define UNTILTED_REACH 0.8
 
 /* One arm's survivors at one event time, as v = level scale + slope rate + offset. */
 typedef struct {
@@ -65,24 +65,26 @@ void JS_FOR_ISA(js_begin_series)(js_survivors *s) {
 /* A row's weights are exp(rate v) over 2^shift. How far the exponents stray from 0 decides the method. */
 typedef enum { FLAT, NEAR, FAR } stray;
 
-JS_INLINE void weigh_two(stray kind, double rate, double shift, const vec v[2], vec weight[2]) {
-#pragma GCC unroll 2
-  for (int j = 0; j < 2; j++)
+JS_INLINE void weigh_group(stray kind, double rate, double shift, const vec v[GROUP], vec weight[GROUP]) {
+#pragma GCC unroll 4
+  for (int j = 0; j < GROUP; j++)
     weight[j] = kind == NEAR ? rate / 8 * v[j] : vec_exp2(M_LOG2E * rate * v[j] - shift);
   if (kind == NEAR)
     vec_exp_near(weight);
 }
 
-/* A pass of its own, since the moments leave no registers. It writes up to two vectors beyond the row. */
+/* A pass of its own, since the moments leave no registers. It writes up to a group of vectors beyond the row.
+ */
 JS_INLINE void weigh_row(row r, stray kind, double rate, double shift, double *v, double *weight) {
-  for (int i = 0; i <= r.whole; i += 2 * LANES) {
-    vec pair[] = {values(r, i), values(r, i + LANES)}, weights[2];
-    weigh_two(kind, rate, shift, pair, weights);
-#pragma GCC unroll 2
-    for (int j = 0; j < 2; j++) {
-      vec_store(v + i + j * LANES, pair[j]);
+  for (int i = 0; i <= r.whole; i += GROUP * LANES) {
+    vec group[GROUP], weights[GROUP];
+#pragma GCC unroll 4
+    for (int j = 0; j < GROUP; j++)
+      vec_store(v + i + j * LANES, group[j] = values(r, i + j * LANES));
+    weigh_group(kind, rate, shift, group, weights);
+#pragma GCC unroll 4
+    for (int j = 0; j < GROUP; j++)
       vec_store(weight + i + j * LANES, weights[j]);
-    }
   }
 }
 
@@ -231,16 +233,16 @@ typedef struct {
   double shift, per_deviation, marker, treatment;
 } portion;
 
-JS_INLINE void spread_two(spreader to, row r, int i, stray kind, portion p, bool is_last) {
-  ivec live[] = {vec_first_lanes(r.count - i), vec_first_lanes(r.count - i - LANES)};
-  vec deviation[2], weight[2];
-#pragma GCC unroll 2
-  for (int j = 0; j < 2; j++)
-    deviation[j] = is_last ? vec_keep(live[j], values(r, i + j * LANES)) : values(r, i + j * LANES);
-  weigh_two(kind, to.gamma, p.shift, deviation, weight);
-#pragma GCC unroll 2
-  for (int j = 0; j < 2; j++) {
-    vec w = is_last ? vec_keep(live[j], weight[j]) : weight[j];
+JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bool is_last) {
+  vec deviation[GROUP], weight[GROUP];
+#pragma GCC unroll 4
+  for (int j = 0; j < GROUP; j++)
+    deviation[j] = is_last ? vec_keep(vec_first_lanes(r.count - i - j * LANES), values(r, i + j * LANES))
+                           : values(r, i + j * LANES);
+  weigh_group(kind, to.gamma, p.shift, deviation, weight);
+#pragma GCC unroll 4
+  for (int j = 0; j < GROUP; j++) {
+    vec w = is_last ? vec_keep(vec_first_lanes(r.count - i - j * LANES), weight[j]) : weight[j];
     vec_add_to(to.marker + i + j * LANES, w * (p.per_deviation * deviation[j] + p.marker));
     vec_add_to(to.treatment + i + j * LANES, w * p.treatment);
   }
@@ -252,10 +254,10 @@ JS_INLINE void spread_row(const js_survivors *s, spreader to, int e, stray kind)
   portion p = {M_LOG2E * fabs(to.gamma) * s->series[to.arm].radius[e], share,
                share * (centre - js_means_of(s, 0)[e]), share * (to.arm - js_means_of(s, 1)[e])};
   int i = 0;
-  for (; i + 2 * LANES < r.count; i += 2 * LANES)
-    spread_two(to, r, i, kind, p, false);
+  for (; i + GROUP * LANES < r.count; i += GROUP * LANES)
+    spread_group(to, r, i, kind, p, false);
   if (r.count > 0)
-    spread_two(to, r, i, kind, p, true);
+    spread_group(to, r, i, kind, p, true);
 }
 
 void JS_FOR_ISA(js_spread_series)(js_survivors *s) {
@@ -263,7 +265,7 @@ void JS_FOR_ISA(js_spread_series)(js_survivors *s) {
     const js_arm *subjects = &s->schedule->arm[arm];
     spreader to = {arm, M_LN2 * s->x_factor, s->weight, s->x,
                    s->theta}; /* the direct route's rows are free */
-    size_t bytes = (size_t)(subjects->count + 2 * LANES) * sizeof(double);
+    size_t bytes = (size_t)(subjects->count + GROUP * LANES) * sizeof(double);
     memset(to.marker, 0, bytes);
     memset(to.treatment, 0, bytes);
     find_shares(s, to);

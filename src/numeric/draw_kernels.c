@@ -7,7 +7,8 @@
 
 #include "numeric/simd.h"
 
-typedef uint32_t words __attribute__((vector_size(LANES * sizeof(uint32_t)), aligned(sizeof(uint32_t))));
+/* Two neighbouring words to a lane. */
+typedef uint64_t pairs __attribute__((vector_size(sizeof(uvec)), aligned(sizeof(uint32_t)), may_alias));
 
 /* The 64-bit product of each lane's low half with a factor. */
 JS_INLINE uvec wide_product(uvec a, uint32_t factor) {
@@ -18,10 +19,6 @@ JS_INLINE uvec wide_product(uvec a, uint32_t factor) {
 #else
   return (uvec){(uint64_t)(uint32_t)a[0] * factor, (uint64_t)(uint32_t)a[1] * factor};
 #endif
-}
-
-JS_INLINE uvec widen(const uint32_t *from) {
-  return __builtin_convertvector(*(const words *)from, uvec);
 }
 
 /* Lanes hold one word each, in their low halves; what the high halves hold is ignored. */
@@ -35,18 +32,22 @@ JS_INLINE void philox_round(uvec word[JS_BLOCK_WORDS], const uint32_t key[2]) {
 
 /* Random123's philox4x32, which the compiler vectorises at a third of this speed. A test compares the two. */
 static void draw_words(js_draws *draws, js_trial_key key, uint32_t purpose) {
-  for (int i = draws->count; i % LANES != 0; i++)
+  for (int i = draws->count; i % (2 * LANES) != 0; i++)
     draws->block[i] = draws->subject[i] = 0;
-  for (int i = 0, count = draws->count; i < count; i += LANES) {
-    uvec word[] = {widen(draws->block + i), (uvec){0} + purpose, widen(draws->subject + i),
-                   (uvec){0} + key.replicate};
+  for (int i = 0, count = draws->count; i < count; i += 2 * LANES) {
+    uvec block = *(const pairs *)(draws->block + i), subject = *(const pairs *)(draws->subject + i);
+    uvec low[] = {block, (uvec){0} + purpose, subject, (uvec){0} + key.replicate};
+    uvec high[] = {block >> 32, low[1], subject >> 32, low[3]};
 #pragma GCC unroll 10
-    for (uint32_t round = 0; round < PHILOX4x32_DEFAULT_ROUNDS; round++)
-      philox_round(word, (const uint32_t[]){(uint32_t)key.seed + round * PHILOX_W32_0,
-                                            (uint32_t)(key.seed >> 32) + round * PHILOX_W32_1});
+    for (uint32_t round = 0; round < PHILOX4x32_DEFAULT_ROUNDS; round++) {
+      const uint32_t round_key[] = {(uint32_t)key.seed + round * PHILOX_W32_0,
+                                    (uint32_t)(key.seed >> 32) + round * PHILOX_W32_1};
+      philox_round(low, round_key);
+      philox_round(high, round_key);
+    }
 #pragma GCC unroll 4
     for (int w = 0; w < JS_BLOCK_WORDS; w++)
-      *(words *)(draws->word[w] + i) = __builtin_convertvector(word[w], words);
+      *(pairs *)(draws->word[w] + i) = (low[w] & UINT32_MAX) | high[w] << 32;
   }
 }
 

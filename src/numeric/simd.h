@@ -209,24 +209,26 @@ JS_INLINE vec vec_exp2(vec y) {
 #endif
 }
 
-/* Turns both y into exp(8 y) times a constant, to a relative 4e-11 while |8 y| is within
-   NEAR_EXP_REACH: 8! times Taylor's polynomial, squared three times. The vectors take turns, so that neither
-   waits for its own last step. */
+/* Vectors whose steps take turns, so that none waits for its own last step. At most two of the widest. */
+enum { GROUP = LANES == 8 ? 2 : 4 };
+
+/* Turns each y into exp(8 y) times a constant, to a relative 4e-11 while |8 y| is within NEAR_EXP_REACH: it
+   is 8! times Taylor's polynomial, squared three times. */
 #define NEAR_EXP_REACH 1.8
 #define NEAR_EXP_LOG2_FACTOR (8 * 15.29920801838728) /* of 8!^8 */
-JS_INLINE void vec_exp_near(vec y[2]) {
-  vec p[2];
+JS_INLINE void vec_exp_near(vec y[GROUP]) {
+  vec p[GROUP];
   double coefficient = 1;
 #pragma GCC unroll 8
   for (int k = 8; k > 0; k--) {
     coefficient *= k;
-#pragma GCC unroll 2
-    for (int v = 0; v < 2; v++)
+#pragma GCC unroll 4
+    for (int v = 0; v < GROUP; v++)
       p[v] = (k == 8 ? y[v] : p[v] * y[v]) + coefficient;
   }
-#pragma GCC unroll 6
-  for (int step = 0; step < 6; step++)
-    y[step % 2] = p[step % 2] *= p[step % 2];
+#pragma GCC unroll 12
+  for (int step = 0; step < 3 * GROUP; step++)
+    y[step % GROUP] = p[step % GROUP] *= p[step % GROUP];
 }
 
 #endif

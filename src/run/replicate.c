@@ -17,6 +17,7 @@ static void lay(void *owner, js_arena *arena) {
 
 js_status js_worker_prepare(js_worker *w, const js_study *study) {
   w->study = study;
+  w->keeps_visits = false;
   JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->fit.isa));
   w->analysed = w->simulator.trial;
   w->analysed.covariates = study->covariates;
@@ -67,8 +68,11 @@ static js_status fit_joint(js_worker *w, int k) {
   js_history *history = w->joint_history;
   const js_variance *variance = js_chosen_variance(&w->joint);
   size_t length = (size_t)variance->length;
-  if (k == 0)
+  if (k == 0 && w->keeps_visits)
+    js_joint_restart(&w->joint);
+  else if (k == 0)
     js_joint_start(&w->joint, &w->analysed);
+  w->keeps_visits = !js_visits_vary(&w->study->model);
   js_simulator_measure(&w->simulator, w->exposure);
   js_status status = js_joint_fit(&w->joint, w->exposure);
   history->estimate[k] = status == JS_OK ? w->joint.coef[JS_TREATMENT_TERM] : NAN;

@@ -23,6 +23,7 @@ typedef struct {
   js_cut cut[JS_MAX_LOOKS];
   int events; /* eventual; known only for looks by event count */
   js_joint joint;
+  bool keeps_visits; /* the next trial's visit times are those that `joint` last saw */
   js_cox cox;
   double *ahead; /* each look's js_variance.ahead */
   js_history *joint_history, *cox_history;

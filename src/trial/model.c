@@ -4,13 +4,13 @@
 
 #include "numeric/sort.h"
 
-static js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at,
-                           double *path) {
+JS_INLINE js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                              int degree, double *path) {
   if (model->draw_effects) {
     js_stream stream = js_stream_open(key, (int)effects->subject[at], JS_EFFECTS_STREAM);
     return model->draw_effects(model->context, &stream, path);
   }
-  for (int j = 0, terms = model->degree + 1; j < terms; j++) {
+  for (int j = 0, terms = degree + 1; j < terms; j++) {
     double value = model->mean[j];
     for (int k = 0; k <= j; k++)
       value += model->root[j * terms + k] * effects->normal[k][at];
@@ -20,31 +20,37 @@ static js_status draw_path(const js_model *model, js_trial_key key, const js_dra
 }
 
 /* Returns their effect on the log hazard. */
-static double draw_covariates(const js_model *model, js_stream stream, js_person person) {
+static double draw_covariates(const js_model *model, js_stream stream, const js_person *person) {
   double effect = 0;
   for (int j = 0; j < model->covariates; j++) {
     const js_covariate_law *law = &model->covariate[j];
     double deviation = law->binary ? js_uniform(&stream) < law->mean : law->sd * js_gaussian(&stream);
-    person.covariate[(size_t)j * person.stride] = law->binary ? deviation : law->mean + deviation;
+    person->covariate[(size_t)j * person->stride] = law->binary ? deviation : law->mean + deviation;
     effect += law->effect * deviation;
   }
   return effect;
 }
 
-js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
-                         js_person person, js_hazard *hazard) {
-  JS_TRY(draw_path(model, key, effects, at, person.path));
-  if (model->degree > 0)
-    person.path[1] += person.treated * model->slope_effect;
+JS_INLINE js_status draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                                const js_person *person, js_hazard *hazard, int degree) {
+  JS_TRY(draw_path(model, key, effects, at, degree, person->path));
+  if (degree > 0)
+    person->path[1] += person->treated * model->slope_effect;
   hazard->baseline = &model->baseline;
-  hazard->degree = model->degree;
-  double size = 0, offset = person.treated * model->eta;
+  hazard->degree = degree;
+  double size = 0, offset = person->treated * model->eta;
   if (model->covariates > 0)
     offset +=
         draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
-  for (int j = 0; j <= model->degree; j++)
-    size += fabs(hazard->exponent[j] = model->gamma * person.path[j] + (j == 0 ? offset : 0));
+  for (int j = 0; j <= degree; j++)
+    size += fabs(hazard->exponent[j] = model->gamma * person->path[j] + (j == 0 ? offset : 0));
   return isfinite(size) ? JS_OK : JS_OVERFLOW;
+}
+
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                         const js_person *person, js_hazard *hazard) {
+  return model->degree == 1 ? draw_person(model, key, effects, at, person, hazard, 1)
+                            : draw_person(model, key, effects, at, person, hazard, model->degree);
 }
 
 /* The expectation is a lattice sum over arm, entry and the hazard level, with dropout as a weight. Only the
@@ -71,7 +77,7 @@ static js_status add_member(population *all, const js_model *model, const js_dra
   double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
   js_hazard hazard;
-  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, (js_person){treated, path, covariate, 1},
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, &(js_person){treated, path, covariate, 1},
                         &hazard));
   double time = js_event_time(&hazard, -log((i + 0.5) / POPULATION), horizon);
   if (isnan(time))

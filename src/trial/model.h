@@ -37,6 +37,10 @@ typedef struct {
   double schedule[JS_MAX_SCHEDULE], jitter, missed;
 } js_model;
 
+static inline bool js_visits_vary(const js_model *model) {
+  return model->jitter > 0 || model->missed > 0;
+}
+
 typedef struct {
   bool treated;
   double *path, *covariate; /* to be filled; covariate j goes to covariate[j * stride] */
@@ -45,7 +49,7 @@ typedef struct {
 
 /* Draws the path and covariates of the subject at place `at` among draws of JS_EFFECTS_STREAM. */
 js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
-                         js_person person, js_hazard *hazard);
+                         const js_person *person, js_hazard *hazard);
 
 /* The calendar times by which the given shares of all eventual events are expected. */
 js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop,

@@ -22,16 +22,12 @@ static void lay(void *owner, js_arena *arena) {
   js_sorter_lay(&s->sorter, arena, n);
 }
 
-static bool visits_vary(const js_model *model) {
-  return model->jitter > 0 || model->missed > 0;
-}
-
 /* The first visit is always held on time, and no other is moved before it. Returns the number held. */
 static int draw_visits(const js_model *model, js_stream *stream, double *times) {
   int held = 0;
   for (int j = 0; j < model->visits; j++) {
     double time = model->schedule[j];
-    if (j > 0 && visits_vary(model)) {
+    if (j > 0 && js_visits_vary(model)) {
       double earliest = fmax(time - model->jitter, model->schedule[0]);
       time = earliest + (time + model->jitter - earliest) * js_uniform(stream);
       if (js_uniform(stream) < model->missed)
@@ -63,7 +59,7 @@ js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subje
   JS_TRY(js_arena_lay(&s->arena, lay, s));
   s->trial = (js_trial){subjects, model->covariates, s->entry,       s->time,       s->event, s->treatment,
                         NULL,     s->covariate,      s->first_visit, s->visit_time, s->value};
-  if (!visits_vary(model))
+  if (!js_visits_vary(model))
     plan_visits(s, (js_trial_key){0});
   return JS_OK;
 }
@@ -109,7 +105,7 @@ static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop
   for (int at = 0, i = first; at < count; at++, i++) {
     js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects};
     JS_TRY(js_stopped(stop) ? JS_INTERRUPTED
-                            : js_draw_person(s->model, s->key, effects, at, person, &hazard[at]));
+                            : js_draw_person(s->model, s->key, effects, at, &person, &hazard[at]));
   }
   for (int at = 0, i = first; at < count; at++, i++) {
     level[at] = -log(js_uniform_of(s->source[i].fate[JS_EVENT_WORD]));
@@ -148,21 +144,23 @@ js_status js_simulator_draw(js_simulator *s, js_trial_key key, js_stop stop) {
   }
   if (!js_all_finite(s->time, (size_t)s->trial.subjects))
     end_endless_follow_up(s);
-  if (visits_vary(s->model))
+  if (js_visits_vary(s->model))
     plan_visits(s, key);
   return JS_OK;
 }
 
 JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
   double sigma = sqrt(s->model->sigma2);
+  bool vary = js_visits_vary(s->model);
   for (int at = 0; at < noise->count; at++) {
     uint32_t i = noise->subject[at];
-    int first = s->first_visit[i] + (int)noise->block[at] * JS_BLOCK_WORDS,
-        left = s->first_visit[i + 1] - first;
+    int done = (int)noise->block[at] * JS_BLOCK_WORDS, first = s->first_visit[i] + done;
+    int left = s->first_visit[i + 1] - first;
+    const double *time = s->visit_time + (vary ? first : done); /* the first subject's stay in cache */
+    double *restrict value = s->value + first;
     for (int w = 0; w < JS_BLOCK_WORDS && w < left; w++)
-      s->value[first + w] =
-          js_polynomial(s->source[i].path, degree, s->visit_time[first + w]) + sigma * noise->normal[w][at];
-    s->next_visit[i] = left > JS_BLOCK_WORDS ? s->visit_time[first + JS_BLOCK_WORDS] : NAN;
+      value[w] = js_polynomial(s->source[i].path, degree, time[w]) + sigma * noise->normal[w][at];
+    s->next_visit[i] = left > JS_BLOCK_WORDS ? time[JS_BLOCK_WORDS] : NAN;
   }
 }
 

@@ -47,7 +47,8 @@ function M.family(declaration)
     local inside, looks = make(...)
     local function spending(t, total, look)
       if type(t) ~= "number" or t ~= t then kinds.check(kinds.extended, t, "t") end
-      if not kinds.fraction.test(total) then kinds.check(kinds.fraction, total, "the total") end
+      local is_fraction = type(total) == "number" and total > 0 and total <= 1 -- spelt out: simulations wait on this
+      if not is_fraction then kinds.check(kinds.fraction, total, "the total") end
       if t <= 0 then return 0 end
       return t >= 1 and total or inside(t, total, look)
     end
@@ -68,7 +69,7 @@ end
 function M.call(role, f, t, total, look)
   local ok, spent = pcall(f, t, total, look)
   if not ok then errors.fail("the %s function failed at t = %s: %s", role, format.short(t), errors.text(spent)) end
-  if not kinds.is_finite(spent) or spent < -ROUNDING * total or spent > total + ROUNDING * total then
+  if not (type(spent) == "number" and spent >= -ROUNDING * total and spent <= total + ROUNDING * total) then
     errors.fail(
       "the %s function must give a number from 0 to the total, %s; at t = %s it gave %s",
       role,
