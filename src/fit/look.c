@@ -87,10 +87,9 @@ static double marker_spread(const js_look_data *look) {
 js_status js_look_take(js_look_data *look, const js_exposure *exposure) {
   JS_TRY(js_risk_build(&look->risk, look->paths.trial, exposure, look->paths.onset));
   js_paths_centre(&look->paths, exposure);
-  look->on_schedule = js_schedule_is_kept(&look->schedule, &look->risk);
-  if (look->on_schedule)
-    js_schedule_fit(&look->schedule, &look->risk, look->paths.marker_origin, look->summary);
-  else
+  look->on_schedule = js_schedule_is_kept(&look->schedule, &look->risk) &&
+                      js_schedule_fit(&look->schedule, &look->risk, look->paths.marker_origin, look->summary);
+  if (!look->on_schedule)
     fit_each_path(look, exposure);
   list_deaths(look);
   look->marker_spread = marker_spread(look);

@@ -5,6 +5,9 @@
 
 enum { MOST_VISITS = 1000 };
 
+/* Rounding costs a variance about DBL_EPSILON times the square of the range, counted in typical gaps. */
+enum { MOST_GAPS = 200 };
+
 static void lay(void *owner, js_arena *arena) {
   js_schedule *s = owner;
   JS_TAKE(arena, s->visit, s->subjects > 0 ? MOST_VISITS : 0);
@@ -118,7 +121,7 @@ static size_t fit_arm(js_schedule *s, const js_risk *risk, int a, size_t start, 
       arm->first_visit[count + i] = longest; /* so that spare lanes read a visit that exists */
     s->visit[j].lines[a] = start;
     start += (size_t)js_padded(count);
-    s->take_visit(s, a, j, count);
+    s->farthest_value = fmax(s->farthest_value, s->take_visit(s, a, j, count));
     const double *value = s->trial->value + j, next = j + 1 < s->visits ? s->time[j + 1] : NAN;
     for (; count > 0 && !(next <= risk->reach[arm->position[count - 1]]); count--)
       summary[arm->position[count - 1]] = (js_path_summary){
@@ -127,11 +130,21 @@ static size_t fit_arm(js_schedule *s, const js_risk *risk, int a, size_t start, 
   return start;
 }
 
-void js_schedule_fit(js_schedule *s, const js_risk *risk, double marker_origin, js_path_summary *summary) {
+/* The typical gap is the median one between neighbours' last values, which no outlier can move. */
+static bool is_tame(const js_schedule *s, const js_path_summary *summary, int count) {
+  int wide_gaps = 0;
+  for (int at = 1; at < count; at++)
+    wide_gaps += MOST_GAPS * fabs(summary[at].last_value - summary[at - 1].last_value) > s->farthest_value;
+  return 2 * wide_gaps >= count;
+}
+
+bool js_schedule_fit(js_schedule *s, const js_risk *risk, double marker_origin, js_path_summary *summary) {
   s->marker_origin = marker_origin;
+  s->farthest_value = 0;
   part_arms(s, risk);
   place_events(s, risk);
   fit_arm(s, risk, 1, fit_arm(s, risk, 0, 0, summary), summary);
+  return is_tame(s, summary, risk->count);
 }
 
 double js_schedule_predict(const js_schedule *s, const js_risk *risk, int position, int e) {

@@ -34,8 +34,9 @@ typedef struct {
 
 typedef struct js_schedule js_schedule;
 
-/* Writes the lines of an arm's first subjects after visit j, in whole vectors. */
-typedef void js_visit_taker(js_schedule *schedule, int arm, int j, int count);
+/* Writes the lines of an arm's first subjects after visit j, in whole vectors. Returns the largest
+   distance of a value from the origin. */
+typedef double js_visit_taker(js_schedule *schedule, int arm, int j, int count);
 js_visit_taker js_take_visit_portable, js_take_visit_avx2, js_take_visit_avx512;
 
 /* Zero it before js_schedule_prepare. */
@@ -52,7 +53,7 @@ struct js_schedule {
   double *theta; /* at each event time */
   js_arm arm[JS_ARMS];
   int *place; /* of each position, within its arm */
-  double marker_origin;
+  double marker_origin, farthest_value;
   double *level, *slope;
 };
 
@@ -62,8 +63,9 @@ js_status js_schedule_prepare(js_schedule *schedule, int subjects, int visits, j
 void js_schedule_start(js_schedule *schedule, const js_trial *trial);
 /* Whether everyone at risk has also had every visit that is due. */
 bool js_schedule_is_kept(const js_schedule *schedule, const js_risk *risk);
-/* Fits every line of a look that keeps the schedule, and sums each path up by position. */
-void js_schedule_fit(js_schedule *schedule, const js_risk *risk, double marker_origin,
+/* Fits every line of a look that keeps the schedule, and sums each path up by position. False if some value
+   is so wild that moments over its range would lose the digits of the rest. */
+bool js_schedule_fit(js_schedule *schedule, const js_risk *risk, double marker_origin,
                      js_path_summary *summary);
 /* The prediction for the subject at a position, who must be at risk at event time e. */
 double js_schedule_predict(const js_schedule *schedule, const js_risk *risk, int position, int e);

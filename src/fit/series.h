@@ -1,14 +1,14 @@
 /* The series route to the risk-set sums, for subjects who keep a schedule and have no covariates.
 
    Within one arm at one event time only gamma X varies between subjects. So one pass takes the moments of X,
-   and they give the sums at any eta and sigma2, and as a Taylor series at any gamma nearby. Most fits need no
+   and they give the sums at any eta and sigma2, and as a series at any gamma nearby. Most fits need no
    second pass until the residuals. */
 #ifndef JS_FIT_SERIES_H
 #define JS_FIT_SERIES_H
 
 #include "fit/schedule.h"
 
-enum { JS_MOMENTS = 16 };
+enum { JS_MOMENTS = 12 }; /* as many as the registers of AVX2 can gather */
 
 /* By event time, for one arm. With v = (X - centre) / radius, which spans [-1, 1], moment k is the sum over
    survivors of v^k exp(tilt radius v), over 2^shift. */

@@ -4,15 +4,14 @@
 #include <float.h>
 #include <math.h>
 
-/* Only TAKEN moments are summed over subjects, since so many fit in the registers of AVX2. The sum of w X^2
-   uses two moments more than its series has terms. */
-enum { TAKEN = 12, TERMS = JS_MOMENTS - 2 };
+/* The sum of w X^2 uses two moments more than the weights' polynomial has terms. */
+enum { TERMS = JS_MOMENTS - 2, TAYLOR_TERMS = 14 };
 
-/* In effect v^k exp((gamma - tilt) radius v) is interpolated at TAKEN Chebyshev nodes. While the exponent is
-   within REACH, the error is under 2e-10 of the sum of weights for k = 2, and 1e-12 for k = 0. */
-#define REACH 0.9
+/* While |gamma - tilt| radius is within REACH, no weight is out by more than a share of about
+   e^REACH REACH^TERMS / TERMS! / 2^(TERMS - 1) = 3e-10. */
+#define REACH 0.85
 /* Moments at a tilt of 0 need no exponentials. They serve if they leave gamma some room to move. */
-#define UNTILTED_REACH 0.8
+#define UNTILTED_REACH 0.75
 
 /* One arm's survivors at one event time, as v = level scale + slope rate + offset. */
 typedef struct {
@@ -73,8 +72,7 @@ JS_INLINE void weigh_group(stray kind, double rate, double shift, const vec v[GR
     vec_exp_near(weight);
 }
 
-/* A pass of its own, since the moments leave no registers. It writes up to a group of vectors beyond the row.
- */
+/* A pass of its own, since the moments leave no registers. It overruns the row by up to a group. */
 JS_INLINE void weigh_row(row r, stray kind, double rate, double shift, double *v, double *weight) {
   for (int i = 0; i <= r.whole; i += GROUP * LANES) {
     vec group[GROUP], weights[GROUP];
@@ -88,10 +86,10 @@ JS_INLINE void weigh_row(row r, stray kind, double rate, double shift, double *v
   }
 }
 
-JS_INLINE void add_powers(vec moment[TAKEN], vec weight, vec v, bool is_first) {
+JS_INLINE void add_powers(vec moment[JS_MOMENTS], vec weight, vec v, bool is_first) {
   vec square = v * v, cube = square * v;
 #pragma GCC unroll 4
-  for (int k = 0; k < TAKEN; k += 3) {
+  for (int k = 0; k < JS_MOMENTS; k += 3) {
     moment[k] = is_first ? weight : moment[k] + weight;
     moment[k + 1] = is_first ? weight * v : moment[k + 1] + weight * v;
     moment[k + 2] = is_first ? weight * square : moment[k + 2] + weight * square;
@@ -112,57 +110,47 @@ JS_INLINE void take_moments(js_survivors *s, int arm, int e, stray kind) {
   series->shift[e] = kind == FLAT ? 0 : kind == NEAR ? -NEAR_EXP_LOG2_FACTOR : M_LOG2E * fabs(rate);
   if (kind != FLAT)
     weigh_row(r, kind, rate, series->shift[e], v, weight);
-  vec moment[TAKEN];
+  vec moment[JS_MOMENTS];
   add_powers(moment, vec_keep(last_lanes(r), kind == FLAT ? vec_all(1) : vec_load(weight + r.whole)),
              vec_keep(last_lanes(r), values(r, r.whole)), true);
   for (int i = 0; i < r.whole; i += LANES)
     add_powers(moment, kind == FLAT ? vec_all(1) : vec_load(weight + i),
                kind == FLAT ? values(r, i) : vec_load(v + i), false);
 #pragma GCC unroll 6
-  for (int k = 0; k < TAKEN; k += LANES) {
+  for (int k = 0; k < JS_MOMENTS; k += LANES) {
     vec rows[LANES];
 #pragma GCC unroll 8
     for (int lane = 0; lane < LANES; lane++)
-      rows[lane] = k + lane < TAKEN ? moment[k + lane] : vec_all(0);
-    vec_scatter(moment_at(series, e, k), LANES, vec_sum_each(rows));
+      rows[lane] = k + lane < JS_MOMENTS ? moment[k + lane] : vec_all(0);
+    vec sums = vec_sum_each(rows);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < LANES; lane++)
+      if (k + lane < JS_MOMENTS)
+        *moment_at(series, e, k + lane) = sums[lane];
   }
 }
 
 static void retilt(js_survivors *s, int arm, int e, double gamma) {
   double swing = fabs(gamma) * s->series[arm].radius[e];
-  s->series[arm].tilt[e] = swing <= UNTILTED_REACH ? 0 : gamma;
-  if (swing <= UNTILTED_REACH)
+  bool is_flat = swing <= UNTILTED_REACH && !s->exact_series;
+  s->series[arm].tilt[e] = is_flat ? 0 : gamma;
+  if (is_flat)
     take_moments(s, arm, e, FLAT);
-  else if (swing <= NEAR_EXP_REACH)
+  else if (swing <= NEAR_EXP_REACH && !s->exact_series)
     take_moments(s, arm, e, NEAR);
   else
     take_moments(s, arm, e, FAR);
-}
-
-/* At the Chebyshev nodes v^12 equals a polynomial of degree 10, which gives the moments not taken. */
-JS_INLINE void complete_moments(js_series *series, int first) {
-  static const double even_terms[TAKEN / 2] = {-1.0 / 2048, 9.0 / 256, -105.0 / 256, 7.0 / 4, -27.0 / 8, 3};
-#pragma GCC unroll 4
-  for (int k = TAKEN; k < JS_MOMENTS; k++) {
-    vec sum = {0};
-#pragma GCC unroll 6
-    for (int j = 0; j < TAKEN / 2; j++)
-      sum += even_terms[j] * vec_load(moment_at(series, first, k - TAKEN + 2 * j));
-    vec_store(moment_at(series, first, k), sum);
-  }
 }
 
 /* Takes the moments again at each of a vector of event times whose series does not reach gamma. */
 JS_INLINE void cover(js_survivors *s, int arm, int first, double gamma) {
   js_series *series = &s->series[arm];
   vec step = (gamma - vec_load(series->tilt + first)) * vec_load(series->radius + first);
-  ivec short_of = ~(ivec)(vec_max(step, -step) <= REACH) & vec_first_lanes(s->risk->times - first);
-  if (!vec_any(short_of))
-    return;
-  for (int lane = 0; lane < LANES; lane++)
+  double reach = s->exact_series ? -1 : REACH;
+  ivec short_of = ~(ivec)(vec_max(step, -step) <= reach) & vec_first_lanes(s->risk->times - first);
+  for (int lane = 0; vec_any(short_of) && lane < LANES; lane++)
     if (short_of[lane])
       retilt(s, arm, first + lane, gamma);
-  complete_moments(series, first);
 }
 
 /* An arm's sums of w, w X and w X^2, each over 2^shift. */
@@ -170,15 +158,30 @@ typedef struct {
   vec one, x, xx, shift;
 } arm_sums;
 
+/* Interpolates exp(step v) at ten Chebyshev nodes, where v^10 equals an even polynomial of degree 8. */
+JS_INLINE void weight_polynomial(vec step, vec term[TAYLOR_TERMS]) {
+  static const double even_terms[TERMS / 2] = {1.0 / 512, -25.0 / 256, 25.0 / 32, -35.0 / 16, 5.0 / 2};
+  term[0] = vec_all(1);
+#pragma GCC unroll 16
+  for (int k = 1; k < TAYLOR_TERMS; k++)
+    term[k] = term[k - 1] * (step * (1.0 / k));
+#pragma GCC unroll 4
+  for (int k = TAYLOR_TERMS - 1; k >= TERMS; k--)
+#pragma GCC unroll 5
+    for (int j = 0; j < TERMS / 2; j++)
+      term[k - TERMS + 2 * j] += even_terms[j] * term[k];
+}
+
+/* All three sums take the same weights, so a variance keeps its digits however small it is. */
 JS_INLINE arm_sums sum_arm(const js_series *series, int e, double gamma, double predictor) {
   vec centre = vec_load(series->centre + e), radius = vec_load(series->radius + e);
-  vec step = (gamma - vec_load(series->tilt + e)) * radius, one = {0}, v = {0}, vv = {0};
-#pragma GCC unroll 16
-  for (int k = TERMS - 1; k >= 0; k--) {
-    vec ratio = step * (1.0 / (k + 1));
-    one = one * ratio + vec_load(moment_at(series, e, k));
-    v = v * ratio + vec_load(moment_at(series, e, k + 1));
-    vv = vv * ratio + vec_load(moment_at(series, e, k + 2));
+  vec term[TAYLOR_TERMS], one = {0}, v = {0}, vv = {0};
+  weight_polynomial((gamma - vec_load(series->tilt + e)) * radius, term);
+#pragma GCC unroll 10
+  for (int k = 0; k < TERMS; k++) {
+    one += term[k] * vec_load(moment_at(series, e, k));
+    v += term[k] * vec_load(moment_at(series, e, k + 1));
+    vv += term[k] * vec_load(moment_at(series, e, k + 2));
   }
   vec x = centre * one + radius * v;
   vec shift = predictor + M_LOG2E * gamma * centre + vec_load(series->shift + e);

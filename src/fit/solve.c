@@ -78,9 +78,21 @@ static js_status follow_branch(js_score *score, double sigma2) {
   return js_check_identified(eq) == JS_OK ? JS_OK : JS_NO_ROOT;
 }
 
+/* Near a fold, A is a small difference of large sums. That magnifies both the series' error and Newton's last
+   step, before which A was taken, so it is taken again at the root itself. */
+static js_status polish(js_score *score) {
+  double size;
+  score->survivors.exact_series = true;
+  js_status status = score->survivors.use_series ? js_newton_step(&score->equations, &size) : JS_OK;
+  score->survivors.exact_series = false;
+  JS_TRY(status);
+  return js_newton_contract(&score->equations, ON_THE_WAY, JS_CONVERGED);
+}
+
 js_status js_solve_score(js_score *score) {
   js_status status = js_newton_contract(&score->equations, 2, JS_CONVERGED);
   if (status != JS_NO_ROOT && (status != JS_OK || is_mild(score)))
     return status;
-  return follow_branch(score, score->sigma2);
+  JS_TRY(follow_branch(score, score->sigma2));
+  return is_mild(score) ? JS_OK : polish(score);
 }

@@ -73,6 +73,7 @@ struct js_survivors {
   bool rows_held;
 
   bool use_series;
+  bool exact_series; /* while set, the moments are taken at gamma itself */
   js_series series[JS_ARMS];
   double treated; /* the predictor of a treated subject */
 

@@ -61,6 +61,32 @@ TEST(series_stay_within_1e_9_as_the_coefficients_move) {
   sample_free(s);
 }
 
+/* A wild value of no weight stretches the range, which is then far wider than the spread that counts. */
+TEST(a_wild_value_costs_no_accuracy) {
+  for (int digits = 2; digits <= 6; digits++) {
+    sample *s = scheduled_sample(2, 200);
+    int longest = 0;
+    for (int i = 0; i < s->trial.subjects; i++)
+      longest = s->trial.time[i] > s->trial.time[longest] ? i : longest;
+    for (int j = s->trial.first_visit[longest] + 1; j < s->trial.first_visit[longest + 1]; j++)
+      s->simulator.value[j] = -pow(10, digits);
+    oracle *o = oracle_new(&s->trial, 1);
+    js_joint joint = {0};
+    js_equations *eq = &joint.score.equations;
+    js_joint_options options = options_at((const double[]){0.05, 0}, (int)js_widest_isa(), JS_ROUTE_FASTEST);
+    options.sigma2 = 10;
+    assert_ok(sample_fit(s, options, &joint));
+    for (int step = 0; step < 12; step++) {
+      eq->coef[0] += 0.15 * pow(10, -digits);
+      assert_ok(eq->evaluate(eq));
+      check_score(oracle_evaluate(o, eq->coef, 10, NULL), eq->u, eq->b, 2);
+    }
+    js_joint_free(&joint);
+    oracle_free(o);
+    sample_free(s);
+  }
+}
+
 TEST(fits_by_series_equal_fits_by_direct_sums) {
   int found = 0;
   for (int number = 0; number < 120; number++) {
@@ -117,6 +143,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(series_equal_the_oracle),
       cmocka_unit_test(series_stay_within_1e_9_as_the_coefficients_move),
+      cmocka_unit_test(a_wild_value_costs_no_accuracy),
       cmocka_unit_test(fits_by_series_equal_fits_by_direct_sums),
       cmocka_unit_test(one_subject_off_the_schedule_is_noticed),
       cmocka_unit_test(a_schedule_that_repeats_a_time_takes_the_general_route)};
