@@ -3,7 +3,7 @@
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
-local ROUNDS, TRIALS = 5, 10000
+local ROUNDS, TRIALS = 10, 10000
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 
 ---@param command string
@@ -32,10 +32,11 @@ local function work(threads, job)
 end
 
 ---@param rivals (fun(): number)[]
+---@param rounds integer?
 ---@return number[]
-local function best_of(rivals)
+local function best_of(rivals, rounds)
   local best = {}
-  for _ = 1, ROUNDS do
+  for _ = 1, rounds or ROUNDS do
     for i, rival in ipairs(rivals) do
       best[i] = math.min(best[i] or math.huge, rival())
     end
@@ -61,10 +62,10 @@ end
 
 ---@param threads integer
 ---@param methods string
----@param closure string?
+---@param variant string?
 ---@return fun(): number seconds for one trial
-local function trial_time(threads, methods, closure)
-  return function() return work(threads, ("experiment %s %d %s"):format(methods, TRIALS, closure or ""))[1] / TRIALS end
+local function trial_time(threads, methods, variant)
+  return function() return work(threads, ("experiment %s %d %s"):format(methods, TRIALS, variant or ""))[1] / TRIALS end
 end
 
 ---@type table<string, function>
@@ -86,6 +87,12 @@ function sections.rpact()
       ("trials of %.3f and %.3f ms"):format(1e3 * best[i + 1], 1e3 * best[1])
     )
   end
+end
+
+function sections.variants()
+  local best = best_of({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 3)
+  local text = "A method 1 trial takes %.1f times as long with irregular visits, and %.1f times at sigma2 = 100.\n\n"
+  notes[#notes + 1] = text:format(best[2] / best[1], best[3] / best[1])
 end
 
 function sections.threads()
@@ -180,9 +187,9 @@ function sections.reading()
   )
 end
 
-function sections.kernels() notes[1] = output_of(build .. "/tests/bench_kernels") end
+function sections.kernels() notes[#notes + 1] = output_of(build .. "/tests/bench_kernels") end
 
-local ALL = { "rpact", "threads", "scaling", "coxph", "memory", "start", "reading", "kernels" }
+local ALL = { "rpact", "variants", "threads", "scaling", "coxph", "memory", "start", "reading", "kernels" }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")
   assert(sections[name], "the sections are " .. table.concat(ALL, ", "))()
@@ -192,4 +199,4 @@ for _, path in ipairs(scratch) do
 end
 io.write(output_of(build .. "/jointseq --version"), output_of("grep -m1 'model name' /proc/cpuinfo || true"), "\n")
 print(js.table{ columns = { "measure", "value", "target", "met", "from" }, rows = rows })
-io.write("\n", notes[1] or "")
+io.write("\n", table.concat(notes))

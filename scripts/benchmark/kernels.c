@@ -1,4 +1,5 @@
-/* Prints, for each instruction set, the time of one score evaluation for each subject-event pair. */
+/* Prints, for each instruction set, the time of one direct evaluation of the score for each subject-event
+ * pair. */
 #include <math.h>
 #include <stdio.h>
 #include <time.h>
@@ -48,8 +49,10 @@ static double best_time(void (*run)(work *), work *w) {
 
 static void report(work *w, const sample *s, double oracle_time) {
   double pairs = 0;
-  if (sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa}, &w->joint) !=
-      JS_OK)
+  if (sample_fit(s,
+                 (js_joint_options){
+                     .degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa, .route = JS_ROUTE_DIRECT},
+                 &w->joint) != JS_OK)
     return;
   for (int e = 0; e < w->joint.score.look.risk.times; e++)
     pairs += w->joint.score.look.risk.set[e].survivors + w->joint.score.look.risk.set[e].deaths;

@@ -6,15 +6,16 @@ local jobs = {}
 
 ---@param methods string such as "cox,1"
 ---@param replicates string
----@param closure string? to spend with a closure of our own
-function jobs.experiment(methods, replicates, closure)
+---@param variant string? "closure" to spend with one of our own, "irregular" for such visits, "noisy" for sigma2 = 100
+function jobs.experiment(methods, replicates, variant)
   local rho, list = 2, {}
-  local square = closure and function(t, total) return total * t ^ rho end or js.spending.power(2)
+  local square = variant == "closure" and function(t, total) return total * t ^ rho end or js.spending.power(2)
   for method in methods:gmatch("%w+") do
     list[#list + 1] = tonumber(method) or method
   end
+  local models = { irregular = { eta = 0, jitter = 0.02, missed = 0.1 }, noisy = { eta = 0, sigma2 = 100 } }
   js.experiment{
-    model = js.model{ eta = 0 },
+    model = js.model(models[variant] or { eta = 0 }),
     design = js.design{ efficacy = square, futility = square, binding = true },
     n = 365,
     at = { events = { 39, 78, 117, 156, 195 } },

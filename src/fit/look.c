@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* The series route is quadratic, so past this many subjects the panels are faster. */
-enum { MOST_SERIES_SUBJECTS = 20000 };
+enum { MOST_SERIES_SUBJECTS = 4000 };
 
 static void lay(void *owner, js_arena *arena) {
   js_look_data *look = owner;

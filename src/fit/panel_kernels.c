@@ -77,12 +77,14 @@ JS_INLINE vec evaluate(const double *coef, int degree, vec u) {
 }
 
 /* Weights are capped so that they stay finite: an event time that meets the cap is recomputed anyway. */
-JS_INLINE node_values values_at(const sweep *w, const js_piece *piece, int node, int degree) {
+JS_INLINE node_values values_at(const sweep *w, const js_piece *piece, int node, int degree, int columns) {
   const js_survivors *s = w->s;
-  vec u = vec_load(w->time + node) - piece->segment[JS_ORIGIN];
-  vec x = evaluate(piece->segment + JS_PREDICTION, degree, u);
-  vec theta = evaluate(piece->segment + js_theta_field(degree), 2 * degree, u);
-  vec exponent = s->predictor[piece->position] + s->x_factor * x + s->theta_factor * theta;
+  const double *segment = js_segment_at(s->paths, piece->segment, degree);
+  double predictor = columns == 1 ? piece->treated * s->treated : s->predictor[piece->position];
+  vec u = vec_load(w->time + node) - segment[JS_ORIGIN];
+  vec x = evaluate(segment + JS_PREDICTION, degree, u);
+  vec theta = evaluate(segment + js_theta_field(degree), 2 * degree, u);
+  vec exponent = predictor + s->x_factor * x + s->theta_factor * theta;
   vec weight = vec_exp2(vec_min(exponent, vec_all(2 * JS_SAFE_EXPONENT)));
   if (w->exact) {
     vec offset = vec_lane_numbers() + (double)(w->panel.start + node - piece->anchor);
@@ -92,14 +94,16 @@ JS_INLINE node_values values_at(const sweep *w, const js_piece *piece, int node,
 }
 
 /* Segments lie in the order of subjects, so in a large trial each one is a cache miss. */
-JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step) {
+JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step, int degree, int columns) {
   const js_piece *all = w->s->panels.pieces.data;
   size_t ahead = (size_t)(piece - all + (ptrdiff_t)step * PREFETCH_AHEAD);
   if (ahead < w->s->panels.count) {
-    __builtin_prefetch(all[ahead].segment + JS_ORIGIN);
-    __builtin_prefetch(all[ahead].segment + js_segment_width(w->s->paths->degree) - 1);
-    __builtin_prefetch(w->s->predictor + all[ahead].position);
-    __builtin_prefetch(w->s->risk->z + all[ahead].position);
+    const double *segment = js_segment_at(w->s->paths, all[ahead].segment, degree);
+    __builtin_prefetch(segment + JS_ORIGIN);
+    if (degree > 1)
+      __builtin_prefetch(segment + js_segment_width(degree) - 1);
+    if (columns > 1)
+      __builtin_prefetch(w->s->predictor + all[ahead].position);
     for (size_t term = 0; step < 0 && term < 2; term++)
       __builtin_prefetch(w->s->residual + term * w->s->risk->stride + all[ahead].position);
   }
@@ -109,11 +113,14 @@ JS_INLINE double *nodes_of(const sweep *w, int quantity, int node) {
   return w->s->nodes + (ptrdiff_t)quantity * JS_NODES + node;
 }
 
+JS_INLINE double column_of(const sweep *w, const js_piece *piece, int column) {
+  return column == 0 ? piece->treated : js_risk_column(w->s->risk, column)[piece->position];
+}
+
 JS_INLINE void add_piece(const sweep *w, const js_piece *piece, int degree, int columns) {
-  const js_risk *risk = w->s->risk;
-  prefetch(w, piece, 1);
+  prefetch(w, piece, 1, degree, columns);
   for (int node = 0; node < JS_NODES; node += LANES) {
-    node_values at = values_at(w, piece, node, degree);
+    node_values at = values_at(w, piece, node, degree, columns);
     vec wx = at.w * at.x, wt = at.w * at.theta;
     vec_add_to(nodes_of(w, JS_SUM_ONE, node), at.w);
     vec_add_to(nodes_of(w, JS_SUM_X, node), wx);
@@ -121,14 +128,13 @@ JS_INLINE void add_piece(const sweep *w, const js_piece *piece, int degree, int 
     vec_add_to(nodes_of(w, JS_SUM_XX, node), wx * at.x);
     vec_add_to(nodes_of(w, JS_SUM_X_THETA, node), wx * at.theta);
     for (int column = 0; column < columns; column++) {
-      double z = js_risk_column(risk, column)[piece->position];
+      double z = column_of(w, piece, column);
       int base = js_column_sums(column);
       vec_add_to(nodes_of(w, base + JS_SUM_Z, node), z * at.w);
       vec_add_to(nodes_of(w, base + JS_SUM_ZX, node), z * wx);
       vec_add_to(nodes_of(w, base + JS_SUM_Z_THETA, node), z * wt);
       for (int other = 0; other <= column; other++)
-        vec_add_to(nodes_of(w, base + JS_SUM_ZZ + other, node),
-                   z * js_risk_column(risk, other)[piece->position] * at.w);
+        vec_add_to(nodes_of(w, base + JS_SUM_ZZ + other, node), z * column_of(w, piece, other) * at.w);
     }
   }
 }
@@ -183,16 +189,16 @@ static void gather_share(const sweep *w, int e, int terms) {
   }
 }
 
-static void spread_piece(const sweep *w, const js_piece *piece, int terms) {
+JS_INLINE void spread_piece(const sweep *w, const js_piece *piece, int degree, int terms) {
   const js_risk *risk = w->s->risk;
   node_values at[VECTORS];
-  prefetch(w, piece, -1);
+  prefetch(w, piece, -1, degree, terms - 1);
   for (int v = 0; v < VECTORS; v++)
-    at[v] = values_at(w, piece, v * LANES, w->s->paths->degree);
+    at[v] = values_at(w, piece, v * LANES, degree, terms - 1);
   for (int term = 0; term < terms; term++) {
     vec sum = {0};
     for (int v = 0; v < VECTORS; v++) {
-      vec x = term == 0 ? at[v].x : vec_all(js_risk_column(risk, term - 1)[piece->position]);
+      vec x = term == 0 ? at[v].x : vec_all(column_of(w, piece, term - 1));
       sum += at[v].w * (x * vec_load(nodes_of(w, terms, v * LANES)) - vec_load(nodes_of(w, term, v * LANES)));
     }
     w->s->residual[(size_t)term * risk->stride + (size_t)piece->position] += vec_sum(sum);
@@ -209,7 +215,10 @@ void JS_FOR_ISA(js_spread_panels)(js_survivors *s) {
     for (int e = w.edge; piece > w.first; e -= w.step) {
       gather_share(&w, e, terms);
       while (piece > w.first && piece[-1].anchor == e)
-        spread_piece(&w, --piece, terms);
+        if (s->paths->degree == 1 && terms == 2)
+          spread_piece(&w, --piece, 1, 2);
+        else
+          spread_piece(&w, --piece, s->paths->degree, terms);
     }
   }
 }

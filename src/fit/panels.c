@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "numeric/ruler.h"
+
 /* If the exponent moves by at most SWING within RADIUS half-widths of a panel's middle, Cauchy's estimate
    puts the relative error of eight-point interpolation near e^SWING / RADIUS^8 / 2^7 = 1e-10. */
 #define RADIUS 16.0
@@ -13,8 +15,10 @@ enum { MOST_PIECES = 1 << 28 };
 typedef struct {
   js_panels *panels;
   const js_risk *risk;
-  int degree, position, top_level;
-  const double *segment;
+  const js_paths *paths;
+  int degree, position, segment, top_level;
+  bool treated;
+  js_ruler ruler; /* of the current stratum's event times */
 } planner;
 
 void js_panels_begin(js_panels *panels, double marker_spread, double sigma2) {
@@ -38,9 +42,10 @@ JS_INLINE double swing_of(const double *coef, int degree, double middle, double 
 
 JS_INLINE bool is_smooth(const planner *p, js_panel panel, int degree) {
   double first = p->risk->time[panel.start], last = p->risk->time[panel.end - 1], gamma = p->panels->gamma;
-  double middle = (first + last) / 2 - p->segment[JS_ORIGIN], radius = RADIUS * (last - first) / 2;
-  double x = swing_of(p->segment + JS_PREDICTION, degree, middle, radius);
-  double theta = swing_of(p->segment + js_theta_field(degree), 2 * degree, middle, radius);
+  const double *segment = js_segment_at(p->paths, p->segment, degree);
+  double middle = (first + last) / 2 - segment[JS_ORIGIN], radius = RADIUS * (last - first) / 2;
+  double x = swing_of(segment + JS_PREDICTION, degree, middle, radius);
+  double theta = swing_of(segment + js_theta_field(degree), 2 * degree, middle, radius);
   return gamma * x + gamma * gamma * p->panels->sigma2 / 2 * theta <= SWING;
 }
 
@@ -51,7 +56,7 @@ static js_status emit(planner *p, int anchor, int level, bool backward, int leng
   JS_TRY(js_buffer_reserve(&panels->unsorted, (panels->count + 1) * sizeof(js_piece)));
   js_piece *pieces = panels->unsorted.data;
   pieces[panels->count++] =
-      (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length};
+      (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length, p->treated};
   p->top_level = level > p->top_level ? level : p->top_level;
   return JS_OK;
 }
@@ -73,29 +78,33 @@ static js_status place(planner *p, int from, int to) {
 }
 
 /* The subject survives the event times from `from` up to `end`. */
-static js_status place_subject(planner *p, const js_paths *paths, int from, int end) {
+static js_status place_subject(planner *p, int from, int end) {
   const double *time = p->risk->time;
-  p->segment = js_first_segment(paths, p->risk->subject[p->position]);
-  for (; from < end; p->segment += js_segment_width(p->degree)) {
-    double until = p->segment[JS_UNTIL];
+  int start = from;
+  p->treated = p->risk->z[p->position] != 0;
+  for (p->segment = js_first_segment_index(p->paths, p->risk->subject[p->position]); from < end;
+       p->segment++) {
+    const double *segment = js_segment_at(p->paths, p->segment, p->degree);
+    double until = segment[JS_UNTIL];
     if (until <= time[from])
       continue;
-    int to = from + js_count_up_to(time + from, end - from, until);
+    int to = until > time[end - 1] ? end : start + js_ruler_count_up_to(&p->ruler, until);
     to -= time[to - 1] == until;
-    if (p->segment[js_theta_field(p->degree)] != JS_ABSENT)
+    if (segment[js_theta_field(p->degree)] != JS_ABSENT)
       JS_TRY(place(p, from, to));
     from = to;
   }
   return JS_OK;
 }
 
-static js_status place_all(planner *p, const js_paths *paths, js_stop stop) {
-  const js_risk *risk = p->risk;
-  for (int e = 0; e < risk->times; e++) {
-    const js_risk_set *set = &risk->set[e];
-    int outlive_next = e + 1 < set->stratum_end ? set[1].survivors : 0;
+static js_status place_stratum(planner *p, int start, js_stop stop) {
+  int end = p->risk->set[start].stratum_end;
+  p->ruler = js_ruler_of(p->risk->time + start, end - start, p->panels->counts.data);
+  for (int e = start; e < end; e++) {
+    const js_risk_set *set = &p->risk->set[e];
+    int outlive_next = e + 1 < end ? set[1].survivors : 0;
     for (p->position = set->first + outlive_next; p->position < set->first + set->survivors; p->position++)
-      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : place_subject(p, paths, set->stratum_start, e + 1));
+      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : place_subject(p, start, e + 1));
   }
   return JS_OK;
 }
@@ -127,7 +136,10 @@ js_status js_panels_cover(js_panels *panels, const js_risk *risk, const js_paths
     return JS_OK;
   panels->gamma = fmax(1.5 * fabs(gamma), panels->least_gamma);
   panels->count = 0;
-  planner p = {.panels = panels, .risk = risk, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
-  JS_TRY(place_all(&p, paths, stop));
+  planner p = {
+      .panels = panels, .risk = risk, .paths = paths, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
+  JS_TRY(js_buffer_reserve(&panels->counts, js_ruler_marks(risk->times) * sizeof(int)));
+  for (int start = 0; start < risk->times; start = risk->set[start].stratum_end)
+    JS_TRY(place_stratum(&p, start, stop));
   return sort_pieces(panels, risk->times, p.top_level);
 }

@@ -14,12 +14,12 @@
 enum { JS_EXACT_LEVEL = 3, JS_NODES = 1 << JS_EXACT_LEVEL };
 
 typedef struct {
-  const double *segment;
-  int position;
+  int segment, position;
   int anchor; /* the piece's event time farthest from the edge that it reaches */
   uint8_t level;
   bool backward;  /* it reaches the panel's start, not its end */
   uint8_t length; /* at the exact level, where a piece need reach no edge */
+  bool treated;   /* a copy, which saves a cache miss */
 } js_piece;
 
 /* Zeroed is empty. */

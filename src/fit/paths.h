@@ -10,8 +10,9 @@ enum { JS_UNTIL, JS_ORIGIN, JS_PREDICTION };
 static inline int js_theta_field(int degree) {
   return JS_PREDICTION + degree + 1;
 }
+/* Rounded up to be even, so that a straight line's segment fills one cache line. */
 static inline int js_segment_width(int degree) {
-  return js_theta_field(degree) + 2 * degree + 1;
+  return (js_theta_field(degree) + 2 * degree + 2) / 2 * 2;
 }
 
 /* Theta of a subject who is not at risk. Its weight underflows to exactly 0, so the sums need no mask. */
@@ -51,9 +52,16 @@ void js_paths_centre(js_paths *paths, const js_exposure *exposure);
 /* Takes in the visits within the exposures. Successive cuts must not go back in time. */
 void js_paths_extend(js_paths *paths, const js_exposure *exposure);
 
+static inline int js_first_segment_index(const js_paths *paths, int subject) {
+  return paths->trial->first_visit[subject] + subject;
+}
+
+static inline double *js_segment_at(const js_paths *paths, int index, int degree) {
+  return paths->segments + (size_t)index * (size_t)js_segment_width(degree);
+}
+
 static inline double *js_first_segment(const js_paths *paths, int subject) {
-  size_t index = (size_t)paths->trial->first_visit[subject] + (size_t)subject;
-  return paths->segments + index * (size_t)js_segment_width(paths->degree);
+  return js_segment_at(paths, js_first_segment_index(paths, subject), paths->degree);
 }
 
 static inline double *js_last_segment(const js_paths *paths, int subject) {

@@ -1,4 +1,5 @@
 #include "check.h"
+#include "numeric/ruler.h"
 
 #include <float.h>
 #include <gsl/gsl_integration.h>
@@ -131,6 +132,25 @@ TEST(the_sort_is_stable_on_any_keys) {
   }
 }
 
+TEST(a_ruler_counts_as_a_scan_does) {
+  enum { COUNT = 200 };
+  double sorted[COUNT];
+  int marks[2 * COUNT + 2];
+  for (int kind = 0; kind < 4; kind++)
+    for (int count = 1; count <= COUNT; count += 1 + count / 2) {
+      for (int i = 0; i < count; i++)
+        sorted[i] = (double[]){0.1 * i, exp(i), 1e-320 * i, 1e9 + floor(i / 3.0)}[kind];
+      js_ruler ruler = js_ruler_of(sorted, count, marks);
+      for (int i = 0; i < 2 * count - 1; i++) {
+        double x = i % 2 ? nextafter(sorted[i / 2 + 1], sorted[i / 2]) : sorted[i / 2];
+        int expected = 0;
+        while (expected < count && sorted[expected] <= x)
+          expected++;
+        assert_int_equal(js_ruler_count_up_to(&ruler, x), expected);
+      }
+    }
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(event_times_invert_the_cumulative_hazard),
@@ -138,6 +158,7 @@ int main(void) {
       cmocka_unit_test(streams_are_philox4x32_10),
       cmocka_unit_test(bulk_words_are_random123s_on_every_instruction_set),
       cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
+      cmocka_unit_test(a_ruler_counts_as_a_scan_does),
       cmocka_unit_test(the_sort_is_stable_on_any_keys)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
