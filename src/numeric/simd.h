@@ -193,6 +193,14 @@ JS_INLINE vec vec_exp2_fraction(vec r) {
   return low + r4 * (middle + r4 * (r * 1.4434218235269608e-07 + 1.2256576188020413e-06));
 }
 
+/* vec_exp2, by the same steps on every instruction set. */
+JS_INLINE vec vec_exp2_portable(vec y) {
+  const double rounder = 0x1.8p52 + 1023; /* adding it leaves a biased exponent in the low bits */
+  y = vec_min(vec_max(y, vec_all(-1022.75)), vec_all(1000));
+  vec biased = (y - 0.5) + rounder;
+  return vec_exp2_fraction(y - (biased - rounder)) * (vec)((uvec)biased << 52);
+}
+
 /* 2^y: exactly 0 far below -1023, and at least 2^1000 above 1000. It is inline because a call to libmvec
    spills every accumulator; scripts/bench compares the two. */
 JS_INLINE vec vec_exp2(vec y) {
@@ -202,10 +210,7 @@ JS_INLINE vec vec_exp2(vec y) {
   return _mm512_maskz_scalef_pd(
       normal, vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
 #else
-  const double rounder = 0x1.8p52 + 1023; /* adding it leaves a biased exponent in the low bits */
-  y = vec_min(vec_max(y, vec_all(-1022.75)), vec_all(1000));
-  vec biased = (y - 0.5) + rounder;
-  return vec_exp2_fraction(y - (biased - rounder)) * (vec)((uvec)biased << 52);
+  return vec_exp2_portable(y);
 #endif
 }
 

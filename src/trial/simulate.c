@@ -55,6 +55,8 @@ js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subje
     return JS_INVALID;
   s->model = model;
   s->draw = JS_BY_ISA(js_draw, isa);
+  s->negative_logs = JS_BY_ISA(js_negative_logs, isa);
+  s->linear_event_times = JS_BY_ISA(js_linear_event_times, isa);
   s->trial.subjects = subjects;
   JS_TRY(js_arena_lay(&s->arena, lay, s));
   s->trial = (js_trial){subjects, model->covariates, s->entry,       s->time,       s->event, s->treatment,
@@ -97,22 +99,45 @@ static void enrol(js_simulator *s) {
     allocate_in_blocks(s);
 }
 
-/* Each step has a loop of its own, so that one subject's logarithms need not wait for another's. */
-static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop stop) {
+/* Up to JS_DRAWS subjects. Event and dropout come when their cumulative hazards reach these levels. */
+typedef struct {
   js_hazard hazard[JS_DRAWS];
-  double level[JS_DRAWS];
-  int first = (int)effects->subject[0], count = effects->count;
-  for (int at = 0, i = first; at < count; at++, i++) {
+  double event_level[JS_DRAWS], dropout_level[JS_DRAWS];
+  double intercept[JS_DRAWS], slope[JS_DRAWS];
+  double event[JS_DRAWS]; /* NaN where js_event_time must find it */
+} cohort;
+
+static js_status draw_cohort(js_simulator *s, const js_draws *effects, js_stop stop, cohort *c) {
+  const js_model *model = s->model;
+  bool is_linear = js_is_linear(&model->baseline, model->degree);
+  int at = 0;
+  for (int i = (int)effects->subject[0]; at < effects->count; at++, i++) {
     js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects};
     JS_TRY(js_stopped(stop) ? JS_INTERRUPTED
-                            : js_draw_person(s->model, s->key, effects, at, &person, &hazard[at]));
+                            : js_draw_person(model, s->key, effects, at, &person, &c->hazard[at]));
+    c->event_level[at] = js_uniform_of(s->source[i].fate[JS_EVENT_WORD]);
+    c->dropout_level[at] = js_uniform_of(s->source[i].fate[JS_DROPOUT_WORD]);
+    c->intercept[at] = c->hazard[at].exponent[0];
+    c->slope[at] = is_linear ? c->hazard[at].exponent[1] : 0;
+    c->event[at] = NAN;
   }
-  for (int at = 0, i = first; at < count; at++, i++) {
-    level[at] = -log(js_uniform_of(s->source[i].fate[JS_EVENT_WORD]));
-    s->time[i] = -log(js_uniform_of(s->source[i].fate[JS_DROPOUT_WORD])) / s->model->dropout;
-  }
-  for (int at = 0, i = first; at < count; at++, i++) {
-    double dropout = s->time[i], event = js_event_time(&hazard[at], level[at], dropout);
+  for (; at % JS_HAZARD_PADDING != 0; at++)
+    c->event_level[at] = c->dropout_level[at] = c->intercept[at] = c->slope[at] = 1;
+  s->negative_logs(c->event_level, at);
+  s->negative_logs(c->dropout_level, at);
+  js_linear_hazards hazards = {model->baseline.rates.rate[0], c->intercept, c->slope, c->event_level};
+  if (is_linear)
+    s->linear_event_times(&hazards, at, c->event);
+  return JS_OK;
+}
+
+static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop stop) {
+  cohort c;
+  JS_TRY(draw_cohort(s, effects, stop, &c));
+  for (int at = 0, i = (int)effects->subject[0]; at < effects->count; at++, i++) {
+    double dropout = c.dropout_level[at] / s->model->dropout, event = c.event[at];
+    if (isnan(event))
+      event = js_event_time(&c.hazard[at], c.event_level[at], dropout);
     if (isnan(event) || js_stopped(stop))
       return isnan(event) ? JS_OVERFLOW : JS_INTERRUPTED;
     s->event[i] = event < dropout;

@@ -19,6 +19,8 @@ typedef struct {
   js_arena arena;
   const js_model *model;
   js_drawer *draw;
+  js_log_taker *negative_logs;
+  js_event_timer *linear_event_times;
   js_trial_key key;
   js_trial trial; /* lists every planned visit; values exist only where js_simulator_measure has reached */
   double *entry, *time, *covariate, *visit_time, *value;

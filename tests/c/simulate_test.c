@@ -1,9 +1,10 @@
 #include "check.h"
-#include "numeric/ruler.h"
 
 #include <float.h>
 #include <gsl/gsl_integration.h>
+#include <string.h>
 
+#include "numeric/ruler.h"
 #include "samples.h"
 
 static double hazard_at(double t, void *context) {
@@ -51,6 +52,43 @@ TEST(event_times_invert_the_cumulative_hazard) {
                   1e-9 * level + hazard_at(time, &hazard) * time * DBL_EPSILON);
   }
   assert_in_range(never, 100, 800);
+}
+
+TEST(bulk_logs_are_the_c_librarys_on_every_instruction_set) {
+  enum { COUNT = 4096 };
+  static double x[COUNT], logs[JS_ISA_COUNT][COUNT];
+  for (int i = 0; i < COUNT; i++)
+    x[i] = (double[]){(i + 0.5) / COUNT, 1 - ldexp(1, -1 - i % 53), exp((i - 2000) / 3.0)}[i % 3];
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++) {
+    JS_BY_ISA(js_negative_logs, isa)(memcpy(logs[isa], x, sizeof x), COUNT);
+    for (int i = 0; i < COUNT; i++)
+      assert_near(logs[isa][i], -log(x[i]), 3 * DBL_EPSILON * fabs(log(x[i])));
+    assert_memory_equal(logs[isa], logs[JS_PORTABLE], sizeof x);
+  }
+}
+
+/* The cumulative hazard is rate e^a (e^(b t) - 1) / b, which only nears rate e^a / -b if b is negative. */
+TEST(bulk_event_times_reach_their_levels_on_every_instruction_set) {
+  enum { COUNT = 4096 };
+  static double a[COUNT], b[COUNT], level[COUNT], times[JS_ISA_COUNT][COUNT];
+  js_stream stream = js_stream_open((js_trial_key){7, 2}, 0, 0);
+  for (int i = 0; i < COUNT; i++) {
+    a[i] = i % 64 == 0 ? 800 : i % 5 == 0 ? 0 : 2 * js_gaussian(&stream);
+    b[i] = i % 7 == 0 ? 0 : js_gaussian(&stream) * pow(0.1, i % 20);
+    level[i] = -log(js_uniform(&stream));
+  }
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++) {
+    JS_BY_ISA(js_linear_event_times, isa)(&(js_linear_hazards){0.2, a, b, level}, COUNT, times[isa]);
+    for (int i = 0; i < COUNT; i++) {
+      double t = times[isa][i], reached = 0.2 * exp(a[i]) * (b[i] == 0 ? t : expm1(b[i] * t) / b[i]);
+      assert_int_equal(isnan(t) != 0, a[i] == 800);
+      if (isinf(t))
+        assert_true(reached < level[i]);
+      else if (!isnan(t))
+        assert_near(reached, level[i], 1e-13 * level[i]);
+    }
+    assert_memory_equal(times[isa], times[JS_PORTABLE], sizeof a);
+  }
 }
 
 TEST(a_flat_marker_gives_exponential_times) {
@@ -154,6 +192,8 @@ TEST(a_ruler_counts_as_a_scan_does) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(event_times_invert_the_cumulative_hazard),
+      cmocka_unit_test(bulk_logs_are_the_c_librarys_on_every_instruction_set),
+      cmocka_unit_test(bulk_event_times_reach_their_levels_on_every_instruction_set),
       cmocka_unit_test(a_flat_marker_gives_exponential_times),
       cmocka_unit_test(streams_are_philox4x32_10),
       cmocka_unit_test(bulk_words_are_random123s_on_every_instruction_set),
