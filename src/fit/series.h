@@ -10,7 +10,7 @@
 
 enum { JS_MOMENTS = 12 }; /* as many as the registers of AVX2 can gather */
 
-/* By event time, for one arm. With v = (X - centre) / radius, which spans [-1, 1], moment k is the sum over
+/* By event time, for one arm. With v = (X - centre) / radius, which lies in [-1, 1], moment k is the sum over
    survivors of v^k exp(tilt radius v), over 2^shift. */
 typedef struct {
   double *centre, *radius;

@@ -38,27 +38,47 @@ JS_INLINE ivec last_lanes(row r) {
   return vec_first_lanes(r.count - r.whole);
 }
 
-static void find_range(row r, double *centre, double *radius) {
+typedef struct {
+  double centre, radius;
+} range;
+
+JS_INLINE range range_of(row r) {
   vec last = values(r, r.whole);
-  vec low = vec_select(last_lanes(r), last, vec_all(INFINITY)),
-      high = vec_select(last_lanes(r), last, vec_all(-INFINITY));
+  vec low = vec_select(last_lanes(r), last, vec_all(INFINITY));
+  vec high = vec_select(last_lanes(r), last, vec_all(-INFINITY));
   for (int i = 0; i < r.whole; i += LANES) {
     low = vec_min(low, values(r, i));
     high = vec_max(high, values(r, i));
   }
   double least = vec_least(low), most = -vec_least(-high);
-  *centre = r.count > 0 ? (most + least) / 2 : 0;
-  *radius = r.count > 0 ? (most - least) / 2 : 0;
+  return r.count > 0 ? (range){(most + least) / 2, (most - least) / 2} : (range){0, 0};
+}
+
+/* The highest of some lines is convex in time, and the lowest concave. So between two visits, chords from the
+   first event time to the last enclose everyone. */
+static void enclose(js_survivors *s, int arm, int first, int last) {
+  js_series *series = &s->series[arm];
+  row r = row_of(s->schedule, arm, first, 0, 1);
+  range from = range_of(r);
+  r.rate = s->schedule->event[last].since;
+  range to = last > first ? range_of(r) : from;
+  const double *time = s->risk->time;
+  for (int e = first; e <= last; e++) {
+    double share = e > first ? (time[e] - time[first]) / (time[last] - time[first]) : 0;
+    series->centre[e] = from.centre + share * (to.centre - from.centre);
+    series->radius[e] = from.radius + share * (to.radius - from.radius);
+    series->tilt[e] = NAN;
+  }
 }
 
 void JS_FOR_ISA(js_begin_series)(js_survivors *s) {
-  for (int arm = 0; arm < JS_ARMS; arm++) {
-    js_series *series = &s->series[arm];
-    for (int e = 0; e < s->risk->times; e++) {
-      find_range(row_of(s->schedule, arm, e, 0, 1), &series->centre[e], &series->radius[e]);
-      series->tilt[e] = NAN;
+  const js_scheduled_event *event = s->schedule->event;
+  for (int first = 0, e = 0; e < s->risk->times; e++)
+    if (e + 1 == s->risk->times || event[e + 1].visit != event[first].visit) {
+      for (int arm = 0; arm < JS_ARMS; arm++)
+        enclose(s, arm, first, e);
+      first = e + 1;
     }
-  }
 }
 
 /* A row's weights are exp(rate v) over 2^shift. How far the exponents stray from 0 decides the method. */
@@ -130,6 +150,14 @@ JS_INLINE void take_moments(js_survivors *s, int arm, int e, stray kind) {
   }
 }
 
+/* These need the exact range: in a loose one every weight could underflow. */
+static void take_steep_moments(js_survivors *s, int arm, int e) {
+  range exact = range_of(row_of(s->schedule, arm, e, 0, 1));
+  s->series[arm].centre[e] = exact.centre;
+  s->series[arm].radius[e] = exact.radius;
+  take_moments(s, arm, e, FAR);
+}
+
 static void retilt(js_survivors *s, int arm, int e, double gamma) {
   double swing = fabs(gamma) * s->series[arm].radius[e];
   bool is_flat = swing <= UNTILTED_REACH && !s->exact_series;
@@ -139,7 +167,7 @@ static void retilt(js_survivors *s, int arm, int e, double gamma) {
   else if (swing <= NEAR_EXP_REACH && !s->exact_series)
     take_moments(s, arm, e, NEAR);
   else
-    take_moments(s, arm, e, FAR);
+    take_steep_moments(s, arm, e);
 }
 
 /* Takes the moments again at each of a vector of event times whose series does not reach gamma. */

@@ -217,20 +217,20 @@ JS_INLINE vec vec_exp2(vec y) {
 /* Vectors whose steps take turns, so that none waits for its own last step. At most two of the widest. */
 enum { GROUP = LANES == 8 ? 2 : 4 };
 
-/* Turns each y into exp(8 y) times a constant, to a relative 4e-11 while |8 y| is within NEAR_EXP_REACH: it
-   is 8! times Taylor's polynomial, squared three times. */
+/* Turns each y into exp(8 y) times a constant, to a relative 2e-11 while |8 y| is within NEAR_EXP_REACH: the
+   interpolant of exp at eight Chebyshev points, made monic, and squared three times. */
 #define NEAR_EXP_REACH 1.8
-#define NEAR_EXP_LOG2_FACTOR (8 * 15.29920801838728) /* of 8!^8 */
+#define NEAR_EXP_LOG2_FACTOR 98.37743496888807
 JS_INLINE void vec_exp_near(vec y[GROUP]) {
+  static const double lower_terms[] = {5032.917978611642, 5032.917978617343,  2516.4589933623893,
+                                       838.819663553292,  209.70451548170107, 41.94093868622016,
+                                       7.002812104593281};
   vec p[GROUP];
-  double coefficient = 1;
-#pragma GCC unroll 8
-  for (int k = 8; k > 0; k--) {
-    coefficient *= k;
+#pragma GCC unroll 7
+  for (int k = 6; k >= 0; k--)
 #pragma GCC unroll 4
     for (int v = 0; v < GROUP; v++)
-      p[v] = (k == 8 ? y[v] : p[v] * y[v]) + coefficient;
-  }
+      p[v] = (k == 6 ? y[v] : p[v] * y[v]) + lower_terms[k];
 #pragma GCC unroll 12
   for (int step = 0; step < 3 * GROUP; step++)
     y[step % GROUP] = p[step % GROUP] *= p[step % GROUP];

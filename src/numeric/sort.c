@@ -39,11 +39,13 @@ static void merge_sort(js_keyed *items, js_keyed *scratch, int count) {
 static int deal(const js_sorter *sorter, const js_keyed *items, int count, double low, double scale) {
   int *end = sorter->bucket_end, buckets = 2 * count, fullest = 0;
   memset(end, 0, (size_t)buckets * sizeof *end);
-  for (int i = 0; i < count; i++)
-    end[(int)((items[i].key - low) * scale)]++;
+  for (int i = 0; i < count; i++) {
+    int size = ++end[(int)((items[i].key - low) * scale)];
+    fullest = size > fullest ? size : fullest;
+  }
+#pragma GCC unroll 4
   for (int b = 0, start = 0; b < buckets; b++) {
     int size = end[b];
-    fullest = size > fullest ? size : fullest;
     end[b] = start;
     start += size;
   }

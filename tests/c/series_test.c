@@ -87,6 +87,27 @@ TEST(a_wild_value_costs_no_accuracy) {
   }
 }
 
+/* Once the highest subject has left, weights taken about its value would all underflow. */
+TEST(steep_weights_survive_the_loss_of_the_highest_subject) {
+  sample *s = scheduled_sample(2, 200);
+  oracle *o = oracle_new(&s->trial, 1);
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++) {
+    js_joint joint = {0};
+    js_equations *eq = &joint.score.equations;
+    assert_ok(sample_fit(s, options_at((const double[]){0, 0}, isa, JS_ROUTE_FASTEST), &joint));
+    joint.score.sigma2 = 0;
+    for (int sign = -1; sign <= 1; sign += 2) {
+      eq->coef[0] = sign * 30000;
+      assert_ok(eq->evaluate(eq));
+      double expected = oracle_evaluate(o, eq->coef, 0, NULL).u[0];
+      assert_near(eq->u[0], expected, 1e-9 * fabs(expected));
+    }
+    js_joint_free(&joint);
+  }
+  oracle_free(o);
+  sample_free(s);
+}
+
 TEST(fits_by_series_equal_fits_by_direct_sums) {
   int found = 0;
   for (int number = 0; number < 120; number++) {
@@ -144,6 +165,7 @@ int main(void) {
       cmocka_unit_test(series_equal_the_oracle),
       cmocka_unit_test(series_stay_within_1e_9_as_the_coefficients_move),
       cmocka_unit_test(a_wild_value_costs_no_accuracy),
+      cmocka_unit_test(steep_weights_survive_the_loss_of_the_highest_subject),
       cmocka_unit_test(fits_by_series_equal_fits_by_direct_sums),
       cmocka_unit_test(one_subject_off_the_schedule_is_noticed),
       cmocka_unit_test(a_schedule_that_repeats_a_time_takes_the_general_route)};

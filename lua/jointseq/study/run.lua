@@ -10,7 +10,7 @@ local results = require "jointseq.study.result"
 local settings = require "jointseq.base.settings"
 
 local BATCH_SECONDS = 0.25
-local BATCH_BYTES = 1 << 22 -- for each rank
+local BATCH_BYTES = 1 << 20 -- for each rank
 local LARGEST_BATCH = 1 << 22
 
 ---@param options table
