@@ -5,7 +5,7 @@
 #include <math.h>
 
 /* The sum of w X^2 uses two moments more than the weights' polynomial has terms. */
-enum { TERMS = JS_MOMENTS - 2, TAYLOR_TERMS = 14 };
+enum { TERMS = JS_MOMENTS - 2, TAYLOR_TERMS = 13 };
 
 /* While |gamma - tilt| radius is within REACH, no weight is out by more than a share of about
    e^REACH REACH^TERMS / TERMS! / 2^(TERMS - 1) = 3e-10. */
@@ -189,10 +189,14 @@ typedef struct {
 /* Interpolates exp(step v) at ten Chebyshev nodes, where v^10 equals an even polynomial of degree 8. */
 JS_INLINE void weight_polynomial(vec step, vec term[TAYLOR_TERMS]) {
   static const double even_terms[TERMS / 2] = {1.0 / 512, -25.0 / 256, 25.0 / 32, -35.0 / 16, 5.0 / 2};
-  term[0] = vec_all(1);
+  vec power[TAYLOR_TERMS] = {vec_all(1), step};
+  double factorial = 1;
+  term[0] = power[0];
 #pragma GCC unroll 16
-  for (int k = 1; k < TAYLOR_TERMS; k++)
-    term[k] = term[k - 1] * (step * (1.0 / k));
+  for (int k = 1; k < TAYLOR_TERMS; k++) {
+    power[k] = power[k / 2] * power[k - k / 2];
+    term[k] = power[k] * (1 / (factorial *= k));
+  }
 #pragma GCC unroll 4
   for (int k = TAYLOR_TERMS - 1; k >= TERMS; k--)
 #pragma GCC unroll 5
@@ -220,7 +224,10 @@ JS_INLINE arm_sums sum_arm(const js_series *series, int e, double gamma, double 
 /* Brings both arms to the larger shift, and writes a vector of event times. */
 JS_INLINE void write_sums(js_survivors *s, int first, arm_sums control, arm_sums treated) {
   vec shift = vec_max(control.shift, treated.shift);
-  vec control_factor = vec_exp2(control.shift - shift), treated_factor = vec_exp2(treated.shift - shift);
+  vec ratio = vec_exp2(vec_min(control.shift, treated.shift) - shift);
+  ivec control_leads = (ivec)(control.shift > treated.shift);
+  vec control_factor = vec_select(control_leads, vec_all(1), ratio);
+  vec treated_factor = vec_select(control_leads, ratio, vec_all(1));
   vec z = treated_factor * treated.one, zx = treated_factor * treated.x;
   vec one = control_factor * control.one + z, x = control_factor * control.x + zx;
   vec xx = control_factor * control.xx + treated_factor * treated.xx;
