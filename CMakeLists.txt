@@ -48,7 +48,7 @@ function(add_vector_objects name objects)
   set(${objects} ${all} PARENT_SCOPE)
 endfunction()
 set(fused src/fit/row_kernels.c src/fit/panel_kernels.c src/fit/schedule_kernels.c
-  src/fit/series_kernels.c src/fit/event_kernels.c)
+  src/fit/series_kernels.c src/fit/series_spread_kernels.c src/fit/event_kernels.c)
 set_source_files_properties(${fused} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
 add_vector_objects(kernels vector_objects ${fused} src/numeric/draw_kernels.c src/trial/hazard_kernels.c)
 

@@ -1,7 +1,7 @@
 /* Bare loops of vector exponentials, ours and glibc's: the floor of the direct route. */
 #include "exp_loop.h"
 
-#include "numeric/simd.h"
+#include "numeric/simd_exp.h"
 
 #if LANES == 8
 #define LIBMVEC_EXP _ZGVeN8v_exp

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "numeric/simd.h"
+#include "numeric/simd_exp.h"
 
 typedef struct {
   ivec lone; /* the other lanes are computed, but not counted */

@@ -3,7 +3,7 @@
 #define JS_FIT_KERNELS_H
 
 #include "fit/survivors.h"
-#include "numeric/simd.h"
+#include "numeric/simd_exp.h"
 
 void JS_FOR_ISA(js_sum_panels)(js_survivors *s);
 void JS_FOR_ISA(js_spread_panels)(js_survivors *s);

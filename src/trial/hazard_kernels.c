@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-#include "numeric/simd.h"
+#include "numeric/simd_exp.h"
 
 /* For normal positive x = 2^e m, with m near 1 and log m = 2 atanh((m - 1) / (m + 1)). */
 JS_INLINE vec logarithm(vec x) {
