@@ -1,5 +1,4 @@
-/* Prints, for each instruction set, the time of one direct evaluation of the score for each subject-event
- * pair. */
+/* Prints each instruction set's time for a subject-event pair, in a direct evaluation of the score. */
 #include <math.h>
 #include <stdio.h>
 #include <time.h>

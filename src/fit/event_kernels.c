@@ -27,9 +27,7 @@ JS_INLINE void weigh(js_score *score, int first, events *at, int terms) {
   for (int j = 1; j < terms; j++)
     exponent += M_LOG2E * score->equations.coef[j] * column_of(&score->look, j - 1, first);
   vec shift = vec_select((ivec)(survivors == 0), exponent, vec_load(s->shift + first));
-  vec level = vec_max(shift, exponent), ratio = vec_exp2(vec_min(shift, exponent) - level);
-  ivec is_heavier = (ivec)(exponent > shift);
-  vec scale = vec_select(is_heavier, ratio, vec_all(1)), weight = vec_select(is_heavier, vec_all(1), ratio);
+  vec scale, weight, level = vec_exp2_relative(shift, exponent, &scale, &weight);
   vec all = scale * survivors + weight, inverse = 1 / all;
   at->factor = scale * inverse;
   at->mass = at->factor * survivors;

@@ -88,7 +88,7 @@ JS_INLINE node_values values_at(const sweep *w, const js_piece *piece, int node,
   vec weight = vec_exp2(vec_min(exponent, vec_all(2 * JS_SAFE_EXPONENT)));
   if (w->exact) {
     vec offset = vec_lane_numbers() + (double)(w->panel.start + node - piece->anchor);
-    weight = vec_select((ivec)(offset >= 0) & (ivec)(offset < (double)piece->length), weight, vec_all(0));
+    weight = vec_keep((ivec)(offset >= 0) & (ivec)(offset < (double)piece->length), weight);
   }
   return (node_values){weight, x, theta};
 }

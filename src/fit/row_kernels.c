@@ -23,7 +23,7 @@ JS_INLINE void load_segments(block *b, const double *segments, int degree) {
 }
 
 JS_INLINE void advance(block *b, const double *segments, vec time, int degree) {
-  while (vec_any_at_most(b->field[JS_UNTIL], time)) {
+  while (vec_any((ivec)(b->field[JS_UNTIL] <= time))) {
     ivec offset;
     memcpy(&offset, b->offset, sizeof offset);
     offset += (ivec)(b->field[JS_UNTIL] <= time) & js_segment_width(degree);
@@ -66,8 +66,7 @@ static void mask_overhang(js_survivors *s, int e) {
   int whole = s->risk->set[e].survivors / LANES * LANES, rest = s->risk->set[e].survivors - whole;
   double *theta = s->theta + s->row[e] + whole;
   if (rest > 0)
-    vec_store(theta,
-              vec_select((ivec)(vec_lane_numbers() < (double)rest), vec_load(theta), vec_all(JS_ABSENT)));
+    vec_store(theta, vec_select(vec_first_lanes(rest), vec_load(theta), vec_all(JS_ABSENT)));
 }
 
 static void fill_rows(js_survivors *s, int from, int to) {

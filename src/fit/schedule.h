@@ -29,7 +29,7 @@ typedef struct {
 /* An event time's place in the schedule. */
 typedef struct {
   const js_scheduled_visit *visit; /* the latest */
-  double since;                    /* the visit's mean time */
+  double since;                    /* the time from that visit's mean_time */
 } js_scheduled_event;
 
 typedef struct js_schedule js_schedule;

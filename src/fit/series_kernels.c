@@ -186,11 +186,8 @@ JS_INLINE arm_sums sum_arm(const js_series *series, int e, double gamma, double 
 
 /* Brings both arms to the larger shift, and writes a vector of event times. */
 JS_INLINE void write_sums(js_survivors *s, int first, arm_sums control, arm_sums treated) {
-  vec shift = vec_max(control.shift, treated.shift);
-  vec ratio = vec_exp2(vec_min(control.shift, treated.shift) - shift);
-  ivec control_leads = (ivec)(control.shift > treated.shift);
-  vec control_factor = vec_select(control_leads, vec_all(1), ratio);
-  vec treated_factor = vec_select(control_leads, ratio, vec_all(1));
+  vec treated_factor, control_factor;
+  vec shift = vec_exp2_relative(treated.shift, control.shift, &treated_factor, &control_factor);
   vec z = treated_factor * treated.one, zx = treated_factor * treated.x;
   vec one = control_factor * control.one + z, x = control_factor * control.x + zx;
   vec xx = control_factor * control.xx + treated_factor * treated.xx;

@@ -1,5 +1,5 @@
-/* A vector maths library would give each instruction set its own last
-   bits, so Box and Muller's transform uses plain series, in single precision and without fused operations. */
+/* Philox words and normals in bulk. A vector maths library would give each instruction set its own last bits,
+   so Box and Muller's transform uses plain series, in single precision and without fused operations. */
 #include "numeric/draws.h"
 
 #include <Random123/philox.h>

@@ -86,9 +86,6 @@ JS_INLINE double vec_sum(vec v) {
 JS_INLINE double vec_least(vec v) {
   return _mm512_reduce_min_pd(v);
 }
-JS_INLINE bool vec_any_at_most(vec a, vec b) {
-  return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ) != 0;
-}
 JS_INLINE bool vec_any(ivec mask) {
   return _mm512_movepi64_mask((__m512i)mask) != 0;
 }
@@ -106,9 +103,6 @@ JS_INLINE double vec_least(vec v) {
   __m128d half = _mm_min_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
   return half[0] < half[1] ? half[0] : half[1];
 }
-JS_INLINE bool vec_any_at_most(vec a, vec b) {
-  return _mm256_movemask_pd((vec)(a <= b)) != 0;
-}
 JS_INLINE bool vec_any(ivec mask) {
   return _mm256_movemask_pd((vec)mask) != 0;
 }
@@ -124,9 +118,6 @@ JS_INLINE double vec_sum(vec v) {
 }
 JS_INLINE double vec_least(vec v) {
   return v[0] < v[1] ? v[0] : v[1];
-}
-JS_INLINE bool vec_any_at_most(vec a, vec b) {
-  return a[0] <= b[0] || a[1] <= b[1];
 }
 JS_INLINE bool vec_any(ivec mask) {
   return (mask[0] | mask[1]) != 0;

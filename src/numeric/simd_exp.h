@@ -36,6 +36,15 @@ JS_INLINE vec vec_exp2(vec y) {
 #endif
 }
 
+/* Writes 2^a and 2^b, each over the larger of the two, and returns the larger exponent. */
+JS_INLINE vec vec_exp2_relative(vec a, vec b, vec *a_factor, vec *b_factor) {
+  vec top = vec_max(a, b), ratio = vec_exp2(vec_min(a, b) - top);
+  ivec b_leads = (ivec)(b > a);
+  *a_factor = vec_select(b_leads, ratio, vec_all(1));
+  *b_factor = vec_select(b_leads, vec_all(1), ratio);
+  return top;
+}
+
 /* Vectors whose steps take turns, so that none waits for its own last step. At most two of the widest. */
 enum { GROUP = LANES == 8 ? 2 : 4 };
 
