@@ -14,7 +14,8 @@ enum { JS_MOMENTS = 12 }; /* as many as the registers of AVX2 can gather */
    survivors of v^k exp(tilt radius v), over 2^shift. */
 typedef struct {
   double *centre, *radius;
-  double *tilt; /* NaN until the moments are taken */
+  bool *on_chord; /* whether those two are linear in time, as they start out between two visits */
+  double *tilt;   /* NaN until the moments are taken */
   double *shift, *moments;
 } js_series;
 

@@ -12,22 +12,6 @@ enum { TERMS = JS_MOMENTS - 2, TAYLOR_TERMS = 13 };
 /* Moments at a tilt of 0 need no exponentials. They serve if they leave gamma some room to move. */
 #define UNTILTED_REACH 0.75
 
-typedef struct {
-  double centre, radius;
-} range;
-
-JS_INLINE range range_of(row r) {
-  vec last = values(r, r.whole);
-  vec low = vec_select(last_lanes(r), last, vec_all(INFINITY));
-  vec high = vec_select(last_lanes(r), last, vec_all(-INFINITY));
-  for (int i = 0; i < r.whole; i += LANES) {
-    low = vec_min(low, values(r, i));
-    high = vec_max(high, values(r, i));
-  }
-  double least = vec_least(low), most = -vec_least(-high);
-  return r.count > 0 ? (range){(most + least) / 2, (most - least) / 2} : (range){0, 0};
-}
-
 /* The highest of some lines is convex in time, and the lowest concave. So between two visits, chords from the
    first event time to the last enclose everyone. */
 static void enclose(js_survivors *s, int arm, int first, int last) {
@@ -41,18 +25,17 @@ static void enclose(js_survivors *s, int arm, int first, int last) {
     double share = e > first ? (time[e] - time[first]) / (time[last] - time[first]) : 0;
     series->centre[e] = from.centre + share * (to.centre - from.centre);
     series->radius[e] = from.radius + share * (to.radius - from.radius);
+    series->on_chord[e] = true;
     series->tilt[e] = NAN;
   }
 }
 
 void JS_FOR_ISA(js_begin_series)(js_survivors *s) {
-  const js_scheduled_event *event = s->schedule->event;
-  for (int first = 0, e = 0; e < s->risk->times; e++)
-    if (e + 1 == s->risk->times || event[e + 1].visit != event[first].visit) {
-      for (int arm = 0; arm < JS_ARMS; arm++)
-        enclose(s, arm, first, e);
-      first = e + 1;
-    }
+  for (int first = 0, last; first < s->risk->times; first = last + 1) {
+    last = last_before_next_visit(s, first);
+    for (int arm = 0; arm < JS_ARMS; arm++)
+      enclose(s, arm, first, last);
+  }
 }
 
 /* A pass of its own, since the moments leave no registers. It overruns the row by up to a group. */
@@ -118,6 +101,7 @@ static void take_steep_moments(js_survivors *s, int arm, int e) {
   range exact = range_of(row_of(s->schedule, arm, e, 0, 1));
   s->series[arm].centre[e] = exact.centre;
   s->series[arm].radius[e] = exact.radius;
+  s->series[arm].on_chord[e] = false;
   take_moments(s, arm, e, FAR);
 }
 

@@ -31,6 +31,29 @@ JS_INLINE ivec last_lanes(row r) {
   return vec_first_lanes(r.count - r.whole);
 }
 
+typedef struct {
+  double centre, radius;
+} range;
+
+JS_INLINE range range_of(row r) {
+  vec last = values(r, r.whole);
+  vec low = vec_select(last_lanes(r), last, vec_all(INFINITY));
+  vec high = vec_select(last_lanes(r), last, vec_all(-INFINITY));
+  for (int i = 0; i < r.whole; i += LANES) {
+    low = vec_min(low, values(r, i));
+    high = vec_max(high, values(r, i));
+  }
+  double least = vec_least(low), most = -vec_least(-high);
+  return r.count > 0 ? (range){(most + least) / 2, (most - least) / 2} : (range){0, 0};
+}
+
+JS_INLINE int last_before_next_visit(const js_survivors *s, int e) {
+  const js_scheduled_event *event = s->schedule->event;
+  while (e + 1 < s->risk->times && event[e + 1].visit == event[e].visit)
+    e++;
+  return e;
+}
+
 /* A row's weights are exp(rate v) over 2^shift. How far the exponents stray from 0 decides the method. */
 typedef enum { FLAT, NEAR, FAR } stray;
 

@@ -1,13 +1,7 @@
 /* The residuals of the series route: a lane for each subject. See series.h. */
-#include "fit/series_rows.h"
+#include "fit/series_runs.h"
 
-/* One arm's residuals. Its weights are taken about each row's centre, and `share` makes up for that. */
-typedef struct {
-  int arm;
-  double gamma;
-  double *share;
-  double *restrict marker, *restrict treatment;
-} spreader;
+enum { SHORTEST_RUN = 4 }; /* event times; fewer are quicker one by one */
 
 static void find_shares(const js_survivors *s, spreader to) {
   const js_series *series = &s->series[to.arm];
@@ -20,10 +14,11 @@ static void find_shares(const js_survivors *s, spreader to) {
   }
 }
 
-/* What one event time gives to each of its survivors, over the survivor's weight. */
-typedef struct {
-  double shift, per_deviation, marker, treatment;
-} portion;
+JS_INLINE portion portion_at(const js_survivors *s, spreader to, int e) {
+  double centre = s->series[to.arm].centre[e], share = to.share[e];
+  return (portion){M_LOG2E * fabs(to.gamma) * s->series[to.arm].radius[e], share,
+                   share * (centre - js_means_of(s, 0)[e]), share * (to.arm - js_means_of(s, 1)[e])};
+}
 
 JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bool is_last) {
   vec deviation[GROUP], weight[GROUP];
@@ -41,15 +36,64 @@ JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bo
 }
 
 JS_INLINE void spread_row(const js_survivors *s, spreader to, int e, stray kind) {
-  double centre = s->series[to.arm].centre[e], share = to.share[e];
-  row r = row_of(s->schedule, to.arm, e, centre, 1);
-  portion p = {M_LOG2E * fabs(to.gamma) * s->series[to.arm].radius[e], share,
-               share * (centre - js_means_of(s, 0)[e]), share * (to.arm - js_means_of(s, 1)[e])};
+  row r = row_of(s->schedule, to.arm, e, s->series[to.arm].centre[e], 1);
+  portion p = portion_at(s, to, e);
   int i = 0;
   for (; i + GROUP * LANES < r.count; i += GROUP * LANES)
     spread_group(to, r, i, kind, p, false);
   if (r.count > 0)
     spread_group(to, r, i, kind, p, true);
+}
+
+JS_INLINE bool is_near(const js_survivors *s, spreader to, int e) {
+  return fabs(to.gamma) * s->series[to.arm].radius[e] <= NEAR_EXP_REACH;
+}
+
+static void spread_rows(const js_survivors *s, spreader to, int first, int last) {
+  for (int e = first; e <= last; e++)
+    if (is_near(s, to, e))
+      spread_row(s, to, e, NEAR);
+    else
+      spread_row(s, to, e, FAR);
+}
+
+/* A group is paid in one go for the event times that all of it survives, and row by row after that. */
+static void spread_run(const js_survivors *s, spreader to, int first, int last, run *r) {
+  int unpaid = r->deviation.count & -(GROUP * LANES);
+  for (int e = first; e <= last; e++) {
+    int whole = s->schedule->arm[to.arm].survivors[e] & -(GROUP * LANES);
+    pay_out_run(r, to, whole, unpaid);
+    unpaid = whole;
+    add_to_run(r, to.gamma, s->risk->time[e], portion_at(s, to, e));
+  }
+  pay_out_run(r, to, 0, unpaid);
+  for (int e = first; e <= last; e++) {
+    row survivors = row_of(s->schedule, to.arm, e, s->series[to.arm].centre[e], 1);
+    if (survivors.count > 0)
+      spread_group(to, survivors, survivors.count & -(GROUP * LANES), NEAR, portion_at(s, to, e), true);
+  }
+}
+
+static bool suits_run(const js_survivors *s, spreader to, int first, int last) {
+  if (last - first + 1 < SHORTEST_RUN || s->schedule->arm[to.arm].survivors[first] < 2 * GROUP * LANES)
+    return false;
+  for (int e = first; e <= last; e++)
+    if (!s->series[to.arm].on_chord[e] || !is_near(s, to, e))
+      return false;
+  return true;
+}
+
+/* No visit may fall between these event times. */
+static void spread_times(const js_survivors *s, spreader to, int first, int last) {
+  run r;
+  if (!suits_run(s, to, first, last)) {
+    spread_rows(s, to, first, last);
+  } else if (open_run(&r, s, to, first, last)) {
+    spread_run(s, to, first, last, &r);
+  } else {
+    spread_times(s, to, first, (first + last) / 2);
+    spread_times(s, to, (first + last) / 2 + 1, last);
+  }
 }
 
 void JS_FOR_ISA(js_spread_series)(js_survivors *s) {
@@ -61,11 +105,10 @@ void JS_FOR_ISA(js_spread_series)(js_survivors *s) {
     memset(to.marker, 0, bytes);
     memset(to.treatment, 0, bytes);
     find_shares(s, to);
-    for (int e = 0; e < s->risk->times && !js_stopped(s->stop); e++)
-      if (fabs(to.gamma) * s->series[arm].radius[e] <= NEAR_EXP_REACH)
-        spread_row(s, to, e, NEAR);
-      else
-        spread_row(s, to, e, FAR);
+    for (int first = 0, last; first < s->risk->times && !js_stopped(s->stop); first = last + 1) {
+      last = last_before_next_visit(s, first);
+      spread_times(s, to, first, last);
+    }
     for (int i = 0; i < subjects->count; i++) {
       s->residual[subjects->position[i]] = to.marker[i];
       s->residual[s->risk->stride + (size_t)subjects->position[i]] = to.treatment[i];

@@ -11,6 +11,7 @@ extern const js_kernels js_kernels_portable, js_kernels_avx2, js_kernels_avx512;
 static void lay_series(js_series *series, js_arena *arena, int times) {
   JS_TAKE(arena, series->centre, times);
   JS_TAKE(arena, series->radius, times);
+  JS_TAKE(arena, series->on_chord, times);
   JS_TAKE(arena, series->tilt, times);
   JS_TAKE(arena, series->shift, times);
   JS_TAKE(arena, series->moments, times * JS_MOMENTS);

@@ -130,6 +130,49 @@ TEST(fits_by_series_equal_fits_by_direct_sums) {
   assert_in_range(found, 80, 119);
 }
 
+/* A detour to a steep gamma moves some rows' centres off their chords. */
+static void find_residuals(const sample *s, js_joint_options options, double detour, js_joint *joint) {
+  js_equations *eq = &joint->score.equations;
+  assert_ok(sample_fit(s, options, joint));
+  eq->coef[0] = detour;
+  assert_ok(eq->evaluate(eq));
+  eq->coef[0] = options.fixed[0];
+  assert_ok(eq->evaluate(eq));
+  assert_ok(js_score_residuals(&joint->score));
+}
+
+static void check_residuals(const sample *s, int isa, const double *coef, double detour) {
+  js_joint series = {0}, direct = {0};
+  const js_score *score = &series.score;
+  find_residuals(s, options_at(coef, isa, JS_ROUTE_DIRECT), coef[0], &direct);
+  find_residuals(s, options_at(coef, isa, JS_ROUTE_FASTEST), detour, &series);
+  assert_true(score->survivors.use_series);
+  for (size_t j = 0; j < 2; j++)
+    for (size_t at = j * score->look.risk.stride, end = at + (size_t)score->look.risk.count; at < end; at++)
+      assert_near(score->survivors.residual[at], direct.score.survivors.residual[at],
+                  1e-9 * sqrt(direct.b[3 * j] / score->look.risk.events));
+  js_joint_free(&series);
+  js_joint_free(&direct);
+}
+
+/* Only large trials have enough events between two visits to be summed as runs. */
+TEST(residuals_by_runs_equal_direct_ones_in_any_unit) {
+  for (int number = 0; number < 12; number++) {
+    double unit = (double[]){1, 1e-60, 1e60}[number % 3];
+    sample *s = scheduled_sample(number, 600 + number);
+    for (int i = 0; i < s->trial.subjects; i++)
+      for (int j = 0, seen = js_visits_seen(&s->trial, s->exposure, i); j < seen; j++)
+        s->simulator.value[s->trial.first_visit[i] + j] *= unit;
+    for (int step = -1; step <= 5; step++) {
+      const double coef[] = {0.02 * step / unit, -0.4};
+      int isa = (number + step + 1) % ((int)js_widest_isa() + 1);
+      check_residuals(s, isa, coef, coef[0]);
+      check_residuals(s, isa, coef, 0.1 / unit);
+    }
+    sample_free(s);
+  }
+}
+
 static void check_general_route(const sample *s) {
   oracle *o = oracle_new(&s->trial, 1);
   assert_false(takes_series(s));
@@ -167,6 +210,7 @@ int main(void) {
       cmocka_unit_test(a_wild_value_costs_no_accuracy),
       cmocka_unit_test(steep_weights_survive_the_loss_of_the_highest_subject),
       cmocka_unit_test(fits_by_series_equal_fits_by_direct_sums),
+      cmocka_unit_test(residuals_by_runs_equal_direct_ones_in_any_unit),
       cmocka_unit_test(one_subject_off_the_schedule_is_noticed),
       cmocka_unit_test(a_schedule_that_repeats_a_time_takes_the_general_route)};
   return cmocka_run_group_tests(tests, NULL, NULL);
