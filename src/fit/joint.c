@@ -123,6 +123,19 @@ static void add_sigma2_influence(js_joint *joint) {
   }
 }
 
+static const double *find_influence(js_joint *joint, int term) {
+  const js_risk *risk = &joint->score.look.risk;
+  int terms = joint->score.equations.terms, count = risk->count;
+  double *influence = joint->influence + (size_t)term * risk->stride;
+  for (int k = 0; k < terms; k++) {
+    const double *residual = joint->score.survivors.residual + (size_t)k * risk->stride;
+    double factor = joint->inverse[term * terms + k] * scale_of(joint, k);
+    for (int at = 0; at < count; at++)
+      influence[at] = k == 0 ? factor * residual[at] : influence[at] + factor * residual[at];
+  }
+  return influence;
+}
+
 static js_status robust_variance(js_joint *joint) {
   const js_risk *risk = &joint->score.look.risk;
   int terms = joint->score.equations.terms;
@@ -130,13 +143,7 @@ static js_status robust_variance(js_joint *joint) {
   if (isnan(joint->options.sigma2))
     add_sigma2_influence(joint);
   for (int j = 0; j < terms; j++) {
-    double *influence = memset(joint->influence + (size_t)j * risk->stride, 0, risk->stride * sizeof(double));
-    for (int k = 0; k < terms; k++) {
-      const double *residual = joint->score.survivors.residual + (size_t)k * risk->stride;
-      double factor = joint->inverse[j * terms + k] * scale_of(joint, k);
-      for (int at = 0; at < risk->count; at++)
-        influence[at] += factor * residual[at];
-    }
+    const double *influence = find_influence(joint, j);
     for (int k = 0; k <= j; k++)
       joint->robust.matrix[j * terms + k] = joint->robust.matrix[k * terms + j] =
           js_dot(influence, joint->influence + (size_t)k * risk->stride, risk->count);
