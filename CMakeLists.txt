@@ -50,7 +50,8 @@ endfunction()
 set(fused src/fit/row_kernels.c src/fit/panel_kernels.c src/fit/schedule_kernels.c
   src/fit/series_kernels.c src/fit/series_spread_kernels.c src/fit/event_kernels.c)
 set_source_files_properties(${fused} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
-add_vector_objects(kernels vector_objects ${fused} src/numeric/draw_kernels.c src/trial/hazard_kernels.c)
+add_vector_objects(kernels vector_objects ${fused} src/numeric/draw_kernels.c src/trial/hazard_kernels.c
+  src/bounds/mixture_kernels.c)
 
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS lua/*.lua examples/data/*.csv)
 add_custom_command(OUTPUT embedded.c

@@ -2,17 +2,22 @@
 
 #include "numeric/normal.h"
 #include "numeric/quadrature.h"
+#include "numeric/runtime.h"
 #include "numeric/sort.h"
 
 /* Eight Gauss points integrate a normal curve over this many standard deviations to about 1e-9. */
 #define PANEL_WIDTH 3.0
 #define NEGLIGIBLE 8.0
 
+_Static_assert(JS_GAUSS_POINTS % JS_MIXTURE_BLOCK == 0, "a grid must fill whole blocks");
+
 void js_chain_start(js_chain *chain) {
+  chain->add_curves = JS_BY_ISA(js_add_curves, js_widest_isa());
   chain->count = 1;
   chain->current = 0;
+  for (int j = 0; j < JS_MIXTURE_BLOCK; j++)
+    chain->mixture[0].mean[j] = chain->mixture[0].mass[j] = 0;
   chain->sd = chain->total = chain->mixture[0].mass[0] = 1;
-  chain->mixture[0].mean[0] = 0;
   chain->extent = NEGLIGIBLE;
   js_chain_restrict(chain, -INFINITY, INFINITY);
 }
@@ -36,10 +41,9 @@ static band band_at(const js_chain *chain, double x) {
 
 static double density_at(const js_chain *chain, band near, double x) {
   const double *mean = chain->mixture[chain->current].mean, *mass = chain->mixture[chain->current].mass;
-  double density = 0, precision = 1 / chain->sd;
-  for (int j = near.from; j < near.to; j++)
-    density += mass[j] * js_normal_density((x - mean[j]) * precision);
-  return density * precision;
+  int from = near.from / JS_MIXTURE_BLOCK * JS_MIXTURE_BLOCK;
+  return chain->add_curves(mean + from, mass + from, near.to - from, x, chain->sd) * js_normal_density(0) /
+         chain->sd;
 }
 
 double js_chain_tail(const js_chain *chain, js_side side, double x, double *density) {

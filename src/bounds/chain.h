@@ -6,6 +6,7 @@
 #ifndef JS_BOUNDS_CHAIN_H
 #define JS_BOUNDS_CHAIN_H
 
+#include "bounds/mixture.h"
 #include "numeric/status.h"
 
 /* Enough for the widest region when information grows by 0.1%. Pages that go unused are never touched. */
@@ -16,6 +17,7 @@ typedef int js_side;
 enum { JS_BELOW = -1, JS_ABOVE = 1 };
 
 typedef struct {
+  js_curve_adder *add_curves;
   int count, current;
   double sd, total;
   double lower, upper; /* the region that goes on from this look */

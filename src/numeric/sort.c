@@ -11,15 +11,29 @@ void js_sorter_lay(js_sorter *sorter, js_arena *arena, int capacity) {
   JS_TAKE(arena, sorter->bucket_end, 2 * capacity + 1);
 }
 
-/* `from` and `to` may be the same array. */
+/* Returns the lesser of the two, and keeps the greater. The three tests differ, or GCC would merge them into
+   a branch. */
+static js_keyed keep_greater(js_keyed *kept, js_keyed item) {
+  int swap = (kept->index ^ item.index) & ((kept->key <= item.key) - 1);
+  js_keyed lesser = {kept->key < item.key ? kept->key : item.key, kept->index ^ swap};
+  *kept = (js_keyed){kept->key > item.key ? kept->key : item.key, item.index ^ swap};
+  return lesser;
+}
+
+/* `from` and `to` may be the same array. Most items move one place or none, and holding back the greatest
+   deals with those. */
 static void insertion_sort(const js_keyed *from, js_keyed *to, int count) {
-  for (int i = 0; i < count; i++) {
-    js_keyed item = from[i];
-    int at = i;
+  if (count == 0)
+    return;
+  js_keyed greatest = from[0];
+  for (int i = 1; i < count; i++) {
+    js_keyed item = keep_greater(&greatest, from[i]);
+    int at = i - 1;
     for (; at > 0 && to[at - 1].key > item.key; at--)
       to[at] = to[at - 1];
     to[at] = item;
   }
+  to[count - 1] = greatest;
 }
 
 static void merge_sort(js_keyed *items, js_keyed *scratch, int count) {
@@ -56,9 +70,10 @@ static int deal(const js_sorter *sorter, const js_keyed *items, int count, doubl
 
 void js_sort(const js_sorter *sorter, js_keyed *items, int count) {
   double low = INFINITY, high = -INFINITY;
-  for (int i = 0; i < count; i++) {
-    low = items[i].key < low ? items[i].key : low;
-    high = items[i].key > high ? items[i].key : high;
+  for (int i = 0; 2 * i < count; i++) { /* two at a time, as each step waits for the last */
+    double a = items[i].key, b = items[count - 1 - i].key, less = a < b ? a : b, more = a > b ? a : b;
+    low = less < low ? less : low;
+    high = more > high ? more : high;
   }
   double scale = (2.0 * count - 1) / (high - low);
   if (count <= SHORT_RUN || !isfinite(scale) || scale == 0) {

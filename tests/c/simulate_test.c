@@ -155,18 +155,38 @@ TEST(the_sort_is_stable_on_any_keys) {
   enum { COUNT = 3000 };
   static js_keyed items[COUNT], spare[COUNT];
   static int buckets[2 * COUNT + 1];
+  static double given[COUNT];
   js_stream stream = js_stream_open((js_trial_key){5, 1}, 0, 0);
   for (int kind = 0; kind < 5; kind++) {
     int sum = 0;
     for (int i = 0; i < COUNT; i++) {
       double x = js_gaussian(&stream), keys[] = {x, floor(3 * x), exp(40 * x), 1, i % 100 ? x : INFINITY};
-      items[i] = (js_keyed){keys[kind], i};
+      items[i] = (js_keyed){given[i] = keys[kind], i};
     }
     js_sort(&(js_sorter){items, spare, buckets}, items, COUNT);
-    for (int i = 0; i < COUNT; sum += items[i++].index)
+    for (int i = 0; i < COUNT; sum += items[i++].index) {
+      assert_true(items[i].key == given[items[i].index]);
       assert_true(i == 0 || items[i - 1].key < items[i].key ||
                   (items[i - 1].key == items[i].key && items[i - 1].index < items[i].index));
+    }
     assert_int_equal(sum, COUNT * (COUNT - 1) / 2);
+  }
+}
+
+TEST(normal_curves_add_up_as_the_c_library_has_it_on_every_instruction_set) {
+  enum { COUNT = 3 * JS_MIXTURE_BLOCK };
+  double mean[COUNT], mass[COUNT];
+  for (int j = 0; j < COUNT; j++) {
+    mean[j] = 0.2 * j - 2;
+    mass[j] = 1.0 / (1 + j);
+  }
+  for (int step = -100; step <= 100; step++) {
+    double x = 0.17 * step, expected = 0, portable = js_add_curves_portable(mean, mass, COUNT, x, 0.5);
+    for (int j = 0; j < COUNT; j++)
+      expected += mass[j] * exp(-2 * (x - mean[j]) * (x - mean[j]));
+    assert_near(portable, expected, 1e-12 * expected);
+    for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
+      assert_true(JS_BY_ISA(js_add_curves, isa)(mean, mass, COUNT, x, 0.5) == portable);
   }
 }
 
@@ -198,6 +218,7 @@ int main(void) {
       cmocka_unit_test(streams_are_philox4x32_10),
       cmocka_unit_test(bulk_words_are_random123s_on_every_instruction_set),
       cmocka_unit_test(bulk_normals_are_box_and_mullers_on_every_instruction_set),
+      cmocka_unit_test(normal_curves_add_up_as_the_c_library_has_it_on_every_instruction_set),
       cmocka_unit_test(a_ruler_counts_as_a_scan_does),
       cmocka_unit_test(the_sort_is_stable_on_any_keys)};
   return cmocka_run_group_tests(tests, NULL, NULL);
