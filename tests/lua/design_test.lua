@@ -233,3 +233,10 @@ t.case("a bad design is refused with its cause", function()
   design.alpha = 0.05
   t.raises(function() design:probabilities() end, "design:with{ alpha")
 end)
+
+t.case("a spent error that lies halfway prints the same whatever its last bits", function()
+  for _, noise in ipairs{ -1e-15, 0, 1e-15 } do
+    local function spend(fraction, total) return total * fraction ^ 2 * (1 + noise) end
+    s.holds(tostring(js.design{ looks = 4, futility = spend }), "0.0063\n", "0.0563\n") -- 0.1 / 16, and 9 times that
+  end
+end)

@@ -30,9 +30,13 @@ function M.short(x) return x and math.type(x) == "integer" and tostring(x) or M.
 ---@return string
 function M.figure(x) return M.number("%#.4g", x) end
 
+---Spent errors often lie halfway between two printed values. They round up, whatever their last bits are.
 ---@param p number|false|nil
 ---@return string
-function M.probability(p) return p and p > 0 and p < 1e-4 and M.number("%.1e", p) or M.fixed(p, 4) end
+function M.probability(p)
+  local nudged = p and p * (1 + 1e-12)
+  return p and p > 0 and p < 1e-4 and M.number("%.1e", nudged) or M.fixed(nudged, 4)
+end
 
 ---Text that reads back as the same number.
 ---@param x number
