@@ -1,9 +1,9 @@
--- The benchmark: bench.lua BUILD [SECTION...]. Rivals take turns, and each keeps its best round, since other
--- work on the machine can only slow a run down.
+-- The benchmark: bench.lua BUILD [SECTION...]. Rivals take turns, and a figure is the median of the rounds'
+-- ratios. A ratio of best times would favour short runs and single threads, which meet a quiet machine more often.
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
-local ROUNDS, TRIALS = 10, 10000
+local ROUNDS, TRIALS = 15, 10000
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 
 ---@param command string
@@ -33,15 +33,28 @@ end
 
 ---@param rivals (fun(): number)[]
 ---@param rounds integer?
----@return number[]
-local function best_of(rivals, rounds)
-  local best = {}
-  for _ = 1, rounds or ROUNDS do
+---@return number[][] seconds by rival and round
+local function take_turns(rivals, rounds)
+  local seconds = {}
+  for round = 1, rounds or ROUNDS do
     for i, rival in ipairs(rivals) do
-      best[i] = math.min(best[i] or math.huge, rival())
+      seconds[i] = seconds[i] or {}
+      seconds[i][round] = rival()
     end
   end
-  return best
+  return seconds
+end
+
+---@param values number[]
+---@param divisors number[]?
+---@return number
+local function median(values, divisors)
+  local sorted = {}
+  for i, value in ipairs(values) do
+    sorted[i] = value / (divisors and divisors[i] or 1)
+  end
+  table.sort(sorted)
+  return (sorted[(#sorted + 1) // 2] + sorted[#sorted // 2 + 1]) / 2
 end
 
 ---@param name string
@@ -60,6 +73,16 @@ local function report(name, value, limit, is_floor, detail)
   }
 end
 
+---@param name string
+---@param above number[] seconds by round
+---@param below number[]
+---@param limit number
+---@param is_floor boolean?
+local function report_times(name, above, below, limit, is_floor)
+  local detail = ("%.4g and %.4g ms"):format(1e3 * median(above), 1e3 * median(below))
+  report(name, median(above, below), limit, is_floor, detail)
+end
+
 ---@param threads integer
 ---@param methods string
 ---@param variant string?
@@ -72,34 +95,41 @@ end
 local sections = {}
 
 function sections.rpact()
-  local best = best_of{
+  local seconds = take_turns{
     function() return measure("Rscript " .. here .. "rpact.R")[1] end,
     trial_time(1, "1"),
     trial_time(1, "cox"),
     trial_time(1, "cox,1,2,3"),
   }
   for i, case in ipairs{ { "Method 1", 1 }, { "Cox", 0.5 }, { "Cox and methods 1 to 3", 4 } } do
-    report(
-      case[1] .. " over rpact",
-      best[i + 1] / best[1],
-      case[2],
-      false,
-      ("trials of %.3f and %.3f ms"):format(1e3 * best[i + 1], 1e3 * best[1])
-    )
+    report_times(case[1] .. " over rpact", seconds[i + 1], seconds[1], case[2])
   end
 end
 
 function sections.variants()
-  local best = best_of({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 3)
+  local seconds = take_turns({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 5)
   local text = "A method 1 trial takes %.1f times as long with irregular visits, and %.1f times at sigma2 = 100.\n\n"
-  notes[#notes + 1] = text:format(best[2] / best[1], best[3] / best[1])
+  notes[#notes + 1] = text:format(median(seconds[2], seconds[1]), median(seconds[3], seconds[1]))
+end
+
+---Two processes share nothing, so they show what the machine allows two threads.
+---@return number seconds for one trial
+local function two_process_time()
+  local half = ("%s/jointseq --threads 1 %sworkload.lua experiment 1 %d"):format(build, here, TRIALS // 2)
+  return measure(("sh -c '%s & %s && wait $!'"):format(half, half))[1] / TRIALS
 end
 
 function sections.threads()
-  for name, closure in pairs{ ["Gain of two threads"] = "", ["Gain of two threads, with a closure"] = "closure" } do
-    local best = best_of{ trial_time(1, "1", closure), trial_time(2, "1", closure) }
-    report(name, best[1] / best[2], 1.85, true, ("trials of %.3f and %.3f ms"):format(1e3 * best[1], 1e3 * best[2]))
-  end
+  local seconds = take_turns({
+    trial_time(1, "1"),
+    trial_time(2, "1"),
+    trial_time(1, "1", "closure"),
+    trial_time(2, "1", "closure"),
+    two_process_time,
+  }, 2 * ROUNDS)
+  report_times("Gain of two threads", seconds[1], seconds[2], 1.85, true)
+  report_times("Gain of two threads, with a closure", seconds[3], seconds[4], 1.85, true)
+  notes[#notes + 1] = ("Two separate processes gain %.2f.\n\n"):format(median(seconds[1], seconds[5]))
 end
 
 function sections.scaling()
@@ -111,16 +141,10 @@ function sections.scaling()
       return numbers[1]
     end
   end
-  local best = best_of(rivals)
+  local seconds = take_turns(rivals)
   for i = 2, #sizes do
     local step = (" of a fit, %d over %d subjects"):format(sizes[i], sizes[i - 1])
-    report(
-      "Time" .. step,
-      best[i] / best[i - 1],
-      15,
-      false,
-      ("fits of %.1f and %.1f ms"):format(1e3 * best[i], 1e3 * best[i - 1])
-    )
+    report_times("Time" .. step, seconds[i], seconds[i - 1], 15)
     report(
       "Memory" .. step,
       peak[i] / peak[i - 1],

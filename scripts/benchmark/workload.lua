@@ -36,18 +36,16 @@ function jobs.many(replicates)
   }
 end
 
----Prints the least processor time of several fits, and the coefficients.
+---Prints the mean processor time of several fits, and the coefficients.
 ---@param data table
 ---@param rounds integer
 ---@param options table?
 local function time_fit(data, rounds, options)
-  local best, fit = math.huge, nil
+  local started, fit = os.clock(), nil
   for _ = 1, rounds do
-    local started = os.clock()
     fit = assert(js.fit(data, options))
-    best = math.min(best, os.clock() - started)
   end
-  print(best, fit.gamma, fit.eta)
+  print((os.clock() - started) / rounds, fit.gamma, fit.eta)
 end
 
 ---@param n string
