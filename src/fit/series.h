@@ -2,7 +2,7 @@
 
    Within one arm at one event time only gamma X varies between subjects. So one pass takes the moments of X,
    and they give the sums at any eta and sigma2, and as a series at any gamma nearby. Most fits need no
-   second pass until the residuals. */
+   second pass until the residuals, for which see series_runs.h. */
 #ifndef JS_FIT_SERIES_H
 #define JS_FIT_SERIES_H
 
