@@ -42,7 +42,7 @@ static band band_at(const js_chain *chain, double x) {
 static double density_at(const js_chain *chain, band near, double x) {
   const double *mean = chain->mixture[chain->current].mean, *mass = chain->mixture[chain->current].mass;
   int from = near.from / JS_MIXTURE_BLOCK * JS_MIXTURE_BLOCK;
-  return chain->add_curves(mean + from, mass + from, near.to - from, x, chain->sd) * js_normal_density(0) /
+  return chain->add_curves(mean + from, mass + from, near.to - from, x, chain->sd) * JS_NORMAL_PEAK /
          chain->sd;
 }
 

@@ -7,10 +7,9 @@
 
 /* No double is as small as the tail beyond this. */
 #define JS_NORMAL_LIMIT 39.0
+/* The density at zero. */
+#define JS_NORMAL_PEAK (M_2_SQRTPI * M_SQRT1_2 / 2)
 
-static inline double js_normal_density(double x) {
-  return exp(-x * x / 2) * (M_2_SQRTPI * M_SQRT1_2 / 2);
-}
 static inline double js_normal_above(double x) {
   return erfc(x * M_SQRT1_2) / 2;
 }
