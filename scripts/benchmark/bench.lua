@@ -1,5 +1,6 @@
 -- The benchmark: bench.lua BUILD [SECTION...]. Rivals take turns, and a figure is the median of the rounds'
--- ratios. A ratio of best times would favour short runs and single threads, which meet a quiet machine more often.
+-- ratios. The ratio of best times stands beside it, but favours short runs and single threads, which meet a quiet
+-- machine more often.
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
@@ -26,10 +27,15 @@ end
 
 ---@param threads integer
 ---@param job string
----@return number[]
-local function work(threads, job)
-  return measure(("%s/jointseq --threads %d %sworkload.lua %s"):format(build, threads, here, job))
+---@return string
+local function command_for(threads, job)
+  return ("%s/jointseq --threads %d %sworkload.lua %s"):format(build, threads, here, job)
 end
+
+---@param threads integer
+---@param job string
+---@return number[]
+local function work(threads, job) return measure(command_for(threads, job)) end
 
 ---@param rivals (fun(): number)[]
 ---@param rounds integer?
@@ -57,6 +63,11 @@ local function median(values, divisors)
   return (sorted[(#sorted + 1) // 2] + sorted[#sorted // 2 + 1]) / 2
 end
 
+---@param above number[]
+---@param below number[]
+---@return number
+local function best_ratio(above, below) return math.min(table.unpack(above)) / math.min(table.unpack(below)) end
+
 ---@param name string
 ---@param value number
 ---@param limit number
@@ -79,7 +90,8 @@ end
 ---@param limit number
 ---@param is_floor boolean?
 local function report_times(name, above, below, limit, is_floor)
-  local detail = ("%.4g and %.4g ms"):format(1e3 * median(above), 1e3 * median(below))
+  local text = "%.4g and %.4g ms; %.2f by best times"
+  local detail = text:format(1e3 * median(above), 1e3 * median(below), best_ratio(above, below))
   report(name, median(above, below), limit, is_floor, detail)
 end
 
@@ -115,7 +127,7 @@ end
 ---Two processes share nothing, so they show what the machine allows two threads.
 ---@return number seconds for one trial
 local function two_process_time()
-  local half = ("%s/jointseq --threads 1 %sworkload.lua experiment 1 %d"):format(build, here, TRIALS // 2)
+  local half = command_for(1, "experiment 1 " .. TRIALS // 2)
   return measure(("sh -c '%s & %s && wait $!'"):format(half, half))[1] / TRIALS
 end
 
@@ -129,7 +141,8 @@ function sections.threads()
   }, 2 * ROUNDS)
   report_times("Gain of two threads", seconds[1], seconds[2], 1.85, true)
   report_times("Gain of two threads, with a closure", seconds[3], seconds[4], 1.85, true)
-  notes[#notes + 1] = ("Two separate processes gain %.2f.\n\n"):format(median(seconds[1], seconds[5]))
+  local text = "Two separate processes gain %.2f, and %.2f by best times.\n\n"
+  notes[#notes + 1] = text:format(median(seconds[1], seconds[5]), best_ratio(seconds[1], seconds[5]))
 end
 
 function sections.scaling()
