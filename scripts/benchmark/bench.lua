@@ -5,6 +5,7 @@ local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
 local ROUNDS, TRIALS = 15, 10000
+local THREAD_ROUNDS = 90 -- the target is within 8% of a perfect gain, and one round can stray by more
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 
 ---@param command string
@@ -53,20 +54,34 @@ end
 
 ---@param values number[]
 ---@param divisors number[]?
----@return number
-local function median(values, divisors)
+---@return number[]
+local function sorted_ratios(values, divisors)
   local sorted = {}
   for i, value in ipairs(values) do
     sorted[i] = value / (divisors and divisors[i] or 1)
   end
   table.sort(sorted)
+  return sorted
+end
+
+---@param values number[]
+---@param divisors number[]?
+---@return number
+local function median(values, divisors)
+  local sorted = sorted_ratios(values, divisors)
   return (sorted[(#sorted + 1) // 2] + sorted[#sorted // 2 + 1]) / 2
 end
 
+---How sure a median ratio is: the sign test's 95% interval, and the ratio of best times.
 ---@param above number[]
 ---@param below number[]
----@return number
-local function best_ratio(above, below) return math.min(table.unpack(above)) / math.min(table.unpack(below)) end
+---@return string
+local function uncertainty(above, below)
+  local sorted = sorted_ratios(above, below)
+  local rank = math.floor((#sorted + 1 - 1.96 * math.sqrt(#sorted)) / 2)
+  local best = math.min(table.unpack(above)) / math.min(table.unpack(below))
+  return ("95%% interval %.2f to %.2f; %.2f by best times"):format(sorted[rank], sorted[#sorted + 1 - rank], best)
+end
 
 ---@param name string
 ---@param value number
@@ -90,8 +105,7 @@ end
 ---@param limit number
 ---@param is_floor boolean?
 local function report_times(name, above, below, limit, is_floor)
-  local text = "%.4g and %.4g ms; %.2f by best times"
-  local detail = text:format(1e3 * median(above), 1e3 * median(below), best_ratio(above, below))
+  local detail = ("%.4g and %.4g ms; %s"):format(1e3 * median(above), 1e3 * median(below), uncertainty(above, below))
   report(name, median(above, below), limit, is_floor, detail)
 end
 
@@ -138,11 +152,11 @@ function sections.threads()
     trial_time(1, "1", "closure"),
     trial_time(2, "1", "closure"),
     two_process_time,
-  }, 2 * ROUNDS)
+  }, THREAD_ROUNDS)
   report_times("Gain of two threads", seconds[1], seconds[2], 1.85, true)
   report_times("Gain of two threads, with a closure", seconds[3], seconds[4], 1.85, true)
-  local text = "Two separate processes gain %.2f, and %.2f by best times.\n\n"
-  notes[#notes + 1] = text:format(median(seconds[1], seconds[5]), best_ratio(seconds[1], seconds[5]))
+  local text = "Two separate processes gain %.2f (%s).\n\n"
+  notes[#notes + 1] = text:format(median(seconds[1], seconds[5]), uncertainty(seconds[1], seconds[5]))
 end
 
 function sections.scaling()
