@@ -96,6 +96,7 @@ local function report(name, value, limit, is_floor, detail)
     target = (is_floor and ">= " or "<= ") .. limit,
     met = met and "yes" or "NO",
     from = detail,
+    uncertainty = "",
   }
 end
 
@@ -105,8 +106,9 @@ end
 ---@param limit number
 ---@param is_floor boolean?
 local function report_times(name, above, below, limit, is_floor)
-  local detail = ("%.4g and %.4g ms; %s"):format(1e3 * median(above), 1e3 * median(below), uncertainty(above, below))
+  local detail = ("%.4g and %.4g ms"):format(1e3 * median(above), 1e3 * median(below))
   report(name, median(above, below), limit, is_floor, detail)
+  rows[#rows].uncertainty = uncertainty(above, below)
 end
 
 ---@param threads integer
@@ -249,5 +251,5 @@ for _, path in ipairs(scratch) do
   os.remove(path)
 end
 io.write(output_of(build .. "/jointseq --version"), output_of("grep -m1 'model name' /proc/cpuinfo || true"), "\n")
-print(js.table{ columns = { "measure", "value", "target", "met", "from" }, rows = rows })
+print(js.table{ columns = { "measure", "value", "target", "met", "from", "uncertainty" }, rows = rows })
 io.write("\n", table.concat(notes))
