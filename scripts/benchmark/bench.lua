@@ -240,9 +240,13 @@ function sections.reading()
   )
 end
 
+function sections.readers()
+  notes[#notes + 1] = output_of(("%s/jointseq %sreaders.lua %s"):format(build, here, build))
+end
+
 function sections.kernels() notes[#notes + 1] = output_of(build .. "/tests/bench_kernels") end
 
-local ALL = { "rpact", "variants", "threads", "scaling", "coxph", "memory", "start", "reading", "kernels" }
+local ALL = { "rpact", "variants", "threads", "scaling", "coxph", "memory", "start", "reading", "readers", "kernels" }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")
   assert(sections[name], "the sections are " .. table.concat(ALL, ", "))()

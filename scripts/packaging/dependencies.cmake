@@ -9,6 +9,7 @@ pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET gsl lapacke jansson libmd)
 find_program(LUA_INTERPRETER NAMES lua5.4 lua54 lua REQUIRED)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_library(READSTAT_LIBRARY readstat REQUIRED)
+find_library(RMATH_LIBRARY Rmath REQUIRED)
 find_path(RANDOM123_HEADERS Random123/philox.h REQUIRED)
 if(JOINTSEQ_MPI)
   find_package(MPI COMPONENTS C QUIET)
@@ -26,5 +27,9 @@ if(EXISTS ${system_libraries}/lapack/liblapack.so AND EXISTS ${system_libraries}
   set(CMAKE_INSTALL_RPATH ${system_libraries}/lapack ${system_libraries}/blas)
 endif()
 
-target_link_libraries(dependencies INTERFACE PkgConfig::LIBRARIES ${CSV_LIBRARY} ${READSTAT_LIBRARY}
+# CMake would otherwise pad the build's run path with colons, and an empty entry means the current folder.
+set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
+target_link_libraries(dependencies INTERFACE PkgConfig::LIBRARIES ${CSV_LIBRARY} ${READSTAT_LIBRARY} ${RMATH_LIBRARY}
   OpenMP::OpenMP_C Threads::Threads m)

@@ -27,7 +27,8 @@ static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS]) {
                   bind_flag(L, t, "final"),
                   bind_optional(L, t, "spending_time", NAN),
                   bind_optional(L, t, "upper", NAN),
-                  bind_optional(L, t, "lower", NAN)};
+                  bind_optional(L, t, "lower", NAN),
+                  bind_flag(L, t, "ignore_futility")};
   lua_pop(L, 1);
   return look;
 }
@@ -36,8 +37,11 @@ static void push_verdict(lua_State *L, const js_verdict *verdict, bool over) {
   static const char *const decisions[] = {"continue", "efficacy", "futility", "harm", "failed", "skipped"};
   static const char *const notes[] = {NULL,         "no_estimate", "no_growth",  "tested_without_growth",
                                       "trial_over", "indefinite",  "no_variance"};
+  static const char *const futility[] = {NULL, "overruled", "not_rejected", "no_estimate"};
   lua_newtable(L);
   bind_set_text(L, "decision", decisions[verdict->decision]);
+  bind_set_text(L, "outcome", verdict->futility ? futility[verdict->futility] : decisions[verdict->decision]);
+  bind_set_flag(L, "stops", verdict->stops);
   bind_set_text(L, "note", notes[verdict->note]);
   bind_set_flag(L, "tested", verdict->tested);
   bind_set_flag(L, "final", verdict->final);

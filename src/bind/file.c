@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "io/file.h"
+#include "io/lock.h"
 
 #define HANDLES_TYPE "jointseq.handles"
 #define LARGEST_FILE ((size_t)16 << 30)
@@ -22,7 +23,7 @@ static bool is_within(const char *path, const char *folder) {
 static bool is_allowed(lua_State *L, const char *path) {
   char resolved[PATH_MAX];
   bool allowed = lua_getfield(L, LUA_REGISTRYINDEX, BIND_FOLDERS_KEY) != LUA_TTABLE;
-  if (!allowed && js_resolve_path(path, resolved) == 0)
+  if (!allowed && js_resolve_nearest(path, resolved) == 0)
     for (int i = 1; !allowed && i <= (int)lua_rawlen(L, -1); i++) {
       lua_rawgeti(L, -1, i);
       allowed = is_within(resolved, lua_tostring(L, -1));
@@ -57,6 +58,7 @@ static int failure(lua_State *L, const char *reason) {
 typedef struct {
   FILE *file;
   DIR *folder;
+  js_lock lock;
 } handles;
 
 static int release_handles(lua_State *L) {
@@ -65,6 +67,7 @@ static int release_handles(lua_State *L) {
     (void)fclose(open->file);
   if (open->folder)
     closedir(open->folder);
+  js_lock_release(&open->lock);
   *open = (handles){0};
   return 0;
 }
@@ -103,6 +106,21 @@ static int write_file(lua_State *L) {
   int error = js_replace_file(path, bytes, length);
   lua_pushboolean(L, true);
   return error ? failure(L, strerror(error)) : 1;
+}
+
+/* (path, wait): a lock to close. A failure also says whether another process holds it. */
+static int lock_file(lua_State *L) {
+  const char *path = checked_path(L);
+  bool wait = lua_toboolean(L, 2);
+  handles *open = bind_new_owner(L, sizeof *open, HANDLES_TYPE, release_handles, NULL);
+  int error = EINTR;
+  while (error == EINTR && !js_stopped(bind_stop(L)))
+    error = js_lock_take(&open->lock, path, wait);
+  if (!error)
+    return 1;
+  failure(L, strerror(error));
+  lua_pushboolean(L, error == EWOULDBLOCK);
+  return 3;
 }
 
 /* "folder", "file", or nil if there is nothing there. */
@@ -153,9 +171,9 @@ static int is_terminal(lua_State *L) {
 }
 
 void bind_open_file(lua_State *L) {
-  static const luaL_Reg functions[] = {{"check_path", check_path},   {"read_file", read_file},
-                                       {"write_file", write_file},   {"file_kind", file_kind},
-                                       {"list_folder", list_folder}, {"confine", confine},
-                                       {"is_terminal", is_terminal}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"check_path", check_path},   {"read_file", read_file},     {"write_file", write_file},
+      {"file_kind", file_kind},     {"list_folder", list_folder}, {"confine", confine},
+      {"is_terminal", is_terminal}, {"lock_file", lock_file},     {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

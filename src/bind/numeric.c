@@ -1,42 +1,19 @@
-/* GSL's distributions, its minimiser, LAPACK's solver, and facts about the build. */
+/* Distributions, GSL's minimiser, LAPACK's solver, and facts about the build. */
 #include "bind/bind.h"
 
-#include <gsl/gsl_cdf.h>
 #include <gsl/gsl_multimin.h>
-#include <gsl/gsl_randist.h>
 #include <gsl/gsl_version.h>
 #include <time.h>
 
+#include "numeric/distributions.h"
 #include "run/crew.h"
 
-/* The functions are the distribution function, its complement, the quantile and the density. */
-enum { KINDS = 4 };
-
-typedef struct {
-  double (*with_one[KINDS])(double, double);
-  double (*with_two[KINDS])(double, double, double);
-} family;
-
-#define FUNCTIONS(name)                                                                                      \
-  { gsl_cdf_##name##_P, gsl_cdf_##name##_Q, gsl_cdf_##name##_Pinv, gsl_ran_##name##_pdf }
-
-/* (family, kind, x, first parameter, second parameter) */
+/* (family, function, x, first parameter, second parameter) */
 static int distribution(lua_State *L) {
-  static const char *const kinds[] = {"cdf", "survival", "quantile", "density", NULL};
-  static const char *const names[] = {"normal",      "logistic", "cauchy", "t", "chisq",
-                                      "exponential", "beta",     "gamma",  "f", "weibull",
-                                      "lognormal",   "gumbel",   NULL};
-  static const family families[] = {{.with_one = FUNCTIONS(gaussian)},  {.with_one = FUNCTIONS(logistic)},
-                                    {.with_one = FUNCTIONS(cauchy)},    {.with_one = FUNCTIONS(tdist)},
-                                    {.with_one = FUNCTIONS(chisq)},     {.with_one = FUNCTIONS(exponential)},
-                                    {.with_two = FUNCTIONS(beta)},      {.with_two = FUNCTIONS(gamma)},
-                                    {.with_two = FUNCTIONS(fdist)},     {.with_two = FUNCTIONS(weibull)},
-                                    {.with_two = FUNCTIONS(lognormal)}, {.with_two = FUNCTIONS(gumbel1)}};
-  const family *chosen = &families[luaL_checkoption(L, 1, NULL, names)];
-  int kind = luaL_checkoption(L, 2, NULL, kinds);
-  double x = luaL_checknumber(L, 3), a = luaL_checknumber(L, 4);
-  lua_pushnumber(L, chosen->with_one[kind] ? chosen->with_one[kind](x, a)
-                                           : chosen->with_two[kind](x, a, luaL_checknumber(L, 5)));
+  static const char *const functions[] = {"cdf", "survival", "quantile", "density", NULL};
+  lua_pushnumber(L, js_distribution(luaL_checkoption(L, 1, NULL, js_distribution_names),
+                                    (js_distribution_function)luaL_checkoption(L, 2, NULL, functions),
+                                    luaL_checknumber(L, 3), luaL_checknumber(L, 4), luaL_optnumber(L, 5, 0)));
   return 1;
 }
 

@@ -119,6 +119,7 @@ static void set_layouts(lua_State *L) {
   } fields[] = {
 #define FIELD(name) {#name, JS_##name}
       FIELD(OUTCOME_DECISION),
+      FIELD(OUTCOME_FUTILITY),
       FIELD(OUTCOME_LOOK),
       FIELD(OUTCOME_ESTIMATE),
       FIELD(OUTCOME_INFORMATION),

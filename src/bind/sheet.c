@@ -34,10 +34,10 @@ static int rows(lua_State *L) {
 static int row(lua_State *L) {
   const js_sheet *sheet = sheet_of(L);
   int r = offset_of(L, 2, sheet->count);
-  const char *cell = js_sheet_cell(sheet, r, 0);
+  const char *text = js_sheet_cell(sheet, r, 0);
   lua_newtable(L);
-  for (int column = 1; column <= js_sheet_row(sheet, r)->filled; column++, cell += strlen(cell) + 1) {
-    lua_pushstring(L, cell);
+  for (int column = 1; column <= js_sheet_row(sheet, r)->filled; column++, text += strlen(text) + 1) {
+    lua_pushstring(L, text);
     lua_rawseti(L, -2, column);
   }
   lua_pushinteger(L, js_sheet_row(sheet, r)->line);
@@ -74,6 +74,31 @@ static column_view column_of(lua_State *L) {
 
 static const char *cell_at(column_view view, int i) {
   return js_sheet_cell(view.sheet, view.first + i, view.column);
+}
+
+/* sheet:cell(r, column) */
+static int one_cell(lua_State *L) {
+  const js_sheet *sheet = sheet_of(L);
+  lua_pushstring(L, js_sheet_cell(sheet, offset_of(L, 2, sheet->count), offset_of(L, 3, INT_MAX)));
+  return 1;
+}
+
+/* Every cell, each ended by a NUL. */
+static int bytes(lua_State *L) {
+  const js_sheet *sheet = sheet_of(L);
+  lua_pushlstring(L, sheet->text.data, sheet->used);
+  return 1;
+}
+
+/* Also takes a count. */
+static int has_more_distinct(lua_State *L) {
+  column_view view = column_of(L);
+  int most = offset_of(L, 4, INT_MAX) + 1;
+  bool more = false;
+  if (view.count > most)
+    bind_check(L, js_sheet_has_more_distinct(view.sheet, view.first, view.column, most, &more));
+  lua_pushboolean(L, more);
+  return 1;
 }
 
 static int texts(lua_State *L) {
@@ -126,9 +151,11 @@ static int find_mark(lua_State *L) {
 }
 
 static js_sheet *push_sheet(lua_State *L) {
-  static const luaL_Reg methods[] = {{"rows", rows},   {"row", row},         {"ragged", ragged},
-                                     {"texts", texts}, {"numbers", numbers}, {"find_mark", find_mark},
-                                     {NULL, NULL}};
+  static const luaL_Reg methods[] = {
+      {"rows", rows},     {"row", row},         {"ragged", ragged},
+      {"texts", texts},   {"numbers", numbers}, {"find_mark", find_mark},
+      {"cell", one_cell}, {"bytes", bytes},     {"has_more_distinct", has_more_distinct},
+      {NULL, NULL}};
   return bind_new_owner(L, sizeof(js_sheet), SHEET_TYPE, release_sheet, methods);
 }
 
@@ -147,19 +174,34 @@ static int read_delimited(lua_State *L) {
   return 2;
 }
 
-/* (bytes, format, encoding): a sheet of cells, one of value labels, and any problem. */
+/* (text, delimiter) */
+static int count_rows(lua_State *L) {
+  size_t length;
+  const char *text = luaL_checklstring(L, 1, &length);
+  lua_pushinteger(L, (lua_Integer)js_count_rows(text, length, *luaL_checkstring(L, 2)));
+  return 1;
+}
+
+/* (bytes, format, encoding, most rows): the sheets of js_stat_sheets, any problem, and the rows that the
+   file says it has. */
 static int read_stat_file(lua_State *L) {
   static const char *const formats[] = {"xpt", "sas7bdat", "dta", "sav", NULL};
   js_stat_source source = {.format = (js_stat_format)luaL_checkoption(L, 2, NULL, formats),
-                           .encoding = luaL_optstring(L, 3, NULL)};
+                           .encoding = luaL_optstring(L, 3, NULL),
+                           .most_rows = offset_of(L, 4, INT_MAX) + 1};
   source.bytes = luaL_checklstring(L, 1, &source.length);
-  js_sheet *cells = push_sheet(L), *labels = push_sheet(L);
-  push_problem(L, cells, js_read_stat_file(cells, labels, source, bind_stop(L)));
-  return 3;
+  js_stat_sheets sheets = {.cells = push_sheet(L)};
+  sheets.columns = push_sheet(L);
+  sheets.labels = push_sheet(L);
+  push_problem(L, sheets.cells, js_read_stat_file(&sheets, source, bind_stop(L)));
+  lua_pushinteger(L, sheets.stated_rows);
+  return 5;
 }
 
 void bind_open_sheet(lua_State *L) {
-  static const luaL_Reg functions[] = {
-      {"read_delimited", read_delimited}, {"read_stat_file", read_stat_file}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"read_delimited", read_delimited},
+                                       {"read_stat_file", read_stat_file},
+                                       {"count_rows", count_rows},
+                                       {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

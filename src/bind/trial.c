@@ -1,5 +1,6 @@
 #include "bind/trial.h"
 
+#include <float.h>
 #include <math.h>
 #include <sha2.h>
 #include <string.h>
@@ -180,8 +181,12 @@ static int event_calendar_time(lua_State *L) {
 static int census(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
   js_census all = js_cut_census(t, bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL}));
-  int treated = 0, treated_events = 0, unmeasured = 0, repeated = 0;
+  int treated = 0, treated_events = 0, unmeasured = 0, repeated = 0, early = 0;
+  double end = NAN;
   for (int i = 0; i < t->subjects; i++) {
+    end = fmax(end, t->entry[i] + t->time[i]);
+    early += js_count_up_to(t->visit_time + t->first_visit[i], t->first_visit[i + 1] - t->first_visit[i],
+                            -t->time[i] - DBL_MIN);
     treated += t->treatment[i];
     treated_events += t->treatment[i] & t->event[i];
     unmeasured += t->first_visit[i] == t->first_visit[i + 1];
@@ -197,9 +202,12 @@ static int census(lua_State *L) {
   bind_set_integer(L, "treated_events", treated_events);
   bind_set_integer(L, "unmeasured", unmeasured);
   bind_set_integer(L, "repeated", repeated);
+  bind_set_integer(L, "early", early); /* longer before entry than the follow-up after it */
+  bind_set_number(L, "ends", end);
   return 1;
 }
 
+/* Of the arrays as they lie. Records of version 1 hold it, so their order must never change. */
 static int checksum(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
   char digest[SHA256_DIGEST_STRING_LENGTH];
@@ -216,24 +224,58 @@ static void set_integers(lua_State *L, const char *name, const int *values, int 
   lua_setfield(L, -2, name);
 }
 
+/* Steele, Lea and Flood's SplitMix finaliser. Adding 0 makes -0 into 0. */
+static uint64_t mix(uint64_t state, double value) {
+  uint64_t bits;
+  value += 0.0;
+  memcpy(&bits, &value, sizeof bits);
+  bits += state + 0x9e3779b97f4a7c15;
+  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+  bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+  return bits ^ bits >> 31;
+}
+
+/* (trial): a hash of each subject's measurements, in any order. Records hold it, so it must never change. */
+static int marker_hashes(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  const js_exposure *exposure = bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL});
+  lua_createtable(L, t->subjects, 0);
+  for (int i = 0; i < t->subjects; i++) {
+    uint64_t sum = 0;
+    for (int j = t->first_visit[i], end = j + js_visits_seen(t, exposure, i); j < end; j++)
+      sum += mix(mix(0, t->visit_time[j]), t->value[j]);
+    lua_pushinteger(L, (uint32_t)sum);
+    lua_rawseti(L, -2, i + 1);
+  }
+  return 1;
+}
+
+/* (trial, whether to leave out the measurements) */
 static int columns(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
+  lua_settop(L, 2);
   lua_newtable(L);
   bind_set_numbers(L, "entry", t->entry, t->subjects);
   bind_set_numbers(L, "time", t->time, t->subjects);
   set_integers(L, "event", t->event, t->subjects);
   set_integers(L, "treatment", t->treatment, t->subjects);
   set_integers(L, "first_visit", t->first_visit, t->subjects + 1);
+  if (lua_toboolean(L, 2))
+    return 1;
   bind_set_numbers(L, "visit_time", t->visit_time, t->first_visit[t->subjects]);
   bind_set_numbers(L, "value", t->value, t->first_visit[t->subjects]);
   return 1;
 }
 
 void bind_open_trial(lua_State *L) {
-  static const luaL_Reg functions[] = {
-      {"trial", trial},   {"cut", cut},         {"event_calendar_time", event_calendar_time},
-      {"census", census}, {"columns", columns}, {"trial_checksum", checksum},
-      {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"trial", trial},
+                                       {"cut", cut},
+                                       {"event_calendar_time", event_calendar_time},
+                                       {"census", census},
+                                       {"columns", columns},
+                                       {"trial_checksum", checksum},
+                                       {"marker_hashes", marker_hashes},
+                                       {NULL, NULL}};
   luaL_newmetatable(L, TRIAL_TYPE);
   lua_pop(L, 1);
   luaL_setfuncs(L, functions, 0);

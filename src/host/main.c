@@ -51,6 +51,7 @@ static int run(lua_State *L) {
   host_open_signals(L);
   host_open_prompt(L);
   host_open_ranks(L);
+  host_open_capture(L);
   lua_call(L, 2, 1);
   return 1;
 }

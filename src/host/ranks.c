@@ -18,7 +18,7 @@ static bool mid_exchange;
 static void finish(void) {
   int length = NO_MORE_WORK;
   if (mid_exchange)
-    ranks->abort();
+    ranks->abort(host_stop_status() ? host_stop_status() : EXIT_FAILURE);
   if (place.rank == 0)
     ranks->broadcast_length(&length);
   ranks->finish();
@@ -48,7 +48,7 @@ static int join_ranks(lua_State *L) {
   place = ranks->start();
   mid_exchange = place.rank > 0; /* rank 0 counts on the others until it dismisses them */
   if (atexit(finish) != 0)
-    ranks->abort();
+    ranks->abort(EXIT_FAILURE);
   setenv("JOINTSEQ_INSIDE_MPI", "1", 1); /* programs that the script launches are not ranks */
   lua_pushinteger(L, place.rank);
   lua_pushinteger(L, place.size);

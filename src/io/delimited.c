@@ -77,3 +77,15 @@ js_status js_read_delimited(js_sheet *sheet, const char *text, size_t length, ch
   csv_free(&r.parser);
   return status;
 }
+
+size_t js_count_rows(const char *text, size_t length, char delimiter) {
+  size_t rows = 0;
+  bool quoted = false, filled = false;
+  for (const char *c = text; c < text + length; c++) {
+    bool ends_row = (*c == '\n' || *c == '\r') && !quoted;
+    quoted ^= *c == '"';
+    rows += ends_row && filled;
+    filled = !ends_row && (filled || (*c > '"' && *c != delimiter));
+  }
+  return rows + filled;
+}

@@ -10,12 +10,15 @@ typedef struct {
   size_t start;
   int line;
   int cells, filled; /* `filled` does not count the empty cells at the end */
+  unsigned first_mark;
 } js_row;
 
 /* Zeroed is empty. Rows with no text at all are not kept. */
 typedef struct {
   js_buffer text, rows; /* cells follow one another, each ended by a NUL */
+  js_buffer marks;      /* where every so many cells of a wide row start, so that none is far to seek */
   size_t used;
+  unsigned marked;
   int count;
   js_row open;
   char problem[200]; /* why reading returned JS_INVALID */
@@ -30,6 +33,9 @@ static inline const js_row *js_sheet_row(const js_sheet *sheet, int row) {
 }
 /* Both count from 0. A cell past the end of its row is empty. */
 const char *js_sheet_cell(const js_sheet *sheet, int row, int column);
+
+/* Writes whether the column has more than `most` distinct texts from row `first` on. */
+js_status js_sheet_has_more_distinct(const js_sheet *sheet, int first, int column, int most, bool *more);
 
 /* Records the problem, and returns JS_INVALID. */
 js_status js_sheet_refuse(js_sheet *sheet, int line, const char *problem);

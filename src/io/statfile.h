@@ -10,10 +10,16 @@ typedef struct {
   js_stat_format format;
   const char *bytes, *encoding; /* a NULL encoding trusts the file */
   size_t length;
+  int most_rows; /* a file that states more is not read */
 } js_stat_source;
 
-/* `cells` gets the names and then the observations, whose number is their line; dates become ISO text.
-   `labels` gets a row (column name, value, label) for each value label. */
-js_status js_read_stat_file(js_sheet *cells, js_sheet *labels, js_stat_source source, js_stop stop);
+typedef struct {
+  js_sheet *cells;   /* the names and then the observations, whose number is their line; dates are ISO text */
+  js_sheet *columns; /* a row (name, set of labels, period) for each; a period is one such as "month" */
+  js_sheet *labels;  /* a row (set, value, label) for each value label */
+  long stated_rows;
+} js_stat_sheets;
+
+js_status js_read_stat_file(js_stat_sheets *sheets, js_stat_source source, js_stop stop);
 
 #endif

@@ -8,7 +8,7 @@ enum { JS_MAX_THREADS = 1024, JS_MAX_REPLICATES = 1000000000 };
 
 /* Zero it before js_crew_prepare. */
 typedef struct {
-  int threads;
+  int threads; /* fewer than were asked for, if no more can start */
   js_worker *workers;
 } js_crew;
 

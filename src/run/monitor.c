@@ -128,6 +128,16 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
   return JS_OK;
 }
 
+/* A futility stop can be overruled only while a later look can be tested. */
+static void settle_stop(const js_monitor *monitor, const js_look *look, js_verdict *verdict) {
+  if (verdict->decision == JS_FUTILITY && verdict->final)
+    verdict->futility = verdict->tested ? JS_NOT_REJECTED : JS_NONE_AT_THE_END;
+  else if (verdict->decision == JS_FUTILITY && look->ignore_futility && !monitor->over)
+    verdict->futility = JS_OVERRULED;
+  verdict->stops = verdict->decision != JS_CONTINUE && verdict->decision != JS_SKIPPED &&
+                   verdict->futility != JS_OVERRULED;
+}
+
 js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *verdict) {
   int index = monitor->looks;
   if (index >= JS_MAX_LOOKS || isinf(look->estimate))
@@ -142,6 +152,7 @@ js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *
                           .lower = -INFINITY,
                           .spending_time = NAN};
   js_status status = judge(monitor, index, look, verdict);
+  settle_stop(monitor, look, verdict);
   verdict->alpha_spent = monitor->spender.alpha_spent;
   verdict->beta_spent = monitor->spender.beta_spent;
   return status;

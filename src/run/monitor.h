@@ -12,6 +12,14 @@ typedef enum { JS_COX, JS_CANONICAL, JS_CORRELATED, JS_COMBINED, JS_METHODS } js
 
 typedef enum { JS_CONTINUE, JS_EFFICACY, JS_FUTILITY, JS_HARM, JS_FAILED, JS_SKIPPED } js_decision;
 
+/* What a decision of JS_FUTILITY stands for. */
+typedef enum {
+  JS_CROSSED,        /* the futility bound of an interim look */
+  JS_OVERRULED,      /* the same, but the trial goes on */
+  JS_NOT_REJECTED,   /* a final look crossed no bound for rejection */
+  JS_NONE_AT_THE_END /* a final look had no estimate */
+} js_futility;
+
 typedef enum {
   JS_NO_NOTE,
   JS_NOTE_NO_ESTIMATE,
@@ -28,12 +36,15 @@ typedef struct {
   bool final;
   double spending_time; /* NaN for the information fraction */
   double upper, lower;  /* NaN, or the bounds that this look has already used */
+  bool ignore_futility;
 } js_look;
 
 typedef struct {
   js_decision decision;
+  js_futility futility;
   js_note note;
   bool tested, final;
+  bool stops;                      /* the trial ends here, unless it has already */
   double estimate, information, z; /* NaN without an estimate */
   double upper, lower;             /* infinite unless tested */
   double spending_time, alpha_spent, beta_spent;

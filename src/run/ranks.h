@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
   js_place (*start)(void);
   void (*finish)(void);
-  void (*abort)(void);
+  void (*abort)(int status);
   /* Sleeps while it waits, so that idle ranks leave the cores to busy ones. */
   void (*broadcast_length)(int *length);
   void (*broadcast)(char *bytes, int length);

@@ -19,8 +19,8 @@ static js_place start(void) {
 static void finish(void) {
   MPI_Finalize();
 }
-static void abort_job(void) {
-  MPI_Abort(MPI_COMM_WORLD, 1);
+static void abort_job(int status) {
+  MPI_Abort(MPI_COMM_WORLD, status);
 }
 
 static void doze_until_done(MPI_Request *request) {

@@ -93,7 +93,8 @@ static js_status judge(js_worker *w, js_monitor *monitor, int k, js_verdict *ver
                   k == w->study->looks - 1,
                   w->study->spending_time[k],
                   NAN,
-                  NAN};
+                  NAN,
+                  w->study->ignore_futility};
   return js_monitor_look(monitor, &look, verdict);
 }
 
@@ -119,16 +120,15 @@ static void write_census(const js_worker *w, int k, double *census) {
   memcpy(census, values, sizeof values);
 }
 
-static void note_verdict(const js_worker *w, const js_monitor *monitor, int k, const js_verdict *verdict,
-                         double *outcome) {
+static void note_verdict(const js_worker *w, int k, const js_verdict *verdict, double *outcome) {
   const js_study *study = w->study;
   outcome[JS_OUTCOME_NO_ESTIMATE] += verdict->note == JS_NOTE_NO_ESTIMATE;
   outcome[JS_OUTCOME_NO_GROWTH] += verdict->note == JS_NOTE_NO_GROWTH;
   outcome[JS_OUTCOME_SHORT] = study->by_events && study->at[k] > w->events;
-  bool overruled = verdict->decision == JS_FUTILITY && study->ignore_futility && !monitor->over;
-  if (verdict->decision == JS_CONTINUE || verdict->decision == JS_SKIPPED || overruled)
+  if (!verdict->stops)
     return;
   outcome[JS_OUTCOME_DECISION] = verdict->decision;
+  outcome[JS_OUTCOME_FUTILITY] = verdict->futility;
   outcome[JS_OUTCOME_LOOK] = k;
   outcome[JS_OUTCOME_ESTIMATE] = verdict->estimate;
   outcome[JS_OUTCOME_INFORMATION] = verdict->information;
@@ -171,7 +171,7 @@ static js_status hold_look(js_worker *w, int k, double *record) {
     JS_TRY(judge_surely(w, &w->monitors[m], k, is_running(outcome), &verdict));
     outcome[JS_OUTCOME_LAST_INFORMATION] = k == study->looks - 1 ? verdict.information : NAN;
     if (is_running(outcome))
-      note_verdict(w, &w->monitors[m], k, &verdict, outcome);
+      note_verdict(w, k, &verdict, outcome);
   }
   if (study->detailed)
     write_detail(w, k, outcome_of(record, study->methods) + (ptrdiff_t)k * js_detail_width(study));

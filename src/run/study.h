@@ -30,6 +30,7 @@ typedef struct {
 /* A record is an array of doubles: an outcome for each method and then, if detailed, each look. */
 enum {
   JS_OUTCOME_DECISION,
+  JS_OUTCOME_FUTILITY,
   JS_OUTCOME_LOOK, /* from 0 */
   JS_OUTCOME_ESTIMATE,
   JS_OUTCOME_INFORMATION,

@@ -27,8 +27,10 @@ static js_status add_outcome(js_tally_shape shape, const double *outcome, double
   double decision = outcome[JS_OUTCOME_DECISION], look = outcome[JS_OUTCOME_LOOK];
   if (!(decision >= JS_EFFICACY && decision <= JS_FAILED && look >= 0 && look < shape.looks))
     return JS_INVALID;
-  totals[JS_TOTAL_JOINT_REJECTIONS + shape.methods + (int)look * JS_STOP_KINDS + (int)decision -
-         JS_EFFICACY]++;
+  totals[js_total_stops(shape) + (int)look * JS_STOP_KINDS + (int)decision - JS_EFFICACY]++;
+  double *endings = totals + js_total_endings(shape) + (ptrdiff_t)look * JS_ENDING_KINDS;
+  endings[0] += outcome[JS_OUTCOME_FUTILITY] == JS_NOT_REJECTED;
+  endings[1] += outcome[JS_OUTCOME_FUTILITY] == JS_NONE_AT_THE_END;
   totals[JS_TOTAL_NO_ESTIMATE] += outcome[JS_OUTCOME_NO_ESTIMATE];
   totals[JS_TOTAL_NO_GROWTH] += outcome[JS_OUTCOME_NO_GROWTH];
   totals[JS_TOTAL_ANY_SKIP] += outcome[JS_OUTCOME_NO_ESTIMATE] + outcome[JS_OUTCOME_NO_GROWTH] > 0;

@@ -5,10 +5,11 @@
 
 #include "run/study.h"
 
-enum { JS_MAX_COMPARED = 16, JS_STOP_KINDS = JS_FAILED - JS_CONTINUE };
+enum { JS_MAX_COMPARED = 16, JS_STOP_KINDS = JS_FAILED - JS_CONTINUE, JS_ENDING_KINDS = 2 };
 
 /* A method's totals: these, then how often it rejected along with each method, then its stops by look and
-   decision. */
+   decision, and last how many of each look's futility stops were JS_NOT_REJECTED and JS_NONE_AT_THE_END.
+   Checkpoints hold this layout, so new totals go at the end. */
 enum {
   JS_TOTAL_NO_ESTIMATE,
   JS_TOTAL_NO_GROWTH,
@@ -30,8 +31,14 @@ typedef struct {
   double truth; /* the treatment effect that estimates are compared with */
 } js_tally_shape;
 
+static inline int js_total_stops(js_tally_shape shape) {
+  return JS_TOTAL_JOINT_REJECTIONS + shape.methods;
+}
+static inline int js_total_endings(js_tally_shape shape) {
+  return js_total_stops(shape) + shape.looks * JS_STOP_KINDS;
+}
 static inline int js_totals_width(js_tally_shape shape) {
-  return JS_TOTAL_JOINT_REJECTIONS + shape.methods + shape.looks * JS_STOP_KINDS;
+  return js_total_endings(shape) + shape.looks * JS_ENDING_KINDS;
 }
 
 /* Adds one replicate's outcomes to shape.methods rows of totals. */

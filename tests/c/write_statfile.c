@@ -1,14 +1,15 @@
 /* Makes the tests' SAS, Stata and SPSS files: write_statfile IN.csv OUT.{xpt,sas7bdat,dta,sav}
 
    A header ending in $ is text, one ending in @ is a date given as days since 1960, and one ending in # is a
-   number whose values 1 and 2 have the labels Placebo and Active. */
+   number whose values 1 and 2 have the labels Placebo and Active. NAME=FORMAT is a number with that format.
+ */
 #include <readstat.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "io/delimited.h"
 
-enum { LARGEST_INPUT = 1 << 22 };
+enum { LARGEST_INPUT = 1 << 24 };
 
 static const struct {
   const char *ending, *date_format;
@@ -30,12 +31,14 @@ static char mark_of(const js_sheet *sheet, int column) {
 static void add_variables(readstat_writer_t *writer, const js_sheet *sheet, const char *date_format) {
   for (int column = 0; column < js_sheet_row(sheet, 0)->filled; column++) {
     char name[32], mark = mark_of(sheet, column);
-    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(js_sheet_cell(sheet, 0, column), "$@#"),
+    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(js_sheet_cell(sheet, 0, column), "$@#="),
                    js_sheet_cell(sheet, 0, column));
     readstat_variable_t *variable = readstat_add_variable(
         writer, name, mark == '$' ? READSTAT_TYPE_STRING : READSTAT_TYPE_DOUBLE, mark == '$' ? 24 : 8);
     if (mark == '@')
       readstat_variable_set_format(variable, date_format);
+    if (strchr(js_sheet_cell(sheet, 0, column), '='))
+      readstat_variable_set_format(variable, strchr(js_sheet_cell(sheet, 0, column), '=') + 1);
     if (mark == '#') {
       bool stata = date_format[0] == '%';
       readstat_label_set_t *labels =

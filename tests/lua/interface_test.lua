@@ -12,8 +12,7 @@ local function sorted(set)
   return names
 end
 
--- A released name, option or default stays for good: add to the stored list, but never take from it.
-t.case("the public names and their options are the recorded ones", function()
+t.case("every released name, option and default is still there", function()
   local found, current = {}, nil
   for line in s.succeed(s.jointseq .. " help --markdown"):gmatch("[^\n]+") do
     current = line:match("^## `(.*)`") or current
@@ -21,7 +20,16 @@ t.case("the public names and their options are the recorded ones", function()
     if current then found[current] = found[current] or {} end
     if option then table.insert(found[current], default == "" and option or option .. " = " .. default) end
   end
-  t.snapshot("interface", found)
+  for line in io.lines("tests/stored/1.0.0/interface.txt") do
+    local name = line:match("^[^\t]*")
+    local now = "\t" .. table.concat(assert(found[name], name), "\t") .. "\t"
+    for option in line:gmatch("\t([^\t]*)") do -- one that was required may become optional
+      assert(
+        now:find("\t" .. option .. "\t", 1, true) or now:find("\t" .. option:gsub(" = required", "") .. "\t", 1, true),
+        option
+      )
+    end
+  end
 end)
 
 t.case("everything public is documented and has a call in calls.lua, and nothing else can be required", function()

@@ -58,7 +58,7 @@ t.case("the lower bound never passes the upper, and later looks never move earli
   end
 end)
 
-t.case("a look with no new data is no failure", function()
+t.case("a final look with no new data is no failure", function()
   local data = s.trial365():cut{ time = 2 }
   for _, variance in ipairs{ "robust", "model" } do
     for method = 1, 3 do
@@ -70,8 +70,8 @@ t.case("a look with no new data is no failure", function()
         final = true,
         fit = { variance = variance },
       }.looks
-      t.equal(s.field(looks, "decision"), { "continue", "continue", "skipped", "futility" })
-      t.near(looks[4].z, looks[2].z, 1e-7)
+      t.equal(s.field(looks, "decision"), { "continue", "continue", "futility" }) -- the cut at 3 is not held
+      t.near(looks[3].z, looks[2].z, 1e-7)
     end
   end
   -- The same statistic twice: all that is left of alpha lowers its bound to the fixed-sample one.

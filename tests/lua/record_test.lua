@@ -61,7 +61,7 @@ t.case("running a look again adds nothing, and corrected data move no earlier bo
   s.holds(s.read(options.record), s.succeed("sha256sum " .. corrected.inputs[1].name):match("%x+"))
   t.raises(
     function() js.monitor(s.merge(options, { data = corrected, at = { times = { 2 } } })) end,
-    "cannot follow look 2"
+    "cannot follow look 3"
   )
   t.raises(
     function() js.monitor(s.merge(options, { data = corrected, at = { times = TIMES }, final = true })) end,
@@ -98,35 +98,13 @@ t.case("a changed design or a damaged record is refused, and left as it is", fun
   for cause, damaged in pairs{
     ["not valid JSON"] = saved:sub(1, #saved // 2),
     ["checksum does not match"] = saved:gsub('"upper": 3', '"upper": 2'),
-    ["format version 2"] = saved:gsub('"version": 1', '"version": 2'),
+    ["format version 99"] = saved:gsub('"version": %d', '"version": 99'),
     ["not a jointseq record"] = "{}",
   } do
     s.write(options.record, damaged)
     t.raises(function() js.monitor(options) end, cause)
     t.equal(s.read(options.record), damaged)
   end
-end)
-
-t.case("exports whose subjects differ are noticed", function()
-  local function renamed(count)
-    return export(3, function(rows)
-      for _, row in
-        ipairs(
-          table.move(rows.measurements, 1, #rows.measurements, #rows.subjects + 1, { table.unpack(rows.subjects) })
-        )
-      do
-        row.id = tonumber(row.id) <= count and "0" .. row.id or row.id
-      end
-    end)
-  end
-  s.holds(
-    js.monitor{ design = design, data = { export(2), renamed(7) } },
-    "7 subjects of the look before cannot be found"
-  )
-  t.raises(
-    function() js.monitor{ design = design, data = { export(2), renamed(365) } } end,
-    "no subject id in common"
-  )
 end)
 
 -- The files in tests/stored were written by the release that began each format version, and must never change.

@@ -40,6 +40,34 @@ t.case("two-parameter families pass through two points", function()
   t.raises(function() spending.normal({ 0.5, 0.2 }, { 0.25, 0.4 }) end, "later and higher")
 end)
 
+local SHAPES = { 1e-3, 0.05, 0.5, 1, 15, 955, 1e5, 1e6 }
+
+-- The doubles on either side of x bracket p, up to the error of the cdf itself.
+local function check_inverse(law, p, label)
+  local x, tail, wanted = law.quantile(p), p < 0.5 and law.cdf or law.survival, math.min(p, 1 - p)
+  local held = math.abs(x) < math.huge and x or x > 0 and 1e300 or -1e300
+  local step = 1e-12 * math.abs(held) + 1e-300
+  local a, b = tail(x == -math.huge and x or held - step), tail(x == math.huge and x or held + step)
+  assert(math.min(a, b) <= wanted * (1 + 1e-9) and math.max(a, b) >= wanted * (1 - 1e-9), label .. " at " .. p)
+end
+
+t.case("every quantile inverts its cdf, over the whole range of each parameter", function()
+  for name, count in pairs{ t = 1, chisq = 1, f = 2, beta = 2, gamma = 2, weibull = 2, exponential = 1, lognormal = 2,
+    normal = 2, logistic = 2, cauchy = 2, gumbel = 2 } do
+    for _, a in ipairs(SHAPES) do
+      for _, b in ipairs(count == 2 and SHAPES or { false }) do
+        local law = js.dist[name](a, b or nil)
+        for _, p in ipairs{ 1e-300, 1e-100, 1e-12, 1e-4, 0.025, 0.4999, 0.5, 0.7, 0.975, 1 - 1e-9, 1 - 2 ^ -53 } do
+          check_inverse(law, p, ("%s(%s, %s)"):format(name, a, b))
+        end
+      end
+    end
+  end
+  t.near(js.dist.beta(15, 955).quantile(0.975), 0.0241224, 1e-7)
+  t.near({ js.dist.beta(1e6, 1e6).quantile(0.5), js.dist.f(0.5, 0.5).quantile(0.5) }, { 0.5, 1 }, 1e-12) -- by symmetry
+  t.near(js.dist.t(2).quantile(1e-20), (2e-20 - 1) / math.sqrt(2e-20), { relative = 1e-12 }) -- its closed form
+end)
+
 t.case("piecewise functions and combinators", function()
   local times = { 0, 0.2, 0.3, 0.5, 0.8, 1, 2 }
   t.near(spent(spending.linear({ 0.2, 0.6 }, { 0.1, 0.9 }), times), { 0, 0.1, 0.3, 0.7, 0.95, 1, 1 })

@@ -78,3 +78,9 @@ t.case(
     )
   end
 )
+
+t.case("running out of time gives the status 124", function()
+  local script = s.file("study.lua", SETUP .. "js.experiment(options{ replicates = 1e9 })")
+  local output, status = mpirun("--sandbox --time 1 " .. script)
+  t.equal(status, 124, output)
+end)

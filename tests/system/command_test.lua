@@ -219,3 +219,62 @@ t.case("the prompt edits, completes, remembers, shows progress and survives Ctrl
   await("'d.looks * 333' Enter", "666")
   s.holds(s.read(home .. "/.jointseq_history"), "d.fractions")
 end)
+
+t.case("what a test prints cannot corrupt TAP or JUnit", function()
+  local file = s.file(
+    "a_test.lua",
+    [[
+    local t = require "jointseq".test
+    print("while loading")
+    t.case("prints \u{FFFF}", function() print("not ok 9 </x> \1\xFF") os.execute("echo Bail out!") io.write("end") end)
+    t.case("fails", function() error("\u{FFFE}\u{FFFF}") end)]]
+  )
+  local function report(format)
+    return (s.shell(("%s test %s --format %s 2>/dev/null"):format(s.jointseq, file, format)))
+  end
+  local path = s.file("report.xml", report("junit"))
+  s.holds(s.succeed("xmllint --xpath 'string(//system-out)' " .. path), "not ok 9 </x>", "Bail out!\nend")
+  local results = report("tap"):gsub("\n[# ][^\n]*", ""):gsub(" %- [^\n]*", "")
+  t.equal(results, "TAP version 13\nok 1\nnot ok 2\n1..2\n")
+  s.holds(report("tap"), "\n# Bail out!\n")
+end)
+
+t.case("Markdown shows text as it is", function()
+  local texts = { "_low_", "~~x~~", "# of events", "- 1", "1. first", "a_b_ __c__", "===", "$x$", "![a](b)", "\\_x\\_" }
+  local markdown = js.table{
+    columns = { "reject_se" },
+    rows = s.map(texts, function(text) return { reject_se = text } end),
+    notes = texts,
+  }:text("markdown")
+  local html = s.succeed("cmark-gfm -e table -e strikethrough " .. s.file("table.md", markdown))
+  for _, text in ipairs(texts) do
+    s.holds(html, "<td>" .. text .. "</td>", "<p>" .. text .. "</p>")
+  end
+  s.holds(markdown, "| reject_se |")
+  t.raises(function() t.snapshot("x", { "a", ["1"] = "b" }) end, 'the keys 1 and "1"')
+end)
+
+t.case("the sandbox runs any number of threads, and tells a missing folder from a forbidden one", function()
+  local code = STUDY .. "print(study(50, { replicates = 64, threads = 16 }).replicates)"
+  t.equal({ run(code, "--sandbox --memory 100") }, { "64\n", 0 })
+  t.equal(s.succeed(("ulimit -d 80000; %s %s"):format(s.jointseq, s.file("x.lua", code))), "64\n")
+  local folder = s.folder()
+  local function write(path)
+    return run(
+      ("require 'jointseq'.table{ columns = { 'x' }, rows = {} }:write(%q)"):format(path),
+      "--sandbox --allow " .. folder
+    )
+  end
+  s.holds(write(folder .. "/absent/deeper/x.csv"), "No such file or directory")
+  s.holds(write(folder .. "/../absent/x.csv"), "the sandbox does not allow")
+end)
+
+t.case("nothing loads libraries from the current folder", function()
+  for _, name in ipairs{ "jointseq", "libjointseq.so", "jointseq.so", "jointseq-mpi.so" } do
+    for path in s.succeed(("readelf -d %s/%s"):format(s.build, name)):gmatch("PATH%)[^[]*%[(.-)%]") do
+      for entry in (path .. ":"):gmatch("(.-):") do
+        assert(entry:find("^/"), name .. " has the run path " .. path)
+      end
+    end
+  end
+end)

@@ -67,7 +67,7 @@ function M.suggestion(given, names)
   for _, name in ipairs(names) do
     local apart = distance(given:lower(), name:sub(1, 60):lower())
     if #given > 2 and name:find(given, 1, true) then apart = math.min(apart, 1.5) end
-    if apart < least then
+    if apart < least and #name <= 60 and not name:find("%c") then
       nearest, least = name, apart
     end
   end

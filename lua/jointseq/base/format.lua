@@ -57,10 +57,11 @@ function M.count(count, noun) return count .. " " .. noun .. (count == 1 and "" 
 ---@return string
 function M.interval(interval) return M.figure(interval[1]) .. " to " .. M.figure(interval[2]) end
 
----Text from a file, made safe for a terminal and cut to a readable length.
+---Text from a file, made safe for a terminal and cut to a readable length and to its first line.
 ---@param text string
 ---@return string
 function M.plain(text)
+  text = text:sub(1, 61):gsub("[\r\n].*", "...")
   local cut = #text > 60 and text:sub(1, 57):gsub("[\xC0-\xFF][\x80-\xBF]*$", "") .. "..." or text
   return (cut:gsub("[\0-\31\127]", " "))
 end
@@ -94,12 +95,18 @@ function M.value(value, depth)
   return #parts == 0 and "{}" or "{ " .. table.concat(parts, ", ") .. " }"
 end
 
----Some names, quoted.
+---Some names, quoted: as many as make a long line, since they may be the whole of a file that is no table.
 ---@param names string[]
 ---@param most integer?
 ---@return string
 function M.names(names, most)
-  local shown = lists.build(math.min(#names, most or 12), function(i) return "'" .. M.plain(names[i]) .. "'" end)
+  local shown, room = {}, 200
+  for i = 1, math.min(#names, most or 12) do
+    local name = "'" .. M.plain(names[i]) .. "'"
+    room = room - #name - 2
+    if room < 0 then break end
+    shown[i] = name
+  end
   return table.concat(shown, ", ") .. (#names > #shown and (" and %d more"):format(#names - #shown) or "")
 end
 

@@ -275,8 +275,14 @@ end
 function M.check_plain(value, path, depth)
   if type(value) ~= "table" then return M.check(M.scalar, value, path) end
   if depth == 10 then errors.fail("%s is nested too deeply, or holds itself", path) end
+  local written = {}
   for key, entry in next, value do
-    M.check(M.scalar, key, "a key of " .. path)
+    local text = tostring(M.check(M.scalar, key, "a key of " .. path))
+    if text:find("\0") or not utf8.len(text) then errors.fail("a key of %s must be UTF-8 text with no NUL", path) end
+    if written[text] then
+      errors.fail('%s has the keys %s and "%s", which are one key in a stored file; rename one', path, text, text)
+    end
+    written[text] = true
     M.check_plain(entry, ("%s[%s]"):format(path, format.value(key)), (depth or 0) + 1)
   end
 end

@@ -5,6 +5,8 @@ local lists = require "jointseq.base.lists"
 
 local M = {
   threads = core.cores,
+  ---The sandbox has memory for the stacks of only so many.
+  most_threads = core.limits.threads,
   ---The script that is running, if the executable knows it.
   ---@type { name: string, text: string }?
   script = nil,

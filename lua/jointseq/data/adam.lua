@@ -4,14 +4,17 @@ local assemble = require "jointseq.data.assemble"
 local cells = require "jointseq.data.cells"
 local coding = require "jointseq.data.coding"
 local core = require "jointseq.core"
+local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local sources = require "jointseq.data.source"
+local units = require "jointseq.data.units"
 
 local SAS_EPOCH = -3653 -- 1960-01-01
 local SPREADSHEET_DAYS = 32873 -- 2050 to SAS, and the end of 1989 to a spreadsheet
+local LONGEST_RUN_IN = 60 -- days
 local ARM_COLUMNS = { "TRTP", "TRT01P", "TRTA", "TRT01A" }
 
 ---The rows of one PARAMCD, which may go unnamed if it is the only one.
@@ -53,12 +56,14 @@ local function days(source, name, rows)
   return values
 end
 
----@param path string
+---@param role "adtte"|"bds"
 ---@param wanted string[]
 ---@param options table
 ---@return Source
-local function open(path, wanted, options)
-  local source, dated = sources.open(path, lists.join({ "USUBJID", "PARAMCD", "AVAL" }, wanted), options), {}
+local function open(role, wanted, options)
+  local source = sources.open(options[role], lists.join({ "USUBJID", "PARAMCD", "AVAL" }, wanted), options, role)
+  local dated = {}
+  source:check_subjects(source:need("USUBJID"))
   for _, name in ipairs{ "STARTDT", "ADT" } do
     local column = source:find(name)
     if column and cells.holds_dates(source, column) then table.insert(dated, column) end
@@ -77,11 +82,26 @@ local function in_population(source, rows, flag)
   local by_row, levels = cells.levels(source, column, rows)
   for _, level in ipairs(levels) do
     level.value = cells.is_one_of(level, coding.YES)
-    if not level.value and level.key ~= "" and not cells.is_one_of(level, coding.NO) then
+    if level.key ~= "" and level.value == cells.is_one_of(level, coding.NO) then
       source:refuse(level.row, column, "is not Y, N or empty, as a population flag must be")
     end
   end
   return lists.filter(rows, function(row) return by_row[row].value end)
+end
+
+---AVAL in days, or nil if it disagrees with the dates. Sponsors round other units, and take a month as 30 to 30.44
+---days, so the dates are the better value. Without them, a whole day must not fall just short of itself.
+---@param value number
+---@param unit string
+---@param by_dates number?
+---@return number?
+local function in_days(value, unit, by_dates)
+  local time = value * dates.DAYS_IN[unit]
+  local gap = by_dates and math.abs(time - by_dates) or 0 / 0
+  if unit == "days" then return (gap <= 1e-6 or gap ~= gap) and time or nil end
+  if gap == gap then return gap <= 0.05 * dates.DAYS_IN[unit] + 0.015 * by_dates and by_dates or nil end
+  local whole = (time + 0.5) // 1
+  return math.abs(time - whole) < 0.2 and whole or time
 end
 
 ---Follow-up in days by row. AVAL must agree with the dates, or the marker would be on another clock.
@@ -94,18 +114,18 @@ local function follow_up(source, rows, start, from_dates)
   local column = source:need(from_dates and "ADT" or "AVAL")
   local stop = source:find("ADT") and days(source, "ADT", rows) or {}
   local times = from_dates and {} or cells.numbers(source, column, rows)
+  local unit = from_dates and "days" or units.of_follow_up(source, rows)
   for _, row in ipairs(rows) do
     local by_dates = stop[row] and stop[row] - start[row] + 1
-    times[row] = times[row] or by_dates
-    if by_dates and math.abs(times[row] - by_dates) > 1e-6 then
-      source:refuse(
+    times[row] = in_days(times[row] or by_dates, unit, by_dates)
+      or source:refuse(
         row,
         column,
         'is not ADT - STARTDT + 1, which is %s days; give follow_up = "dates" to use those',
         format.short(by_dates)
       )
-    end
   end
+  if unit ~= "days" then table.insert(source.notes, ("AVAL is in %s, and was turned into days"):format(unit)) end
   return times, column
 end
 
@@ -135,7 +155,7 @@ end
 ---@param options table
 ---@return Assembly
 local function read_subjects(options)
-  local source = open(options.adtte, { "CNSR", "STARTDT" }, options)
+  local source = open("adtte", { "CNSR", "STARTDT" }, options)
   local all = parameter_rows(source, options.endpoint, "endpoint")
   local population = in_population(source, all, options.population)
   local arms, labels = coding.arms(source, arm_column(source, options.treatment), options.codes, population)
@@ -159,16 +179,40 @@ local function read_subjects(options)
   return assembly
 end
 
+---ADY counts from the first dose, which may be some weeks from STARTDT. Years apart, one of the dates is wrong:
+---R and SAS number their days from ten years apart.
+---@param assembly Assembly
+---@param m Measurements
+local function check_study_days(assembly, m)
+  local column, gaps = m.source:find("ADY"), {}
+  for _, row in ipairs(column and m.rows or {}) do
+    local subject, day = assembly.subject_of[m.ids[row]], core.text_number(m.source:cell(row, column), ".")
+    local gap = subject and day and m.times[row] - assembly.lists.entry[subject] - day
+    gaps[#gaps + 1] = kinds.is_finite(gap) and gap or nil
+  end
+  table.sort(gaps)
+  local median = gaps[#gaps // 2 + 1] or 0
+  if math.abs(median) > LONGEST_RUN_IN then
+    m.source:warn(
+      m.source:need("ADT"),
+      "disagrees with ADY: it puts visits %d days %s. ADT is used; check it and STARTDT%s",
+      math.floor(math.abs(median)),
+      median < 0 and "earlier" or "later",
+      math.abs(math.abs(median) + SAS_EPOCH) <= LONGEST_RUN_IN and ", as one seems to hold R's day numbers" or ""
+    )
+  end
+end
+
 ---@param assembly Assembly
 ---@param options table
 ---@return Source
 local function read_measurements(assembly, options)
-  local source = open(options.bds, { "ADT" }, options)
+  local source = open("bds", { "ADT" }, options)
   local all, name = parameter_rows(source, options.biomarker, "biomarker")
   local derivation = source:find("DTYPE") and source:texts(source:find("DTYPE"))
   local rows = lists.filter(all, function(row) return not derivation or core.is_missing(derivation[row]) end)
   assembly:leave_out(#all - #rows, "measurement", "derived, as DTYPE shows")
-  assembly:add_measurements({
+  local m = {
     source = source,
     rows = rows,
     ids = cells.ids(source, source:need("USUBJID")),
@@ -176,7 +220,11 @@ local function read_measurements(assembly, options)
     values = cells.numbers(source, source:need("AVAL"), rows),
     value_column = source:need("AVAL"),
     clock = function(day, entry) return day - entry end,
-  }, options.transform)
+  }
+  local function is_used(row) return assembly.subject_of[m.ids[row]] and m.values[row] == m.values[row] end
+  units.of_parameter(source, lists.filter(rows, is_used))
+  check_study_days(assembly, m)
+  assembly:add_measurements(m, options.transform)
   assembly.about.marker = name
   return source
 end
@@ -184,7 +232,7 @@ end
 return api.define{
   name = "js.read_adam",
   summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes `transform`, `encoding`, `delimiter`, "
-    .. "`decimal` and `date_order` as `js.read` does.",
+    .. "`decimal`, `date_order` and `member` as `js.read` does.",
   options = lists.join({
     { "adtte", kinds.name, "The time-to-event data set.", required = true },
     { "bds", kinds.name, "The data set of measurements.", required = true },

@@ -14,11 +14,16 @@ local trial = require "jointseq.data.trial"
 ---@field subject_of table<string, integer|false> by id; false for a subject who is left out
 ---@field row_ids string[]? the id of every row, if subjects have several
 ---@field lists table<string, any[]> what core.trial takes
+---@field unusable integer? measurements that were wanted, but had to be left out
 ---@field about About
 local Assembly = {}
 Assembly.__index = Assembly
 
 local M = {}
+
+local BY_FILE = kinds.record(
+  lists.map({ "file", "subjects", "measurements", "adtte", "bds" }, function(name) return { name, kinds.name, "" } end)
+)
 
 ---Options that every reader has.
 ---@type Field[]
@@ -28,6 +33,11 @@ M.options = {
   { "delimiter", kinds.one_of(",", ";", "\t", "|"), "Left out: the one that gives the header its columns." },
   { "decimal", kinds.one_of(".", ","), "The decimal mark. Left out: the numbers must settle it." },
   { "date_order", kinds.one_of("dmy", "mdy"), "Of dates such as 01/02/2014. Left out: the dates must settle it." },
+  {
+    "member",
+    kinds.either(kinds.name, lists.merge(BY_FILE, { fields = false })),
+    "The data set to read from a SAS transport file that has several, or one for each file's option.",
+  },
 }
 
 ---@param source Source
@@ -64,9 +74,6 @@ end
 ---@param treatment integer
 function Assembly:add_subject(row, id, entry, time, event, treatment)
   local i, into = #self.rows + 1, self.lists
-  if i > core.limits.subjects then
-    errors.fail("%s has more subjects than the limit of %d", self.source.name, core.limits.subjects)
-  end
   self.rows[i], self.about.ids[i], self.subject_of[id] = row, id, i
   into.entry[i], into.time[i], into.event[i], into.treatment[i] = entry, time, event, treatment
 end
@@ -138,7 +145,7 @@ function Assembly:add_measurements(m, transform)
   self:leave_out(no_value, "measurement", "with no value")
   self:leave_out(no_time, "measurement", "with no time")
   if stranger then self:report_strangers(m, stranger, strangers) end
-  self.about.transformed = transform ~= nil
+  self.unusable, self.about.transformed = no_value + no_time + strangers, transform ~= nil
 end
 
 ---Turns entries from days into calendar time since the first.
@@ -197,6 +204,19 @@ function Assembly:covariate(name, as_text)
   return lists.map(rows, function(row) return by_row[row].key ~= "" and by_row[row].text end)
 end
 
+---Most measurements lost, or long before entry, mean a wrong unit, clock or column more often than not.
+---@param counts { measurements: integer, late: integer, early: integer }
+function Assembly:warn_of_losses(counts)
+  local lost = (self.unusable or 0) + counts.late
+  local all, advice = lost + counts.measurements, "; check their columns, unit and clock"
+  if lost > all / 2 then
+    local counted = ("%d of %d, %d after follow-up"):format(lost, all, counts.late)
+    self:warn(("most measurements are left out (%s)%s"):format(counted, advice))
+  elseif counts.early > all / 2 then
+    self:warn(("most measurements (%d of %d) are long before entry"):format(counts.early, all) .. advice)
+  end
+end
+
 ---@param used integer[] the columns of the subjects' source that are not covariates
 ---@param measurements Source?
 ---@return table data
@@ -204,7 +224,7 @@ function Assembly:finish(used, measurements)
   local about, source = self.about, self.source
   if #self.rows == 0 then errors.fail("%s has no subjects", source.name) end
   for _, each in ipairs{ source, measurements ~= source and measurements or nil } do
-    about.notes = lists.join(about.notes, each.notes)
+    about.notes, about.warnings = lists.join(about.notes, each.notes), lists.join(about.warnings, each.warnings)
     about.inputs[#about.inputs + 1] = each.input
   end
   about.covariates = {}
@@ -214,10 +234,11 @@ function Assembly:finish(used, measurements)
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
   local handle = core.trial(self.lists)
   self.lists = nil
-  local repeated = core.census(handle).repeated
-  if repeated > 0 then
-    self:warn(format.count(repeated, "measurement") .. " on a repeated subject-day or time; all are used")
+  local counts = core.census(handle)
+  if counts.repeated > 0 then
+    self:warn(format.count(counts.repeated, "measurement") .. " on a repeated subject-day or time; all are used")
   end
+  self:warn_of_losses(counts)
   return trial.new(handle, about)
 end
 

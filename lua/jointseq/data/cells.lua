@@ -60,6 +60,21 @@ local function refuse_as_number(source, row, column)
   source:refuse(row, column, "is not a number")
 end
 
+---R saves a factor to Stata or SPSS as 1, 2, 3 and so on, and what it held becomes their labels.
+---@param source Source
+---@param column integer
+---@param use string
+local function warn_of_factor(source, column, use)
+  local labels = source.labels[source.names[column]] or {}
+  for _, value in ipairs(lists.keys(labels)) do
+    local number = core.text_number(labels[value], ".")
+    if number and number ~= core.text_number(value, ".") then
+      local shown = format.value(labels[value])
+      return source:warn(column, "has the label %s on its value %s; the values are used as %s", shown, value, use)
+    end
+  end
+end
+
 ---By row, with NaN for what is missing. With `rows`, the other rows may hold anything.
 ---@param source Source
 ---@param column integer
@@ -67,6 +82,7 @@ end
 ---@return number[]
 function M.numbers(source, column, rows)
   M.settle_decimal(source, { column })
+  warn_of_factor(source, column, "the numbers")
   local mark = source.decimal or "."
   local values, bad = source.sheet:numbers(source.header, column, mark)
   if values then return values end
@@ -86,6 +102,12 @@ end
 ---@param column integer
 ---@return boolean
 function M.holds_dates(source, column)
+  local period = source.periods[source.names[column]]
+  if period == "year" or period == "business day" then
+    source:warn(column, "is a date in %ss, and is read as a plain number of them", period)
+  elseif period then
+    source:warn(column, "gives only the %s of each date, so its first day is used", period)
+  end
   for row = 1, source.count do
     local text = source:cell(row, column)
     if not core.is_missing(text) then
@@ -145,6 +167,7 @@ end
 ---@return string[]
 function M.ids(source, column)
   local ids, plain = source:texts(column), nil
+  warn_of_factor(source, column, "the ids")
   for row = 1, #ids do
     local id = ids[row]
     if id ~= plain then
@@ -170,7 +193,7 @@ end
 ---@field text string as first seen, or its value label
 ---@field row integer where it is first seen
 ---@field count integer rows
----@field keys table<string, true> what a user's code may be to mean it
+---@field label string? its value label, in the form of a key
 ---@field value any what the caller makes of it
 
 ---The level of each row, and the distinct levels.
@@ -187,7 +210,7 @@ function M.levels(source, column, rows)
     if not by_text[text] then
       local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or csv.unguarded(text)
       if not by_key[key] then
-        by_key[key] = { key = key, text = shown, row = row, keys = { [key] = true, [M.code_key(shown)] = true } }
+        by_key[key] = { key = key, text = shown, row = row, label = labels[text] and M.code_key(shown) }
         levels[#levels + 1], by_key[key].count = by_key[key], 0
       end
       by_text[text] = by_key[key]
@@ -197,11 +220,49 @@ function M.levels(source, column, rows)
   return values, levels
 end
 
+---A value or its label, or a table that says which.
+---@alias Code string|number|boolean|{ value: any, label: any }
+
 ---@param level Level
----@param codes any[]
+---@param codes Code[]
 ---@return boolean
 function M.is_one_of(level, codes)
-  return #lists.filter(codes, function(code) return level.keys[M.code_key(code)] end) > 0
+  for _, code in ipairs(codes) do
+    local both = type(code) ~= "table" and { value = code, label = code } or code
+    if both.value ~= nil and M.code_key(both.value) == level.key then return true end
+    if both.label ~= nil and M.code_key(both.label) == level.label then return true end
+  end
+  return false
+end
+
+---Raises if a code is one of the column's values, and the label of another. All the labels count, as an early
+---export may not have every value yet.
+---@param source Source
+---@param column integer
+---@param levels Level[]
+---@param codes Code[]
+---@param option string
+function M.check_unambiguous(source, column, levels, codes, option)
+  local labels = source.labels[source.names[column]] or {}
+  for _, code in ipairs(next(labels) and codes or {}) do
+    local key = type(code) ~= "table" and M.code_key(code)
+    local is_value = labels[key] or lists.find(lists.field(levels, "key"), key)
+    for _, value in ipairs(is_value and lists.keys(labels) or {}) do
+      if M.code_key(labels[value]) == key and M.code_key(value) ~= key then
+        errors.fail(
+          "%s, column '%s': %s is both a value and the label of the value %s; say which with %s = { value = %s } "
+            .. 'or { label = "%s" }',
+          source.name,
+          format.plain(source.names[column]),
+          format.value(code),
+          format.plain(value),
+          option,
+          format.value(code),
+          format.plain(labels[value])
+        )
+      end
+    end
+  end
 end
 
 ---@param levels Level[]

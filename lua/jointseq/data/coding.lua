@@ -7,7 +7,13 @@ local M = {}
 
 M.YES, M.NO = { 1, "yes", "y", "true", "t" }, { 0, "no", "n", "false", "f" }
 
-local CODES = kinds.one_or_more(kinds.scalar, 1, 100)
+local WHICH = kinds.record{ { "value", kinds.scalar, "" }, { "label", kinds.scalar, "" } }
+local CODE = kinds.either(kinds.scalar, {
+  text = "`{ value = ... }` or `{ label = ... }`",
+  test = function(code) return WHICH.test(code) and rawlen(code) == 0 and next(code) ~= nil end,
+  clean = WHICH.clean,
+})
+local CODES = kinds.one_or_more(CODE, 1, 100)
 local CHOOSE_ARMS = "the column holds %s. Choose two with codes = { treated = ..., control = ... }"
 
 ---@type Field[]
@@ -40,6 +46,20 @@ local function with_value(levels, value)
   return lists.filter(levels, function(level) return level.value == value end)
 end
 
+---CDISC's CNSR is 0 for an event. Other names with "cens" are used both ways, so the user's codes settle those.
+---@param source Source
+---@param column integer
+---@param codes { event: Code[]? }
+local function warn_of_reversal(source, column, codes)
+  local name, events = source.names[column]:upper(), codes.event or M.YES
+  local reversed = cells.is_one_of({ key = "1" }, events) and not cells.is_one_of({ key = "0" }, events)
+  if reversed and name:find("CNSR") then
+    source:warn(column, "is read with 1 as the event, but CNSR 0 is the event; give codes = { event = 0 }")
+  elseif not codes.event and name:find("%f[%a]CENS") then
+    source:warn(column, "is read with 1 as the event, though its name speaks of censoring; codes.event settles it")
+  end
+end
+
 ---1 or 0 by row, and a note on what was taken as censored.
 ---@param source Source
 ---@param column integer
@@ -48,6 +68,9 @@ end
 function M.events(source, column, codes)
   local by_row, levels = cells.levels(source, column)
   local censored = codes.censored or not codes.event and M.NO
+  cells.check_unambiguous(source, column, levels, codes.event or M.YES, "codes.event")
+  cells.check_unambiguous(source, column, levels, censored or {}, "codes.censored")
+  warn_of_reversal(source, column, codes)
   for _, level in ipairs(levels) do
     local is_event, is_censored = cells.is_one_of(level, codes.event or M.YES), cells.is_one_of(level, censored or {})
     if level.key == "" then source:refuse(level.row, column, "is missing, and every subject needs an outcome") end
@@ -91,6 +114,8 @@ function M.arms(source, column, codes, rows)
   local by_row, levels = cells.levels(source, column, rows)
   local coded = codes.treated or codes.control
   for _, arm in ipairs{ "treated", "control" } do
+    local usual = coded and {} or arm == "treated" and M.YES or M.NO
+    cells.check_unambiguous(source, column, levels, codes[arm] or usual, "codes." .. arm)
     for _, code in ipairs(codes[arm] or {}) do
       cells.need_level(source, column, levels, code, "codes." .. arm)
     end

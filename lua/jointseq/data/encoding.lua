@@ -68,6 +68,17 @@ local function convert(name, bytes, encoding)
   return text
 end
 
+---The encoding of bytes that do not say what it is, with a note; or nil if they are UTF-8.
+---@param name string
+---@param bytes string
+---@return string? encoding, string? note
+function M.guess(name, bytes)
+  if utf8.len(bytes) then return nil end
+  -- An accented letter in UTF-8 is nonsense in Windows-1252, so such a file mixes the two.
+  if bytes:find("[\xC3-\xC5][\x80-\xBF]") then convert(name, bytes, "UTF-8") end
+  return "WINDOWS-1252", name .. " is not UTF-8, and was read as Windows-1252"
+end
+
 ---@param name string
 ---@param bytes string
 ---@param encoding string? what the user says it is
@@ -75,10 +86,8 @@ end
 function M.decode(name, bytes, encoding)
   local note
   encoding = bytes:find("^\xEF\xBB\xBF") and "UTF-8" or match(bytes, WIDE) or encoding
-  if not encoding and not utf8.len(bytes) then
-    -- An accented letter in UTF-8 is nonsense in Windows-1252, so such a file mixes the two.
-    if bytes:find("[\xC3-\xC5][\x80-\xBF]") then convert(name, bytes, "UTF-8") end
-    encoding, note = "WINDOWS-1252", name .. " is not UTF-8, and was read as Windows-1252"
+  if not encoding then
+    encoding, note = M.guess(name, bytes)
   end
   local text = encoding and convert(name, bytes, encoding) or bytes
   if text:find("^\xEF\xBB\xBF") then text = text:sub(4) end

@@ -200,6 +200,7 @@ function M.simulate(spec, options)
     warnings = {},
     inputs = {},
     simulated = true,
+    complete = true,
     notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil },
     covariates = lists.field(spec.covariates, "name"),
     covariate = function(name) return columns[model_spec.covariate(spec, name)] end,

@@ -11,6 +11,7 @@ local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local sources = require "jointseq.data.source"
+local units = require "jointseq.data.units"
 
 local M = {}
 
@@ -157,6 +158,7 @@ end
 local function build(subjects, measurements, options)
   local names, long = options.columns, subjects == measurements
   if subjects.count == 0 then errors.fail("%s has no subjects", subjects.name) end
+  subjects:check_subjects(subjects:need(names.id))
   local marker = measurements and columns_of(measurements, names, "id", "visit_time", "value")
   local columns = lists.merge(columns_of(subjects, names, "id", "time", "event", "treatment"), long and marker)
   columns.entry = names.entry and subjects:need(names.entry) or subjects:find("entry")
@@ -174,6 +176,7 @@ local function build(subjects, measurements, options)
     entry = times.entry and times.entry.values,
   }, clock_of(times.time, times.entry, options))
   if marker then
+    units.warn_if_mixed(measurements)
     assembly:add_measurements({
       source = measurements,
       ids = long and ids or cells.ids(measurements, marker.id),
@@ -248,7 +251,7 @@ api.define{
     if kinds.exactly_one(options, { "file", "subjects" }) == "file" and options.measurements then
       errors.fail("measurements goes with subjects, not with file")
     end
-    return read(options, function(path, wanted) return sources.open(path, wanted, options) end)
+    return read(options, function(path, wanted, role) return sources.open(path, wanted, options, role) end)
   end,
 }
 
@@ -269,6 +272,7 @@ end
 ---@return string
 local function as_csv(rows, wanted, name)
   local present = {}
+  sources.check_size(name, name, rawlen(rows))
   if not lists.is_list(rows) then errors.fail("%s must be a list of rows; got %s", name, format.value(rows)) end
   for r = 1, rawlen(rows) do
     for key, value in next, kinds.check(kinds.table, rawget(rows, r), ("%s[%d]"):format(name, r)) do

@@ -29,7 +29,27 @@ local lists = require "jointseq.base.lists"
 ---@field transformed boolean?
 ---@field unit string?
 ---@field simulated boolean?
----@field cut string?
+---@field complete boolean? no later export can have more follow-up
+---@field cut Cut?
+
+---What scripts see of a trial. The rest is in its About.
+---@class Data
+---@field subjects integer
+---@field events integer
+---@field measurements integer
+---@field arms table<"control"|"treated", { label: string, subjects: integer, events: integer }>
+---@field covariates string[]
+---@field left_out LeftOut[]
+---@field notes string[]
+---@field warnings string[]
+---@field inputs { path: string, sha256: string }[]
+
+---@class Cut
+---@field kind "time"|"events"|"date"
+---@field value number a date as its day number
+---@field name string as it is printed
+---@field time number? on the calendar of M.calendar_time
+---@field data_ends number? where the data ended before they were cut, on the same calendar
 
 local M = {}
 
@@ -52,7 +72,7 @@ local function describe(data)
   end
   local lines = {
     ("Trial%s: %s, %s, %s"):format(
-      cut and " at " .. cut or "",
+      cut and " at " .. cut.name or "",
       format.count(data.subjects, "subject"),
       format.count(data.events, "event"),
       format.count(data.measurements, "measurement")
@@ -119,9 +139,17 @@ end
 ---@param kind "time"|"events"|"date"
 ---@param value number|string
 ---@return string
-function M.cut_name(kind, value)
+local function cut_name(kind, value)
   if kind == "date" then return dates.text(dates.parse(value)) end
   return kind == "time" and "time " .. format.short(value) or format.count(value, "event")
+end
+
+---A calendar time on a scale that all exports share: with dates, the day number.
+---@param about About
+---@param time number
+---@return number
+function M.calendar_time(about, time)
+  return about.calendar and about.calendar.origin + time * dates.DAYS_IN[about.calendar.unit] or time
 end
 
 ---@param data table
@@ -130,11 +158,11 @@ end
 ---@return table data
 function M.cut(data, kind, value)
   local about, time, edge = M.about[data], value, "none"
+  local census = core.census(about.handle)
   if kind == "date" then
     time, edge = date_cut(about, value)
   elseif kind == "events" then
-    local events = core.census(about.handle).events
-    if value > events then errors.fail("cannot cut at %d events: the data have %d", value, events) end
+    if value > census.events then errors.fail("cannot cut at %d events: the data have %d", value, census.events) end
     time, edge = core.event_calendar_time(about.handle, value), "events"
   end
   local handle, kept = core.cut(about.handle, time, edge)
@@ -142,7 +170,14 @@ function M.cut(data, kind, value)
     handle,
     lists.merge(about, {
       ids = lists.pick(about.ids, kept),
-      cut = M.cut_name(kind, value),
+      complete = about.complete and time >= (census.ends or 0) or false,
+      cut = {
+        kind = kind,
+        value = kind == "date" and dates.parse(value) or value,
+        name = cut_name(kind, value),
+        time = M.calendar_time(about, time),
+        data_ends = not about.complete and census.ends and M.calendar_time(about, census.ends) or nil,
+      },
       covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
     })
   )

@@ -11,6 +11,24 @@ local rule = require "jointseq.design.rule"
 local solve = require "jointseq.design.solve"
 local spending = require "jointseq.design.spending"
 
+---@class Design
+---@field looks integer
+---@field fractions number[]
+---@field information number[]
+---@field alpha number
+---@field beta number
+---@field delta number
+---@field margin number
+---@field sided 1|2
+---@field binding boolean
+---@field efficacy Spending
+---@field futility Spending?
+---@field spending_time number[]?
+---@field max_information number
+---@field inflation number
+---@field upper number[]
+---@field lower number[]?
+
 local M = {}
 
 local MOST_LOOKS = core.limits.looks

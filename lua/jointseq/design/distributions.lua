@@ -1,4 +1,4 @@
--- js.dist: GSL's distribution functions.
+-- js.dist: distribution functions.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
@@ -7,7 +7,7 @@ local kinds = require "jointseq.base.kinds"
 
 local M = {}
 
--- GSL's iterations can fail to end on extreme shapes.
+-- The range over which the tests check each quantile against its cdf.
 local SHAPE = kinds.between(1e-3, 1e6)
 
 local SCALE = { "scale", kinds.positive, "The scale.", default = 1 }
@@ -62,7 +62,7 @@ local function distribution(family, parameters, shift)
   local name, least, most = family[1], family.least or -math.huge, family.most or math.huge
   local function call(kind, x)
     local value = core.distribution(name, kind, x, table.unpack(parameters))
-    return value == value and value or errors.fail("GSL cannot compute this %s %s at %s", name, kind, format.value(x))
+    return value == value and value or errors.fail("this %s %s cannot be computed at %s", name, kind, format.value(x))
   end
   local function of_x(kind, below, above)
     return function(x)

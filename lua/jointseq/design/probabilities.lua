@@ -6,6 +6,13 @@ local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 
+---@param p { futility: number[], not_rejected: number[] }
+---@return number[]|false
+local function interim_futility(p)
+  local chances = lists.map(p.futility, function(chance, k) return chance - p.not_rejected[k] end)
+  return lists.sum(chances) > 0 and chances
+end
+
 local Probabilities = api.class(
   "set of probabilities",
   function(p)
@@ -17,8 +24,9 @@ local Probabilities = api.class(
         { "look", tostring },
         format.column("information", p.information, 2),
         format.column("efficacy", p.efficacy),
-        format.column("futility", p.futility),
+        format.column("futility", interim_futility(p)),
         format.column("harm", p.harm),
+        format.column("not rejected", p.not_rejected),
       }))
     )
   end
@@ -41,6 +49,7 @@ local function probabilities(design, options)
     information = lists.field(verdicts, "information"),
     efficacy = zeros(),
     futility = zeros(),
+    not_rejected = zeros(),
     harm = two_sided and zeros() or nil,
     expected_information = 0,
   }
@@ -51,6 +60,7 @@ local function probabilities(design, options)
     result.expected_information = result.expected_information + stopping * result.information[k]
     going = math.max(0, going - above[i] - below[i])
     if two_sided and verdicts[k].final then result.futility[k] = going end
+    if verdicts[k].final then result.not_rejected[k] = result.futility[k] end
   end
   result.power = lists.sum(result.efficacy)
   result.reject = result.power + lists.sum(result.harm or {})
@@ -66,7 +76,8 @@ return designs.class.method{
     { "method", kinds.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
     { "ignore_futility", kinds.boolean, "Goes on past futility bounds.", default = false },
   }, designs.look_options),
-  returns = "`efficacy`, `futility` and (if two-sided) `harm` by look; `information`; `effect`; `power`, the chance of "
-    .. "efficacy; `reject`, which adds harm; and `expected_information`.",
+  returns = "`efficacy`, `futility` and (if two-sided) `harm` by look; `not_rejected`, the part of `futility` that is "
+    .. "only the end of the trial; `information`; `effect`; `power`, the chance of efficacy; `reject`, which adds "
+    .. "harm; and `expected_information`.",
   run = probabilities,
 }

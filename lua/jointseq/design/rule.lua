@@ -12,9 +12,12 @@ local spending = require "jointseq.design.spending"
 ---@field spending_time number?
 ---@field upper number? a bound that must not change
 ---@field lower number?
+---@field ignore_futility boolean?
 
 ---@class Verdict
 ---@field decision string
+---@field outcome string the decision, with "futility" split into that, "overruled", "not_rejected" and "no_estimate"
+---@field stops boolean
 ---@field note string?
 ---@field tested boolean
 ---@field final boolean
@@ -70,13 +73,12 @@ end
 ---@return boolean
 function M.has_lower(design) return design.futility ~= nil or design.sided == 2 end
 
----Whether a trial ends at this verdict.
----@param verdict Verdict
----@param ignore_futility boolean
----@return boolean
-function M.stops(verdict, ignore_futility)
-  if verdict.decision == "futility" then return verdict.over or not ignore_futility end
-  return verdict.decision ~= "continue" and verdict.decision ~= "skipped"
+---An outcome as it is printed.
+---@param outcome string
+---@return string
+function M.outcome_words(outcome)
+  return ({ not_rejected = "not rejected", no_estimate = "no estimate", overruled = "continue, overruled" })[outcome]
+    or outcome
 end
 
 ---@param design table
@@ -148,7 +150,7 @@ end
 
 ---Looks from information or a covariance matrix, and from estimates if there are any.
 ---@param summary { estimates: (number|false)[]?, information: number[]?, covariance: number[][]? }
----@param options { final: boolean?, spending_time: number[]? }
+---@param options { final: boolean?, spending_time: number[]?, ignore_futility: boolean? }
 ---@return Look[]
 function M.looks_from(summary, options)
   local name = kinds.exactly_one(summary, { "information", "covariance" })
@@ -163,6 +165,7 @@ function M.looks_from(summary, options)
         estimate = not estimates and 0 or estimates[k] or nil,
         covariance = covariance_row(summary, k),
         final = options.final and k == count,
+        ignore_futility = options.ignore_futility,
         spending_time = options.spending_time and options.spending_time[k],
       }
     end

@@ -34,22 +34,20 @@ local function between(earlier, later)
   return sum, unmatched
 end
 
----The covariance of look k with each look up to it, and how many subjects of the look before have vanished.
+---The covariance of look k with each look up to it.
 ---@param links (Link|false)[]
 ---@param k integer
----@return (number|false)[] row, integer vanished
+---@return (number|false)[]
 function M.row(links, k)
-  local link, vanished = links[k], 0
+  local link = links[k]
   local later = link and back_by_key(link)
-  local row = lists.build(k, function(j)
+  return lists.build(k, function(j)
     if not (link and links[j]) then return false end
     if j == k or link.kind == "cox" then return link.variance end
     local covariance, unmatched = between(links[j], later)
     if unmatched == #links[j].keys then errors.fail("looks %d and %d have no subject id in common", j, k) end
-    vanished = link.kind == "robust" and unmatched or 0
     return covariance
   end)
-  return row, vanished
 end
 
 ---The full matrix from rows that end at the diagonal.
@@ -78,7 +76,7 @@ M.of_fits = api.define{
       if link.kind ~= links[1].kind then
         errors.fail("fits must be of one kind; fits[1] is '%s' and fits[%d] is '%s'", links[1].kind, k, link.kind)
       end
-      return (M.row(links, k))
+      return M.row(links, k)
     end))
   end,
 }

@@ -19,6 +19,13 @@ local trial = require "jointseq.data.trial"
 ---@field ahead number[]?
 ---@field back number[]? left out when it is `ahead`
 
+---@class FitOptions
+---@field degree integer
+---@field covariates string[]
+---@field strata string[]
+---@field variance string
+---@field sigma2 number?
+
 local M = {}
 
 ---@type table<table, Link>
@@ -56,6 +63,26 @@ function M.hazard_ratio_interval(estimate, se)
   return { math.exp(estimate - half), math.exp(estimate + half) }
 end
 
+local STRATA_SHOWN = 30
+
+---Of many strata the smallest are shown, as a slip in a name makes a small one.
+---@param strata Stratum[]
+---@return string[][]
+function M.strata_rows(strata)
+  local shown = lists.join(strata)
+  if #shown > STRATA_SHOWN then
+    table.sort(shown, function(a, b) return a.subjects < b.subjects or a.subjects == b.subjects and a.name < b.name end)
+  end
+  return format.rows(math.min(#shown, STRATA_SHOWN), {
+    {
+      #shown > STRATA_SHOWN and ("the smallest of %d strata"):format(#shown) or "stratum",
+      function(s) return format.plain(shown[s].name) end,
+    },
+    format.column("subjects", lists.field(shown, "subjects"), 0),
+    format.column("events", lists.field(shown, "events"), 0),
+  })
+end
+
 ---@param fit table
 ---@return string
 local function describe(fit)
@@ -72,6 +99,7 @@ local function describe(fit)
       { "95% interval", function(j) return format.interval(M.hazard_ratio_interval(coef[j], se[j])) end },
       { "two-sided p", function(j) return format.probability(2 * numeric.above(math.abs(coef[j]) / se[j])) end },
     })),
+    fit.strata and format.aligned(M.strata_rows(fit.strata)),
   }
   format.append(lines, "Left out: ", trial.left_out_lines(fit.left_out))
   format.append(lines, "Warning: ", fit.warnings)
@@ -148,7 +176,8 @@ function M.joint(data, options)
   local fit = new(raw, robust and raw.variance or raw.model_variance, names, 2)
   fit.gamma, fit.sigma2, fit.A, fit.B, fit.variance = raw.coef[1], raw.sigma2, raw.A, raw.B, options.variance
   fit.left_out = lists.join(data.left_out, terms.left_out, lacking_measurements(raw, options.degree))
-  fit.warnings, fit.events_left_out = doubts(raw, names, options.degree), raw.events_left_out
+  fit.warnings = lists.join(terms.warnings, doubts(raw, names, options.degree))
+  fit.events_left_out, fit.strata = raw.events_left_out, terms.strata
   M.links[fit] = lists.merge(
     { kind = options.variance, variance = fit.coef_covariance[2][2] },
     robust and { keys = about.ids, ahead = raw.influence }
@@ -169,6 +198,7 @@ function M.cox(data, options)
   local fit = new(raw, raw.variance, names, 1)
   local subjects = lists.filter(data.left_out, function(item) return item.what == "subject" end)
   fit.ties, fit.left_out = ties, lists.join(subjects, terms.left_out)
+  fit.warnings, fit.strata = terms.warnings, terms.strata
   M.links[fit] = { kind = "cox", variance = raw.variance[1][1] }
   return fit
 end
@@ -184,7 +214,7 @@ api.define{
   returns = "a fit, or `nil` and the reason that there is none. It has `gamma`, `eta`, and eta's `se`, `z` and "
     .. "`information`; `terms`, `coef`, `coef_se` and `coef_covariance`, in the order marker, treatment, covariates; "
     .. "`sigma2`, `A`, `B` and `variance`; the `subjects` and `events` used; `events_left_out`, `left_out` and "
-    .. "`warnings`.",
+    .. "`warnings`; and any `strata`, each with its `name`, `subjects` and `events`.",
   run = M.joint,
 }
 

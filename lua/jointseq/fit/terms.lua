@@ -2,6 +2,7 @@
 local core = require "jointseq.core"
 local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 
 ---@class Terms
@@ -10,6 +11,13 @@ local lists = require "jointseq.base.lists"
 ---@field stratum integer[]?
 ---@field excluded integer[]? 1 for a subject who lacks a value
 ---@field left_out LeftOut[]
+---@field strata Stratum[]?
+---@field warnings string[]
+
+---@class Stratum
+---@field name string
+---@field subjects integer
+---@field events integer
 
 ---@param terms Terms
 ---@param name string
@@ -39,6 +47,21 @@ local function levels_of(terms, values)
   return lists.pick(by_fold, lists.keys(by_fold))
 end
 
+---@param terms Terms
+---@param name string
+---@param levels string[]
+local function warn_of_twins(terms, name, levels)
+  local by_letters = {}
+  for _, level in ipairs(levels) do
+    local letters = not core.text_number(level, ".") and encoding.fold(level):gsub("[ .,;:_']", "") or level
+    if by_letters[letters] then
+      local twins = format.names{ by_letters[letters], level }
+      table.insert(terms.warnings, ("'%s' has the levels %s, which may be one with a typing slip"):format(name, twins))
+    end
+    by_letters[letters] = level
+  end
+end
+
 ---A column of text gives an indicator for each level but the first.
 ---@param terms Terms
 ---@param name string
@@ -48,6 +71,7 @@ local function add_covariate(terms, name, values)
   if #terms.names + math.max(1, #levels - 1) > core.limits.covariates then
     errors.fail("covariate '%s' takes the fit past the limit of %d covariates", name, core.limits.covariates)
   end
+  warn_of_twins(terms, name, levels)
   if #levels < 2 then
     table.insert(terms.names, name)
     table.insert(
@@ -77,20 +101,43 @@ local function subdivide(stratum, values)
   end)
 end
 
+---@param terms Terms
+---@param columns any[][] of the strata
+---@param events integer[]
+---@return Stratum[] in order of name
+local function count_strata(terms, columns, events)
+  local by_number, by_name = {}, {}
+  for i, number in ipairs(terms.stratum) do
+    if not (terms.excluded and terms.excluded[i] == 1) then
+      if not by_number[number] then
+        local values = lists.field(columns, i)
+        local names = lists.map(values, function(x) return type(x) == "number" and format.short(x) or x end)
+        by_number[number] = { name = table.concat(names, ", "), subjects = 0, events = 0 }
+        by_name[by_number[number].name .. "\0" .. number] = by_number[number]
+      end
+      local stratum = by_number[number]
+      stratum.subjects, stratum.events = stratum.subjects + 1, stratum.events + events[i]
+    end
+  end
+  return lists.pick(by_name, lists.keys(by_name))
+end
+
 ---@param about About
 ---@param options { covariates: string[], strata: string[] }
 ---@return Terms
 return function(about, options)
-  local terms = { names = {}, covariates = {}, left_out = {} }
+  local terms = { names = {}, covariates = {}, left_out = {}, warnings = {} }
   local columns = lists.map(options.covariates, function(name) return about.covariate(name) end)
+  local strata = lists.map(options.strata, function(name) return about.covariate(name, true) end)
   for j, name in ipairs(options.covariates) do
     exclude_missing(terms, name, columns[j])
   end
-  for _, name in ipairs(options.strata) do
-    local values = about.covariate(name, true)
-    exclude_missing(terms, name, values)
-    terms.stratum = subdivide(terms.stratum, values)
+  for j, name in ipairs(options.strata) do
+    exclude_missing(terms, name, strata[j])
+    warn_of_twins(terms, name, levels_of(terms, strata[j]))
+    terms.stratum = subdivide(terms.stratum, strata[j])
   end
+  terms.strata = terms.stratum and count_strata(terms, strata, core.columns(about.handle, true).event)
   for j, name in ipairs(options.covariates) do
     add_covariate(terms, name, columns[j])
   end

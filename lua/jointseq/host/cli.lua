@@ -81,11 +81,11 @@ local function parse(words, at, flags, options, to_end)
   return at, others
 end
 
----@type table<string, { flags: table, run: fun(words: string[], options: table): integer? }>
+---@type table<string, { flags: table, run: fun(words: string[], options: table, host: table): integer? }>
 local COMMANDS = {
   test = {
     flags = { ["--filter"] = kinds.text, ["--format"] = kinds.name, ["--output"] = kinds.name, ["--update"] = false },
-    run = function(paths, options) return require "jointseq.testing.runner"(paths, options) end,
+    run = function(paths, options, host) return require "jointseq.testing.runner"(paths, options, host) end,
   },
   validate = {
     flags = { ["--output"] = kinds.name, ["--data"] = kinds.name, ["--cases"] = kinds.name },
@@ -171,10 +171,13 @@ return function(words, host)
   end
   settings.threads = options.threads or settings.threads
   local rank, size = find_ranks(host, options)
-  if options.sandbox then require "jointseq.host.sandbox"(host, options, settings.threads) end
+  if options.sandbox then
+    settings.most_threads = settings.threads
+    require "jointseq.host.sandbox"(host, options, settings.threads)
+  end
   if size > 1 then cluster.join(host, rank, size) end
   if rank > 0 then return 0 end
-  if command then return command.run(arguments, options) or 0 end
+  if command then return command.run(arguments, options, host) or 0 end
   run_code(words, at, options, host)
   return 0
 end

@@ -14,7 +14,7 @@ local rule = require "jointseq.design.rule"
 ---@field covariance (number|false)[][]
 ---@field ignore_futility boolean
 ---@field data table? of the last look that was asked for
----@field data_look integer?
+---@field later_looks integer in the record, after these
 ---@field fit table the options of the fits
 
 local M = {}
@@ -127,7 +127,8 @@ end
 ---@return fun(drift: number): number, number
 local function stagewise_tails(course, k)
   local design, verdict = course.design, course.verdicts[k]
-  local open_below = design.sided == 1 and (not design.binding or course.ignore_futility)
+  local overruled = course.ignore_futility or lists.find(lists.field(course.looks, "overruled"), true)
+  local open_below = design.sided == 1 and (not design.binding or overruled)
   local region = rule.region(first(course.verdicts, k), course.method == 2 and course.covariance or nil, open_below)
   local last = #region.places
   -- A final look that gained nothing has a place further on than its own information.

@@ -5,7 +5,9 @@ local covariance = require "jointseq.fit.covariance"
 local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
+local files = require "jointseq.base.files"
 local fits = require "jointseq.fit.fit"
+local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local looks = require "jointseq.monitor.looks"
@@ -16,44 +18,122 @@ local trial = require "jointseq.data.trial"
 
 local MOST_LOOKS = core.limits.looks
 
----The doubts about the look that decides, which is the one that stopped the trial or else the latest.
----@param status table
+-- Below this share of the planned information, a last look has probably been counted by mistake.
+local EARLY_END = 0.8
+
+---@class MonitorOptions
+---@field design Design
+---@field data Data[]?
+---@field at table<string, any[]>?
+---@field method string|integer
+---@field fit FitOptions
+---@field final boolean
+---@field spending_time number[]?
+---@field ignore_futility boolean
+---@field accept table<integer, string>
+---@field record string?
+
+---Judges the looks, and marks those whose futility bound this call goes past.
 ---@param held Held[]
-local function add_doubts(status, held)
-  local k = status.stopped_at or #held
-  for _, warning in ipairs(lists.join(held[k].warnings or {}, { held[k].reason })) do
-    table.insert(status.warnings, ("look %d: %s"):format(k, warning))
+---@param options MonitorOptions
+---@return Verdict[] verdicts, boolean overruled
+local function judge(held, options)
+  for _, look in ipairs(held) do
+    look.ignore_futility = look.overruled or options.ignore_futility
   end
+  local verdicts, overruled = rule.judge(options.design, options.method, held), false
+  for k, verdict in ipairs(verdicts) do
+    if verdict.stops then break end
+    if verdict.outcome == "overruled" and not held[k].overruled then
+      held[k].overruled, overruled = true, true
+    end
+  end
+  return verdicts, overruled
 end
 
----@param options table
----@return table status
+---@param course Course
+---@return string?
+local function binding_warning(course)
+  if not (course.design.binding and course.design.futility) then return nil end
+  local k = lists.find(lists.field(course.looks, "overruled"), true)
+  if k then
+    return ("going past the binding futility bound of look %d has raised the type 1 error above alpha"):format(k)
+  end
+  return course.ignore_futility and "the design is binding, so going past a futility bound would break its error rate"
+    or nil
+end
+
+---@param course Course
+---@return string?
+local function early_end_warning(course)
+  local k, design = #course.looks, course.design
+  local share = (course.verdicts[k].information or design.max_information) / design.max_information
+  local only_last = course.verdicts[k].final and k == design.looks and not course.looks[k].final
+  return only_last and share < EARLY_END
+      and (
+        "look %d is final only because it is the last planned. It spends all the alpha with %s%% of the planned "
+        .. "information; check that no look was counted by mistake"
+      ):format(k, format.fixed(100 * share, 0))
+    or nil
+end
+
+---The warnings of the look that decides, of any later one, and of those that this call has held.
+---@param status Status
+---@param course Course
+local function add_warnings(status, course)
+  local warnings, deciding = status.warnings, status.stopped_at or #course.looks
+  for k, look in ipairs(course.looks) do
+    local shown = lists.join(
+      (k >= deciding or not look.result) and look.data_warnings or {},
+      k == deciding and lists.join(look.warnings or {}, { look.reason }) or {}
+    )
+    format.append(warnings, ("look %d: "):format(k), shown)
+  end
+  warnings[#warnings + 1] = binding_warning(course)
+  warnings[#warnings + 1] = early_end_warning(course)
+end
+
+---@param options MonitorOptions
+---@return Status
 local function monitor(options)
+  local _ <close> = options.record and files.lock(options.record)
   local settings = options.record and record.settings(options)
-  local held = options.record and record.load(options.record, settings) or {}
-  local recorded = #held
-  local gathered = looks.gather(held, options)
-  local verdicts = rule.judge(options.design, options.method, held)
-  local status = statuses.new({
+  local all = options.record and record.load(options.record, settings) or {}
+  local recorded, meeting = #all, looks.gather(all, options)
+  local held = table.move(all, 1, meeting.look, 1, {})
+  local verdicts, overruled = judge(held, options)
+  local course = {
     design = options.design,
     method = options.method,
     fit = options.fit,
     looks = held,
+    later_looks = #all - #held,
     verdicts = verdicts,
     covariance = covariance.symmetric(lists.field(held, "covariance")),
     ignore_futility = options.ignore_futility,
-    data = gathered.data,
-    data_look = gathered.places[#gathered.places],
-  }, gathered.warnings)
-  add_doubts(status, held)
-  if options.record and #held > recorded then record.save(options.record, settings, held, verdicts) end
-  if gathered.data and not trial.about[gathered.data].simulated then
-    for _, warning in ipairs(status.warnings) do
-      errors.warn(warning)
-    end
+    data = meeting.data,
+  }
+  local status = statuses.new(course, meeting.warnings)
+  add_warnings(status, course)
+  if options.record and (#all > recorded or overruled) then record.save(options.record, settings, all, verdicts) end
+  local is_real = options.record or course.data and not trial.about[course.data].simulated
+  for _, warning in ipairs(is_real and status.warnings or {}) do
+    errors.warn(warning)
   end
   return status
 end
+
+local ACCEPT = {
+  text = "a table of reasons by look",
+  test = kinds.table.test,
+  clean = function(reasons, path)
+    for k, reason in next, reasons do
+      kinds.check(kinds.integer(2, MOST_LOOKS), k, "a key of " .. path)
+      kinds.check(kinds.name, reason, ("%s[%d]"):format(path, k))
+    end
+    return lists.merge(reasons)
+  end,
+}
 
 return api.define{
   name = "js.monitor",
@@ -80,7 +160,18 @@ return api.define{
     {
       { "method", rule.method_kind, "The analysis.", default = 1 },
       fits.fit_option,
-      { "ignore_futility", kinds.boolean, "Goes on past futility bounds, as a committee may.", default = false },
+      {
+        "ignore_futility",
+        kinds.boolean,
+        "Goes on past futility bounds, as a committee may. The record keeps each such choice.",
+        default = false,
+      },
+      {
+        "accept",
+        ACCEPT,
+        'Accepts that arms have changed or ids have gone since the look before, as in `{ [3] = "consent withdrawn" }`.',
+        default = {},
+      },
       {
         "record",
         kinds.name,
@@ -89,10 +180,11 @@ return api.define{
     },
     api.select(designs.look_options, "final", "spending_time")
   ),
-  returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"), '
-    .. "`stopped_at`, `covariance`, `warnings`, `method`, `design` and `looks`. A look has `decision` (also "
-    .. '"skipped"), `reason`, `final`, `estimate`, `hazard_ratio`, `information`, `z`, `upper` and `lower` '
-    .. "(if tested), `alpha_spent`, `beta_spent`, and from data `at`, `subjects`, `events` "
-    .. "and (unless recorded earlier) `fit`.",
+  returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"); `outcome`, '
+    .. 'which is "not_rejected" or "no_estimate" where "futility" is only the end of the trial; `stopped_at`, '
+    .. "`covariance`, `warnings`, `method`, `design`, `looks`, and the number of `later_looks` in the record. A look "
+    .. 'has `decision` (also "skipped"), `outcome` (also "overruled"), `reason`, `final`, `estimate`, `hazard_ratio`, '
+    .. "`information`, `z`, `upper` and `lower` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
+    .. "`subjects`, `events` and (unless recorded earlier) `fit`.",
   run = monitor,
 }

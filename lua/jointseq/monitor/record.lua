@@ -1,25 +1,47 @@
 -- The monitoring record: what each look found and used, so that the next can go on from it.
+local core = require "jointseq.core"
+local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
-local files = require "jointseq.base.files"
+local fits = require "jointseq.fit.fit"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
+local stored = require "jointseq.base.stored"
 
 ---A look that has been held. docs/data.md describes the stored form.
 ---@class Held: Look
 ---@field at string?
----@field cut { kind: string, value: number }? with a date as its day number
----@field checksum string? of the data
+---@field cut { kind: string, value: number, time: number?, rounded: boolean? }? as in Cut
+---@field roster Roster?
+---@field checksum string? of the data, in place of a roster, if 1.0.0 recorded the look
+---@field accepted { changes: string, reason: string, unlinked: boolean }? how its subjects had changed
+---@field overruled boolean? the committee went on past its futility bound
 ---@field inputs table[]?
 ---@field subjects integer?
 ---@field events integer?
 ---@field reason string? why there is no estimate
----@field warnings string[]?
+---@field warnings string[]? of the fit
+---@field data_warnings string[]? of the export
 ---@field link Link?
 ---@field result table? the verdict, once it is recorded
 
 local M = {}
+
+---Version 1 kept a cut that data:cut had made only as its name, in which a time has six digits.
+---@param document Document
+local function recover_cuts(document)
+  for _, look in ipairs(document.looks) do
+    if look.at and not look.cut then
+      local time, events = look.at:match("^time (.*)"), look.at:match("^(%d+) event")
+      look.cut = time and { kind = "time", value = core.text_number(time, "."), rounded = true }
+        or events and { kind = "events", value = tonumber(events) }
+        or { kind = "date", value = dates.parse(look.at) }
+    end
+  end
+end
+
+local FORMAT = stored.format("record", { recover_cuts })
 
 ---All that must stay the same from one look to the next.
 ---@param options table
@@ -37,8 +59,10 @@ end
 ---@param settings table
 ---@return Held[]
 function M.load(path, settings)
-  local record = files.load(path, "record")
+  local record = FORMAT:load(path)
   if not record then return {} end
+  stored.add_defaults(record.settings.design, designs.options)
+  stored.add_defaults(record.settings.fit, fits.options)
   local change = difference(settings, record.settings, { relative = 1e-7, absolute = 1e-14 })
   if change then
     local role, point = change.path:match("^design%.(%a+y)%[(%d+)%]$")
@@ -62,12 +86,16 @@ end
 local KEPT = {
   "at",
   "cut",
+  "roster",
   "checksum",
+  "accepted",
+  "overruled",
   "inputs",
   "subjects",
   "events",
   "reason",
   "warnings",
+  "data_warnings",
   "estimate",
   "covariance",
   "final",
@@ -80,14 +108,15 @@ local KEPT = {
 ---@param looks Held[]
 ---@param verdicts Verdict[]
 function M.save(path, settings, looks, verdicts)
-  files.save(path, "record", {
+  FORMAT:save(path, {
     settings = settings,
     looks = lists.map(looks, function(look, k)
-      local stored = { result = look.result or verdicts[k] }
+      local kept = { result = lists.merge(look.result or verdicts[k]) }
+      kept.result.outcome, kept.result.stops = nil, nil -- the committee may yet overrule them
       for _, name in ipairs(KEPT) do
-        stored[name] = look[name]
+        kept[name] = look[name]
       end
-      return stored
+      return kept
     end),
   })
 end

@@ -8,6 +8,17 @@ local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 
+---@class Status
+---@field decision string
+---@field outcome string
+---@field stopped_at integer?
+---@field later_looks integer
+---@field method string|integer
+---@field design Design
+---@field looks table<string, any>[]
+---@field covariance (number|false)[][]
+---@field warnings string[]
+
 local M = {}
 
 ---@type table<table, Course>
@@ -25,24 +36,18 @@ end
 function M.sentence(status)
   local k, design = status.stopped_at or #status.looks, M.courses[status].design
   local look, claim = status.looks[k], design.margin > 0 and "non-inferiority" or "benefit"
-  local outcome = look.decision
-  if outcome == "futility" and not look.z then
-    outcome = "no_estimate"
-  elseif outcome == "futility" then
-    outcome = look.final and "ended" or status.stopped_at and outcome or "overruled"
-  end
   return (({
     efficacy = "Stop for efficacy: at look %d the result crossed the bound that shows %s.",
     harm = "Stop for harm: at look %d the result crossed the lower bound.",
     futility = "Stop for futility: at look %d the result fell below the futility bound"
       .. (design.binding and "." or ", which is not binding."),
     overruled = "Continue: at look %d the result is below the futility bound, which is being ignored.",
-    ended = "The trial has ended at its final look, look %d, without showing %s.",
+    not_rejected = "The trial has ended at its final look, look %d, without showing %s.",
     no_estimate = "The trial has ended without showing any result: its final look, look %d, has no estimate.",
     failed = "No decision: the method failed at look %d.",
     skipped = "Continue: look %d could not be tested, and no earlier look stopped the trial.",
     continue = "Continue: at look %d the result has crossed no bound.",
-  })[outcome]):format(k, claim)
+  })[look.outcome]):format(k, claim)
 end
 
 ---@param status table
@@ -63,19 +68,31 @@ function M.rows(status)
     rule.has_lower(design) and column("lower", "lower", 3),
     column("upper", "upper", 3),
     column("alpha spent", "alpha_spent"),
-    { "decision", function(k) return looks[k].decision end },
+    { "decision", function(k) return rule.outcome_words(looks[k].outcome) end },
   })
 end
 
 ---@param status table
 ---@return string[]
 function M.notes(status)
-  local notes = {}
+  local notes, course = {}, M.courses[status]
   for k, look in ipairs(status.looks) do
+    local accepted = course.looks[k].accepted
     notes[#notes + 1] = look.reason and ("look %d: %s"):format(k, look.reason)
+    notes[#notes + 1] = look.outcome == "overruled" and ("look %d: its futility stop was overruled"):format(k) or nil
+    notes[#notes + 1] = accepted
+      and ("look %d: these changes were accepted (%s): %s%s"):format(
+        k,
+        accepted.reason,
+        accepted.changes,
+        accepted.unlinked and ". Its covariance with earlier looks is taken to be canonical" or ""
+      )
   end
   if status.stopped_at and status.stopped_at < #status.looks then
-    notes[#notes + 1] = ("looks after look %d are shown as if the trial had gone on"):format(status.stopped_at)
+    notes[#notes + 1] = ("looks after look %d are shown as if the trial had gone on%s"):format(
+      status.stopped_at,
+      status.outcome == "futility" and "; if the committee chose to, give ignore_futility" or ""
+    )
   end
   return notes
 end
@@ -106,6 +123,7 @@ local function public_look(held, verdict, design)
     information = verdict.information,
     z = verdict.z,
     decision = verdict.decision,
+    outcome = verdict.outcome,
     final = verdict.final,
     upper = verdict.tested and verdict.upper or nil,
     lower = verdict.tested and rule.has_lower(design) and verdict.lower or nil,
@@ -121,6 +139,8 @@ end
 function M.new(course, warnings)
   local status = {
     decision = "continue",
+    outcome = "continue",
+    later_looks = course.later_looks,
     method = course.method,
     design = course.design,
     looks = {},
@@ -129,10 +149,16 @@ function M.new(course, warnings)
   }
   for k, verdict in ipairs(course.verdicts) do
     status.looks[k] = public_look(course.looks[k], verdict, course.design)
-    if not status.stopped_at and rule.stops(verdict, course.ignore_futility) then
-      status.decision, status.stopped_at = verdict.decision, k
+    if not status.stopped_at and verdict.stops then
+      status.decision, status.outcome, status.stopped_at = verdict.decision, verdict.outcome, k
     end
   end
+  warnings[#warnings + 1] = course.later_looks > 0
+      and ("this is the trial as it stood at look %d; the record holds %s"):format(
+        #course.looks,
+        format.count(course.later_looks, "later look")
+      )
+    or nil
   M.courses[status] = course
   return Status.new(status)
 end

@@ -9,12 +9,18 @@ local M = {}
 
 local ENTITIES = { ["&"] = "&amp;", ["<"] = "&lt;", [">"] = "&gt;", ['"'] = "&quot;", ["'"] = "&#39;" }
 
+---Without what XML and YAML forbid: broken UTF-8, control characters, and U+FFFE and U+FFFF.
 ---@param text string
 ---@return string
-local function escape(text)
+function M.printable(text)
   if not utf8.len(text) then text = text:gsub("[\128-\255]", "?") end
-  return (text:gsub("[&<>\"']", ENTITIES):gsub("[\0-\8\11\12\14-\31]", " "))
+  text = text:gsub("[\0-\8\11\12\14-\31\127]", " "):gsub("\xC2[\x80-\x9F]", " ")
+  return (text:gsub("\xEF\xBF[\xBE\xBF]", "\u{FFFD}"))
 end
+
+---@param text string
+---@return string
+local function escape(text) return (M.printable(text):gsub("[&<>\"']", ENTITIES)) end
 
 ---Text, markup, false for nothing, or a list of these.
 ---@param content any

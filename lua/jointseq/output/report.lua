@@ -128,15 +128,16 @@ end
 ---@return table
 local function data_sections(course, mask)
   local data, about, arms = course.data, trial.about[course.data], arms_of(course.data, mask)
-  local joint, reason = fits.joint(data, course.fit)
+  local at, joint, reason = course.looks[#course.looks].at, fits.joint(data, course.fit)
   local left_out = lists.join(trial.left_out_lines((joint or data).left_out), data.notes, data.warnings)
   return {
-    section(("The data at look %d%s"):format(course.data_look, about.cut and " (" .. about.cut .. ")" or ""), {
+    section(("The data at look %d%s"):format(#course.looks, at and " (" .. at .. ")" or ""), {
       grid(format.rows(2, {
         { "arm", function(a) return arms[a].name end },
         format.column("subjects", lists.field(arms, "subjects"), 0),
         format.column("events", lists.field(arms, "events"), 0),
       })),
+      joint and joint.strata and grid(fits.strata_rows(joint.strata)) or false,
       figure(curves.survival(about, arms), "All subjects, whether or not they have measurements."),
       figure(curves.marker(about, arms), "Means among those still followed, and some subjects' own paths."),
     }),

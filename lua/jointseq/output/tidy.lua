@@ -8,6 +8,8 @@ local format = require "jointseq.base.format"
 local json = require "jointseq.base.json"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local markdown = require "jointseq.output.markdown"
+local stored = require "jointseq.base.stored"
 
 local M = {}
 
@@ -71,10 +73,7 @@ function M.new(fields, shown)
   return t
 end
 
----@param text string
----@return string
-local function markdown_text(text) return (text:gsub("[\\|<>`*%[%]&]", "\\%0"):gsub("[\r\n]+", " ")) end
-
+local FORMAT = stored.format("table", {}, true)
 local WRITERS = {}
 
 ---@param t table
@@ -89,21 +88,16 @@ end
 ---@param t table
 ---@return string
 function WRITERS.json(t)
-  return json.pretty(
-    files.document(
-      "table",
-      { columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
-    )
-  )
+  return FORMAT:text{ columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
 end
 
 ---@param t table
 ---@return string
 function WRITERS.markdown(t)
-  local rows = cells(t, t.columns, function() return format.exact end, markdown_text)
+  local rows = cells(t, t.columns, function() return format.exact end, markdown.inline)
   table.insert(rows, 2, lists.map(t.columns, function(_, c) return format.is_wordy(rows, c) and "---" or "---:" end))
   local lines = lists.map(rows, function(row) return "| " .. table.concat(row, " | ") .. " |" end)
-  format.append(lines, "\n", lists.map(t.notes, markdown_text))
+  format.append(lines, "\n", lists.map(t.notes, markdown.paragraph))
   lines[#lines + 1] = ("\njointseq %s%s\n"):format(core.versions.jointseq, t.seed and ", seed " .. t.seed or "")
   if t.settings then lines[#lines + 1] = "    " .. json.compact(t.settings) .. "\n" end
   return table.concat(lines, "\n")

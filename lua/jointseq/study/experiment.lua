@@ -16,7 +16,9 @@ return api.define{
     .. "`methods[m]` has the shares of trials `reject` (with `reject_se`), `efficacy`, `futility`, `harm`, `failed`, "
     .. "`skipped` (a look went untested) and `short` (of events); `stops[k]`, the first four by look; `skipped_looks`, "
     .. "the mean number for `no_estimate` and `no_growth`; the means at the stop of `duration`, `subjects`, `events` "
-    .. "and `visits`; and the `bias` (with `bias_se`) and 95% `coverage` of the unadjusted estimate there.",
+    .. "and `visits`; and the `bias` (with `bias_se`) and 95% `coverage` of the unadjusted estimate there. "
+    .. "`endings[m]` splits that `futility`, in all and in `stops[k]`, into `futility` proper, `not_rejected` at a "
+    .. "final look and `no_estimate` there.",
   run = function(options)
     if options.each and options.checkpoint then
       errors.fail("each cannot go with checkpoint, as a resumed run would not repeat the earlier calls")

@@ -140,14 +140,31 @@ function M.study(options)
   }
 end
 
----@param f function
----@return string
-local function fingerprint(f) return core.sha256(ship.pack(f, true) or ship.pack(debug.getinfo(f, "S").linedefined)) end
+---The entries of settings.methods whose checksum covers some of jointseq's own code or objects.
+---@type table<table, true>
+M.depends_on_release = lists.weak()
+
+---@param method { name: string, analyse: function }
+---@return { name: string, sha256: string }
+local function fingerprint(method)
+  local packed, _, holds_ours = ship.pack(method.analyse, true)
+  local entry =
+    { name = method.name, sha256 = core.sha256(packed or ship.pack(debug.getinfo(method.analyse, "S").linedefined)) }
+  M.depends_on_release[entry] = holds_ours
+  return entry
+end
+
+---@class StudySettings
+---@field model table<string, any>
+---@field design table<string, any>
+---@field fit table<string, any>
+---@field at { times: number[]?, events: integer[]? }
+---@field methods any[]
 
 ---What decides an experiment's results, as plain data. Functions appear by what they give, or by a checksum.
 ---@param options table
 ---@param study table
----@return table
+---@return StudySettings
 function M.settings(options, study)
   local model = models.checked(options.model)
   if study.draw then model.effects = { function_with_sample_mean = model_spec.mean_draw(study.draw, 100) } end
@@ -162,9 +179,7 @@ function M.settings(options, study)
     ignore_futility = options.ignore_futility,
     methods = lists.map(
       options.methods,
-      function(method)
-        return type(method) == "table" and { name = method.name, sha256 = fingerprint(method.analyse) } or method
-      end
+      function(method) return type(method) == "table" and fingerprint(method) or method end
     ),
   }
 end

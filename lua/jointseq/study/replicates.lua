@@ -17,6 +17,8 @@ local OUTCOME = ("d"):rep(layout.OUTCOME_WIDTH)
 
 ---In the order of js_decision, from 1.
 M.DECISIONS = { "efficacy", "futility", "harm", "failed" }
+---In the order of js_futility.
+local FUTILITY = { "futility", "overruled", "not_rejected", "no_estimate" }
 
 ---@param study table
 ---@return integer
@@ -53,6 +55,7 @@ local function replicate_from(details, study, seed, number)
     covariance = covariance.symmetric(rows),
     information = lists.map(rows, function(row) return inverse(row[#row]) end),
     outcomes = {},
+    endings = {},
     cox = {
       estimates = column(layout.DETAIL_COX),
       information = lists.map(column(layout.DETAIL_COX_VARIANCE), inverse),
@@ -93,18 +96,18 @@ local ANSWER = kinds.record(lists.join(rule.summary_options, {
 ---@return Verdict[], number?
 local function verdicts_for(answer, looks, options)
   if kinds.exactly_one(answer, { "estimates", "decision" }, "a method must ") == "decision" then
+    local ending = answer.decision == "futility" and answer.look == looks and "not_rejected" or answer.decision
     return lists.build(
       kinds.check(kinds.integer(1, looks), answer.look, "a method's look"),
-      function(k) return { decision = k == answer.look and answer.decision or "continue" } end
+      function(k) return k == answer.look and { decision = answer.decision, outcome = ending } or {} end
     )
   end
   if #answer.estimates ~= looks then
     errors.fail("a method must give %d estimates; got %d", looks, #answer.estimates)
   end
-  local verdicts, last = rule.judge(options.design, answer.method, rule.looks_from(answer, { final = true })), 1
-  while not rule.stops(verdicts[last], options.ignore_futility) do
-    last = last + 1
-  end
+  local judged = rule.looks_from(answer, { final = true, ignore_futility = options.ignore_futility })
+  local verdicts = rule.judge(options.design, answer.method, judged)
+  local last = lists.find(lists.field(verdicts, "stops"), true)
   return table.move(verdicts, 1, last, 1, {}), verdicts[looks].information
 end
 
@@ -122,6 +125,7 @@ local function own_outcome(method, replicate, details, options)
     return #lists.filter(verdicts, function(verdict) return verdict.note == note end)
   end
   outcome[layout.OUTCOME_DECISION], outcome[layout.OUTCOME_LOOK] = lists.find(M.DECISIONS, verdicts[k].decision), k - 1
+  outcome[layout.OUTCOME_FUTILITY] = (lists.find(FUTILITY, verdicts[k].outcome) or 1) - 1
   outcome[layout.OUTCOME_ESTIMATE] = verdicts[k].estimate or NAN
   outcome[layout.OUTCOME_INFORMATION] = verdicts[k].information or NAN
   outcome[layout.OUTCOME_LAST_INFORMATION] = last_information or NAN
@@ -161,8 +165,12 @@ function M.complete(records, first, study, options)
       local outcome = type(method) == "table" and own_outcome(method, replicate, details, options)
         or table.remove(built_in, 1)
       parts[#parts + 1] = string.pack(OUTCOME, table.unpack(outcome))
+      local decision = M.DECISIONS[outcome[layout.OUTCOME_DECISION]]
+      replicate.endings[plan.name_of(method)] = decision == "futility"
+          and FUTILITY[outcome[layout.OUTCOME_FUTILITY] + 1]
+        or decision
       replicate.outcomes[plan.name_of(method)] = {
-        decision = M.DECISIONS[outcome[layout.OUTCOME_DECISION]],
+        decision = decision,
         look = outcome[layout.OUTCOME_LOOK] // 1 + 1 | 0,
         estimate = present(outcome[layout.OUTCOME_ESTIMATE]) or nil,
         information = present(outcome[layout.OUTCOME_INFORMATION]) or nil,

@@ -8,6 +8,7 @@ local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
 local replicates = require "jointseq.study.replicates"
+local rule = require "jointseq.design.rule"
 local statuses = require "jointseq.monitor.status"
 local tidy = require "jointseq.output.tidy"
 
@@ -15,6 +16,7 @@ local M = {}
 
 local layout = core.layout
 local DECISIONS = replicates.DECISIONS
+local ENDINGS = { "futility", "not_rejected", "no_estimate" }
 
 ---@type table<table, { names: (string|integer)[], together: number[][], totals: number[][] }>
 local tallied = api.private("a result")
@@ -64,6 +66,26 @@ local function summarise(totals, methods, looks, trials)
   return summary
 end
 
+---Splits the stops that have the decision "futility" by what they were.
+---@param totals number[] of one method
+---@param summary { stops: table<string, number>[] }
+---@param methods integer
+---@param trials integer
+---@return { futility: number, not_rejected: number, no_estimate: number, stops: table<string, number>[] }
+local function split_futility(totals, summary, methods, trials)
+  local endings, stops = { stops = {} }, layout.TOTAL_JOINT_REJECTIONS + methods
+  for k in ipairs(summary.stops) do
+    local all = totals[stops + (k - 1) * #DECISIONS + lists.find(DECISIONS, "futility") - 1]
+    local at = stops + #summary.stops * #DECISIONS + 2 * (k - 1)
+    local counts = { all - totals[at] - totals[at + 1], totals[at], totals[at + 1] }
+    endings.stops[k] = {}
+    for i, name in ipairs(ENDINGS) do
+      endings.stops[k][name], endings[name] = counts[i] / trials, (endings[name] or 0) + counts[i] / trials
+    end
+  end
+  return endings
+end
+
 ---A method's mean information at the last look, in an experiment that analysed every look.
 ---@param result table
 ---@return number?
@@ -100,6 +122,8 @@ M.COLUMNS = {
   "bias_se",
   "coverage",
   "replicates",
+  "not_rejected",
+  "no_estimate",
 }
 
 ---@param result table
@@ -111,7 +135,7 @@ function M.rows(result)
       row.difference, row.difference_se = paired(result, m, 1)
     end
     for _, column in ipairs(M.COLUMNS) do
-      row[column] = row[column] or result.methods[name][column]
+      row[column] = row[column] or result.methods[name][column] or result.endings and result.endings[name][column]
     end
     return row
   end)
@@ -122,12 +146,19 @@ end
 local function stops_table(result)
   local rows =
     { lists.join({ "stops by look" }, lists.map(lists.range(#result.at), function(k) return tostring(k) end)) }
+  local function add(name, summary, kind, words)
+    local shares = lists.map(summary.stops, function(stops) return format.fixed(stops[kind], 4) end)
+    rows[#rows + 1] = summary[kind] > 0 and lists.join({ statuses.method_name(name) .. ", " .. words }, shares) or nil
+  end
   for _, name in ipairs(tallied[result].names) do
     for _, decision in ipairs(DECISIONS) do
-      local shares = lists.map(result.methods[name].stops, function(stops) return format.fixed(stops[decision], 4) end)
-      rows[#rows + 1] = result.methods[name][decision] > 0
-          and lists.join({ statuses.method_name(name) .. ", " .. decision }, shares)
-        or nil
+      if decision == "futility" and result.endings then
+        for _, ending in ipairs(ENDINGS) do
+          add(name, result.endings[name], ending, rule.outcome_words(ending))
+        end
+      else
+        add(name, result.methods[name], decision, decision == "futility" and "no rejection" or decision)
+      end
     end
   end
   return format.aligned(rows)
@@ -188,17 +219,24 @@ local function notes_on(result)
         statuses.percent(short)
       )
     or nil
+  local design = result.settings.design
+  notes[#notes + 1] = result.settings.ignore_futility and design.binding and design.futility
+      and "the design is binding, so going on past its futility bounds raises the type 1 error above alpha"
+    or nil
+  notes[#notes + 1] = not result.endings and "the checkpoint of 1.0.0 did not tell futility from other ends" or nil
   return notes
 end
 
 ---@param options table
 ---@param settings table
----@param totals number[]
+---@param tally Tally
 ---@return table result
-function M.new(options, settings, totals)
+function M.new(options, settings, tally)
+  local totals = tally.totals
   local names, at = lists.map(options.methods, plan.name_of), settings.at.times or settings.at.events
   local result = Result.new{
     methods = {},
+    endings = not tally.from_1_0 and {} or nil,
     n = options.n,
     at = at,
     replicates = options.replicates,
@@ -213,6 +251,9 @@ function M.new(options, settings, totals)
     state.together[m] =
       table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
     result.methods[name] = summarise(own, #names, #at, options.replicates)
+    if result.endings then
+      result.endings[name] = split_futility(own, result.methods[name], #names, options.replicates)
+    end
   end
   tallied[result] = state
   result.notes = notes_on(result)
@@ -236,7 +277,8 @@ Result.method{
 
 local as_table = Result.method{
   name = "result:table",
-  summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first.",
+  summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first. "
+    .. "`futility` includes the ends at a final look, which `not_rejected` and `no_estimate` count.",
   run = function(result)
     return tidy.new{
       columns = lists.join(M.COLUMNS),

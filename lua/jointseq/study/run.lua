@@ -18,7 +18,7 @@ local LARGEST_BATCH = 1 << 22
 ---@param tally Tally
 ---@param after_batch fun(count: integer)
 local function run_batches(options, study, tally, after_batch)
-  local threads = math.min(options.threads or settings.threads, options.replicates)
+  local threads = math.min(options.threads or settings.threads, settings.most_threads, options.replicates)
   local runner <close> = core.runner(study, options.seed, threads)
   local run, ranks = cluster.spread(study, options.seed, runner)
   local shape = { methods = #options.methods, looks = #study.at, truth = study.model.eta }
@@ -54,6 +54,6 @@ return function(experiments, label, path)
   checkpoint:save(true)
   return lists.map(
     experiments,
-    function(options, i) return results.new(options, all_settings[i], checkpoint.tallies[i].totals) end
+    function(options, i) return results.new(options, all_settings[i], checkpoint.tallies[i]) end
   )
 end

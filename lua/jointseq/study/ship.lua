@@ -48,6 +48,7 @@ end
 ---@field upvalues table<userdata, integer[]> the function and place at which each was first met
 ---@field globals string[] those that a packed function may use
 ---@field strip boolean
+---@field holds_ours boolean? whether it has met one of jointseq's closures or objects
 local Packer = {}
 Packer.__index = Packer
 
@@ -57,6 +58,7 @@ function Packer:put(layout, ...) self.parts[#self.parts + 1] = string.pack("<" .
 ---@param t table
 function Packer:table(t)
   local keys = lists.keys(t)
+  self.holds_ours = self.holds_ours or name_of[debug.getmetatable(t) or false] and true
   self:put("c1I4", "T", #keys)
   for _, key in ipairs(keys) do
     self:value(key)
@@ -79,6 +81,7 @@ end
 ---@param f function
 function Packer:closure(f)
   if debug.getinfo(f, "S").what == "C" then error("a native function", 0) end
+  self.holds_ours = self.holds_ours or debug.getinfo(f, "S").source:find("^@jointseq/") and true
   self:put("c1s4", "F", string.dump(f, self.strip))
   for place = 1, debug.getinfo(f, "u").nups do
     local id, value = debug.upvalueid(f, place), select(2, debug.getupvalue(f, place))
@@ -111,7 +114,7 @@ end
 
 ---@param value any
 ---@param strip boolean? leaves out line numbers, which only error messages need
----@return string? bytes, string? obstacle
+---@return string? bytes, string? obstacle, boolean? holds_ours
 function M.pack(value, strip)
   M.prepare()
   local packer = setmetatable({ parts = {}, ids = {}, count = 0, upvalues = {}, globals = {}, strip = strip }, Packer)
@@ -124,7 +127,7 @@ function M.pack(value, strip)
     packer:value(nil)
   end)
   if not ok then return nil, obstacle end
-  return table.concat(packer.parts)
+  return table.concat(packer.parts), nil, packer.holds_ours
 end
 
 ---@class Unpacker

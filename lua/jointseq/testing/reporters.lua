@@ -9,6 +9,7 @@ local markup = require "jointseq.output.markup"
 ---@field name string
 ---@field state "passed"|"failed"|"skipped"
 ---@field message string?
+---@field output string? what it printed
 ---@field seconds number
 
 ---@class Reporter
@@ -32,8 +33,20 @@ local function junit_case(outcome)
     name = outcome.name,
     time = format.fixed(outcome.seconds, 3),
     outcome.message
-      and element(outcome.state == "failed" and "failure" or "skipped", { message = outcome.message, outcome.message }),
+        and element(
+          outcome.state == "failed" and "failure" or "skipped",
+          { message = outcome.message, outcome.message }
+        )
+      or false,
+    outcome.output and element("system-out", { outcome.output }) or false,
   })
+end
+
+---Each line as a TAP comment, which no reader takes for a result.
+---@param text string?
+---@return string
+local function tap_comments(text)
+  return (markup.printable(text or ""):gsub("([^\r\n]+)[\r\n]*", "# %1\n"):gsub("^[\r\n]+", ""))
 end
 
 ---@type table<string, Reporter>
@@ -41,7 +54,8 @@ return {
   text = {
     each = function(outcome)
       local mark = ({ passed = "ok  ", failed = "FAIL", skipped = "skip" })[outcome.state]
-      return ("%s  %s: %s\n%s"):format(
+      return ("%s%s  %s: %s\n%s"):format(
+        outcome.output and outcome.output:gsub("([^\n])$", "%1\n") or "",
         mark,
         outcome.file,
         outcome.name,
@@ -58,16 +72,18 @@ return {
   },
   tap = {
     each = function(outcome, number)
-      local name = (outcome.file .. ": " .. outcome.name):gsub("[\\#]", "\\%0"):gsub("\n", " ")
-      local detail = outcome.state == "skipped" and " # SKIP " .. outcome.message:gsub("\n", " ")
-        or outcome.message and ("\n  ---\n  message: %s\n  ..."):format(json.compact(outcome.message))
+      local name = markup.printable(outcome.file .. ": " .. outcome.name):gsub("[\\#]", "\\%0"):gsub("[\r\n]", " ")
+      local message = outcome.message and markup.printable(outcome.message)
+      local detail = outcome.state == "skipped" and " # SKIP " .. message:gsub("[\r\n]", " ")
+        or message and ("\n  ---\n  message: %s\n  ..."):format(json.compact(message))
         or ""
-      return ("%s%s %d - %s%s\n"):format(
+      return ("%s%s %d - %s%s\n%s"):format(
         number == 1 and "TAP version 13\n" or "",
         outcome.state == "failed" and "not ok" or "ok",
         number,
         name,
-        detail
+        detail,
+        tap_comments(outcome.output)
       )
     end,
     last = function(outcomes) return ("1..%d\n"):format(#outcomes) end,

@@ -8,6 +8,10 @@ local new_snapshots = require "jointseq.testing.snapshots"
 local reporters = require "jointseq.testing.reporters"
 local script = require "jointseq.host.script"
 
+---@class Host
+---@field start_capture fun()
+---@field end_capture fun(): string
+
 local DEEPEST = 12 -- which also ends a loop of links
 
 ---@param path string
@@ -50,14 +54,18 @@ end
 ---@param path string
 ---@param name string
 ---@param body function
+---@param host Host? to gather what it prints, which would otherwise go straight out
 ---@return Outcome
-local function attempt(path, name, body)
+local function attempt(path, name, body, host)
   local started = core.seconds()
+  if host then host.start_capture() end
   local ok, problem = xpcall(body, locating(path))
+  local output = host and host.end_capture()
   local skipped = getmetatable(problem) == checks.Skip
   return {
     file = path,
     name = name,
+    output = output ~= "" and output or nil,
     seconds = core.seconds() - started,
     state = ok and "passed" or skipped and "skipped" or "failed",
     message = not ok and (skipped and problem.reason or problem) or nil,
@@ -66,19 +74,25 @@ end
 
 ---@param path string
 ---@param options table
+---@param host Host?
 ---@param report fun(outcome: Outcome)
-local function run_file(path, options, report)
+local function run_file(path, options, host, report)
   local cases, search_path = {}, package.path
   checks.cases, checks.snapshots = cases, new_snapshots(path, options.update)
   local loading = attempt(
     path,
     "(loading the file)",
-    function() script.load_file(path, setmetatable({ arg = { [0] = path } }, { __index = _G }))() end
+    function() script.load_file(path, setmetatable({ arg = { [0] = path } }, { __index = _G }))() end,
+    host
   )
   checks.cases = nil
-  if loading.state ~= "passed" then report(loading) end
+  if loading.state ~= "passed" then
+    report(loading)
+  elseif loading.output then
+    io.stderr:write(loading.output)
+  end
   for _, case in ipairs(loading.state == "passed" and cases or {}) do
-    if case.name:find(options.filter or "", 1, true) then report(attempt(path, case.name, case.run)) end
+    if case.name:find(options.filter or "", 1, true) then report(attempt(path, case.name, case.run, host)) end
   end
   if checks.snapshots:save() then io.stderr:write("jointseq: updated ", checks.snapshots.path, "\n") end
   package.path = search_path
@@ -86,8 +100,9 @@ end
 
 ---@param paths string[]
 ---@param options { filter: string?, format: string?, output: string?, update: boolean? }
+---@param host Host
 ---@return integer status
-return function(paths, options)
+return function(paths, options, host)
   local reporter = reporters[options.format or "text"]
     or errors.fail("--format must be text, tap or junit; got '%s'", options.format)
   local found, outcomes, shown = {}, {}, options.output and reporters.text or reporter
@@ -96,7 +111,7 @@ return function(paths, options)
   end
   _G.os.exit = function() error("a test called os.exit", 2) end -- it would end the run as a success
   for _, path in ipairs(found) do
-    run_file(path, options, function(outcome)
+    run_file(path, options, (options.output or reporter ~= reporters.text) and host or nil, function(outcome)
       outcomes[#outcomes + 1] = outcome
       io.stdout:write(shown.each(outcome, #outcomes)):flush()
     end)

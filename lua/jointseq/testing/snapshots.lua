@@ -1,17 +1,29 @@
 -- The stored values of one test file.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
-local files = require "jointseq.base.files"
 local json = require "jointseq.base.json"
+local lists = require "jointseq.base.lists"
+local stored = require "jointseq.base.stored"
 
 ---@class Snapshots
 ---@field path string
 ---@field update boolean
 ---@field values table<string, any>? loaded on first use
+---@field from_1_0 table<string, true> the values that 1.0.0 stored
 ---@field used table<string, true>
 ---@field changed boolean?
 local Snapshots = {}
 Snapshots.__index = Snapshots
+
+---Fields that jointseq's results have gained since 1.0.0. A value stored then must still agree without them.
+local ADDED_FIELDS = { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" }
+
+---@param document Document
+local function mark_as_from_1_0(document)
+  document.from_1_0 = lists.keys(type(document.snapshots) == "table" and document.snapshots or {})
+end
+
+local FORMAT = stored.format("snapshots", { mark_as_from_1_0 }, true)
 
 ---@param value any
 ---@return any
@@ -29,6 +41,28 @@ end
 ---@return any
 local function as_stored(value) return with_numbers(core.parse_json(json.compact{ value })[1]) end
 
+---@param now any
+---@param before any
+---@return any
+local function without_added_fields(now, before)
+  if type(now) ~= "table" or type(before) ~= "table" then return now end
+  local kept = {}
+  for key, entry in pairs(now) do
+    if before[key] ~= nil or not lists.find(ADDED_FIELDS, key) then
+      kept[key] = without_added_fields(entry, before[key])
+    end
+  end
+  return kept
+end
+
+function Snapshots:load()
+  local document = FORMAT:load(self.path) or {}
+  self.values = document.snapshots or {}
+  for _, name in ipairs(document.from_1_0 or {}) do
+    self.from_1_0[name] = true
+  end
+end
+
 ---Updating leaves alone a value that still agrees, so that the file changes only when something has.
 ---@param name string
 ---@param found any
@@ -36,22 +70,23 @@ local function as_stored(value) return with_numbers(core.parse_json(json.compact
 function Snapshots:check(name, found, compare)
   if self.used[name] then errors.fail("the snapshot name '%s' is used twice", name) end
   self.used[name] = true
-  self.values = self.values or (files.load(self.path, "snapshots", true) or {}).snapshots or {}
-  local now, stored = as_stored(found), with_numbers(self.values[name])
+  if not self.values then self:load() end
+  local now, before = as_stored(found), with_numbers(self.values[name])
+  local comparable = self.from_1_0[name] and without_added_fields(now, before) or now
   if not self.update then
-    if stored == nil then
+    if before == nil then
       errors.fail("there is no snapshot '%s' in %s; run with --update to store it", name, self.path)
     end
-    compare(now, stored)
-  elseif not pcall(compare, now, stored) then
-    self.values[name], self.changed = now, true
+    compare(comparable, before)
+  elseif not pcall(compare, comparable, before) then
+    self.values[name], self.from_1_0[name], self.changed = now, nil, true
   end
 end
 
 ---@return boolean written
 function Snapshots:save()
   if self.changed then
-    files.write(self.path, json.pretty(files.document("snapshots", { snapshots = self.values })))
+    FORMAT:save(self.path, { snapshots = self.values, from_1_0 = next(self.from_1_0) and lists.keys(self.from_1_0) })
   end
   return self.changed or false
 end
@@ -60,8 +95,6 @@ end
 ---@param update boolean
 ---@return Snapshots
 return function(test_file, update)
-  return setmetatable(
-    { path = test_file:gsub("%.lua$", "") .. ".snapshots.json", update = update, used = {} },
-    Snapshots
-  )
+  local path = test_file:gsub("%.lua$", "") .. ".snapshots.json"
+  return setmetatable({ path = path, update = update, used = {}, from_1_0 = {} }, Snapshots)
 end

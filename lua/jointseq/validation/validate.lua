@@ -5,6 +5,7 @@ local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
 local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local markdown = require "jointseq.output.markdown"
 local script = require "jointseq.host.script"
 local settings = require "jointseq.base.settings"
 
@@ -38,9 +39,9 @@ local function compare(rows, path, expected, found, tolerance)
     or type(found) == "number" and type(expected) == "number" and math.abs(found - expected)
   local met = gap and gap <= tolerance
   rows[#rows + 1] = ("| `%s` | %s | %s | %s | %s |"):format(
-    path,
-    format.value(expected),
-    type(found) == "number" and format.number("%.10g", found) or format.value(found),
+    (path:gsub("|", "\\|"):gsub("[`\r\n]", " ")),
+    markdown.inline(format.value(expected)),
+    type(found) == "number" and format.number("%.10g", found) or markdown.inline(format.value(found)),
     format.number("%.1e", gap),
     met and "ok" or "**MISS**"
   )
@@ -57,7 +58,7 @@ local function run_case(case, folder)
     end
   end
   local ok, found = pcall(case.run, folder)
-  if not ok then return "failed", "It raised an error: " .. errors.text(found) end
+  if not ok then return "failed", "It raised an error: " .. markdown.inline(errors.text(found)) end
   local rows = { "| Quantity | Expected | Found | Difference | |", "|---|---:|---:|---:|---|" }
   local misses = compare(rows, "", case.expected, found, case.tolerance)
   if #rows == 2 then return "failed", "It expects nothing." end
@@ -76,11 +77,11 @@ return function(options)
   for i, case in ipairs(lists.join(require "jointseq.validation.cases", own or {})) do
     local state, detail = run_case(case, options.data)
     counts[state] = counts[state] + 1
-    overview[i] = ("| %s | %s |"):format(case.name, state == "failed" and "**failed**" or state)
+    overview[i] = ("| %s | %s |"):format(markdown.inline(case.name), state == "failed" and "**failed**" or state)
     details[i] = ("## %s: %s\n\nSource: %s. Absolute tolerance: %s.\n\n%s"):format(
-      case.name,
+      markdown.inline(case.name),
       state,
-      case.source,
+      markdown.inline(case.source),
       format.short(case.tolerance),
       detail
     )

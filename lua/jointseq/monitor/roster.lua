@@ -1,0 +1,161 @@
+-- Who was in a look's data, and how one export differs from another.
+local cells = require "jointseq.data.cells"
+local core = require "jointseq.core"
+local dates = require "jointseq.data.dates"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+local trial = require "jointseq.data.trial"
+
+---Lists by subject. With dates, `entry` is a day number and `time` is in days, whatever the export's own unit.
+---@class Roster
+---@field id string[]
+---@field arm integer[]
+---@field entry number[]
+---@field time number[]
+---@field event integer[]
+---@field marker integer[] a hash of the measurements
+---@field covariates integer[]? a hash of the covariates and strata that the fit uses
+
+---Lists of ids, each for one way in which a later roster departs from an earlier one.
+---@class Changes
+---@field gone string[]
+---@field added string[]
+---@field arm string[]
+---@field entry string[]
+---@field event string[] within the earlier follow-up
+---@field longer string[]
+---@field shorter string[]
+---@field marker string[]
+---@field covariates string[]
+---@field gain number the follow-up that the shared subjects have gained in all
+
+local M = {}
+
+-- Times that differ by less than this share of the longest follow-up differ only by an export's rounding. It is
+-- the share by which information must grow for a look to be tested.
+local ROUNDING = 1e-3
+
+---@param about About
+---@param names string[]
+---@return integer[]?
+local function covariate_hashes(about, names)
+  if #names == 0 then return nil end
+  local columns = lists.map(names, function(name) return about.covariate(name, true) end)
+  return lists.map(about.ids, function(_, i)
+    local values = lists.map(columns, function(column) return cells.code_key(column[i]) end)
+    return tonumber(core.sha256(table.concat(values, "\n")):sub(1, 8), 16)
+  end)
+end
+
+---@param data Data
+---@param names string[] the covariates and strata in use
+---@return Roster
+function M.of(data, names)
+  local about = trial.about[data]
+  local columns, days = core.columns(about.handle, true), about.calendar and dates.DAYS_IN[about.calendar.unit] or 1
+  return {
+    id = lists.map(about.ids, function(id) return tostring(id) end),
+    arm = columns.treatment,
+    entry = lists.map(columns.entry, function(entry) return trial.calendar_time(about, entry) end),
+    time = lists.map(columns.time, function(time) return time * days end),
+    event = columns.event,
+    marker = core.marker_hashes(about.handle),
+    covariates = covariate_hashes(about, names),
+  }
+end
+
+---How far apart two of its times must be to differ, and the calendar time at which its follow-up ends.
+---@param roster Roster
+---@return number slack, number ends
+function M.extent(roster)
+  local longest, ends = 0, -math.huge
+  for i, time in ipairs(roster.time) do
+    longest, ends = math.max(longest, time), math.max(ends, roster.entry[i] + time)
+  end
+  return ROUNDING * longest, ends
+end
+
+---@param before Roster
+---@param i integer
+---@param after Roster
+---@param j integer
+---@param slack number
+---@return table<string, boolean>
+local function differences(before, i, after, j, slack)
+  local gain = after.time[j] - before.time[i]
+  local had_event = before.event[i] == 1
+  return {
+    arm = before.arm[i] ~= after.arm[j],
+    entry = math.abs(before.entry[i] - after.entry[j]) > slack,
+    event = had_event and (after.event[j] == 0 or math.abs(gain) > slack)
+      or not had_event and after.event[j] == 1 and gain <= 0,
+    longer = gain > slack and not had_event,
+    shorter = gain < -slack and after.event[j] == 0,
+    marker = math.abs(gain) <= slack and before.marker[i] ~= after.marker[j],
+    covariates = before.covariates and after.covariates and before.covariates[i] ~= after.covariates[j],
+  }
+end
+
+local KINDS = { "gone", "added", "arm", "entry", "event", "longer", "shorter", "marker", "covariates" }
+
+---@param before Roster
+---@param after Roster
+---@return Changes
+function M.compare(before, after)
+  local changes, unmatched, slack = { gain = 0 }, {}, M.extent(before)
+  for _, kind in ipairs(KINDS) do
+    changes[kind] = {}
+  end
+  for j, id in ipairs(after.id) do
+    unmatched[id] = j
+  end
+  for i, id in ipairs(before.id) do
+    local j = unmatched[id]
+    for kind, differs in pairs(j and differences(before, i, after, j, slack) or { gone = true }) do
+      if differs then table.insert(changes[kind], id) end
+    end
+    changes.gain, unmatched[id] = changes.gain + (j and after.time[j] - before.time[i] or 0), nil
+  end
+  changes.added = lists.filter(after.id, function(id) return unmatched[id] end)
+  return changes
+end
+
+---The roster with each subject's rank by entry in place of its id, for when ids cannot be trusted.
+---@param roster Roster
+---@return Roster
+function M.by_rank(roster)
+  local order, ranks, entry, time = lists.range(#roster.id), {}, roster.entry, roster.time
+  table.sort(order, function(a, b) return entry[a] < entry[b] or entry[a] == entry[b] and time[a] > time[b] end)
+  for rank, i in ipairs(order) do
+    ranks[i] = tostring(rank)
+  end
+  return lists.merge(roster, { id = ranks })
+end
+
+local WORDS = {
+  gone = "%s gone",
+  added = "%s added",
+  arm = "the arm of %s",
+  entry = "the entry of %s",
+  event = "the event of %s",
+  longer = "longer follow-up of %s",
+  shorter = "shorter follow-up of %s",
+  marker = "the measurements of %s",
+  covariates = "the covariates of %s",
+}
+
+---Such as "the arm of 2 subjects ('7', '19')", or nil if there is no change of these kinds.
+---@param changes Changes
+---@param kinds string[]? left out: all
+---@return string?
+function M.describe(changes, kinds)
+  local parts = {}
+  for _, kind in ipairs(kinds or KINDS) do
+    local ids = changes[kind] or {}
+    local subjects = WORDS[kind]:format(format.count(#ids, "subject"))
+    parts[#parts + 1] = #ids > 0 and ("%s (%s)"):format(subjects, format.names(ids, kind == "event" and 20 or 5)) or nil
+  end
+  return parts[1] and table.concat(parts, "; ")
+end
+
+return M

@@ -1,0 +1,91 @@
+-- What 1.0.0 stored must open, whole. That release wrote the files, by tests/lua/stored_runs.lua.
+local js = require "jointseq"
+local runs = require "stored_runs"
+local s = require "support"
+local t = js.test
+
+local function copy(name) return s.file(name, s.read("tests/stored/1.0.0/" .. name)) end
+
+local function results(status)
+  return s.map(status.looks, function(look) return { look.z, look.information, look.upper, look.events } end)
+end
+
+for _, method in ipairs(runs.methods) do
+  local name = ("record-%s.json"):format(method)
+
+  t.case(name .. " goes on to the result of a new record", function()
+    local old, new = copy(name), s.path("record.json")
+    js.monitor(runs.look(method, 2, new))
+    js.monitor(runs.look(method, 3, new))
+    local expected, found = js.monitor(runs.look(method, 4, new)), js.monitor(runs.look(method, 4, old))
+    t.near({ results(found), found.covariance }, { results(expected), expected.covariance }, 1e-7)
+    t.near(results(js.monitor(runs.look(method, 3, old))), results(js.monitor(runs.look(method, 3, new))), 1e-7)
+    s.holds(s.read(old), '"version": 2', s.read("tests/stored/1.0.0/" .. name):match('"estimate": [^,]*'))
+  end)
+
+  t.case(name .. " is safe from slips too", function()
+    local options = runs.look(method, 3, copy(name))
+    local rows, before = s.trial365():cut{ time = 3 }:rows(), s.read(options.record)
+    table.sort(rows.subjects, function(a, b) return a.id > b.id end)
+    t.equal(#js.monitor(options).looks, 2)
+    t.equal(#js.monitor(s.merge(options, { data = js.data(rows) })).looks, 2)
+    t.equal(#js.monitor(s.merge(options, { data = js.data(rows), at = { times = { 4 } } })).looks, 2)
+    t.raises(function() js.monitor(runs.look(method, 2.5, options.record)) end, "these data are older")
+    t.equal(s.read(options.record), before)
+  end)
+end
+
+t.case("arms that were swapped since a record of 1.0.0 cannot be checked, and the status says so", function()
+  local rows = s.trial365():cut{ time = 4 }:rows()
+  for _, subject in ipairs(rows.subjects) do
+    subject.treatment = 1 - subject.treatment
+  end
+  local options = s.merge(runs.look(3, 4, copy("record-3.json")), { data = js.data(rows) })
+  s.holds(js.monitor(options), "1.0.0 recorded look 2, so its arms, entries and events could not be checked")
+end)
+
+for _, method in ipairs{ "cox", 1, 2, 3, "own" } do
+  t.case(("checkpoint-%s.json goes on from where it was"):format(method), function()
+    local calls, path = 0, copy(("checkpoint-%s.json"):format(method))
+    local function count() calls = calls + 1 end
+    local fresh = js.experiment(runs.experiment(method, nil, count))
+    local all_calls = calls
+    local resumed = js.experiment(runs.experiment(method, path, count))
+    t.near(resumed.methods, fresh.methods, 1e-6)
+    assert(calls - all_calls < 0.85 * all_calls, "it began again")
+    s.holds(resumed, "no rejection", "did not tell futility from other ends")
+    t.equal(js.experiment(runs.experiment(method, path)), resumed)
+  end)
+end
+
+-- As a release from before the option would have written it, with the checksum that docs/data.md describes.
+local function without(path, option)
+  local text, count = s.read(path):gsub('\n *"' .. option .. '": [^\n]*,', "")
+  local compact = text:gsub('\n *"sha256": "%x+",', ""):gsub("\n *", ""):gsub('": ', '":'):gsub(", ", ",")
+  assert(count == 1)
+  s.write(path, (text:gsub("%x" .. ("%x"):rep(63), s.succeed("sha256sum " .. s.file("x", compact)):match("%x+"))))
+end
+
+t.case("an option that a stored file lacks is taken to have had its default", function()
+  local summaries = { design = js.design(), estimates = { 0 }, information = { 9 }, record = s.path("record.json") }
+  local study = s.merge(runs.experiment("cox", s.path("checkpoint.json")), { replicates = 5 })
+  js.monitor(summaries)
+  js.experiment(study)
+  without(summaries.record, "degree")
+  without(study.checkpoint, "jitter")
+  t.raises(function() js.monitor(s.merge(summaries, { fit = { degree = 0 } })) end, "fit.degree is now 0, but was 1")
+  t.equal({ #js.monitor(summaries).looks, js.experiment(study).replicates }, { 1, 5 })
+end)
+
+t.case("a snapshot that 1.0.0 stored agrees with results that have since gained fields", function()
+  local file = s.file(
+    "a_test.lua",
+    [[local t = require "jointseq".test
+    t.case("x", function() t.snapshot("x", { z = 1, outcome = "continue", other = arg.other }) end)]]
+  )
+  local stored = '{ "format": "jointseq snapshots", "version": %d, "snapshots": { "x": { "z": 1 } } }'
+  s.write(file:gsub("lua$", "snapshots.json"), stored:format(1))
+  s.holds(s.succeed(s.jointseq .. " test " .. file), "1 passed")
+  s.write(file:gsub("lua$", "snapshots.json"), stored:format(2))
+  s.holds(s.succeed("! " .. s.jointseq .. " test " .. file), "at outcome, expected nil")
+end)
