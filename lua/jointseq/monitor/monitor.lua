@@ -90,7 +90,7 @@ local function add_warnings(status, course)
     format.append(warnings, ("look %d: "):format(k), shown)
   end
   warnings[#warnings + 1] = binding_warning(course)
-  warnings[#warnings + 1] = early_end_warning(course)
+  warnings[#warnings + 1] = deciding == #course.looks and early_end_warning(course) or nil
 end
 
 ---@param options MonitorOptions
