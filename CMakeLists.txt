@@ -47,20 +47,18 @@ function(add_vector_objects name objects)
   endforeach()
   set(${objects} ${all} PARENT_SCOPE)
 endfunction()
-set(fused src/fit/row_kernels.c src/fit/panel_kernels.c src/fit/schedule_kernels.c
-  src/fit/series_kernels.c src/fit/series_spread_kernels.c src/fit/event_kernels.c)
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS src/*_kernels.c)
+file(GLOB_RECURSE fused CONFIGURE_DEPENDS src/estimators/*_kernels.c)
 set_source_files_properties(${fused} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
-add_vector_objects(kernels vector_objects ${fused} src/numeric/draw_kernels.c src/trial/hazard_kernels.c
-  src/bounds/mixture_kernels.c)
+add_vector_objects(kernels vector_objects ${kernels})
 
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS lua/*.lua examples/data/*.csv)
 add_custom_command(OUTPUT embedded.c
   COMMAND ${LUA_INTERPRETER} ${PROJECT_SOURCE_DIR}/scripts/embed.lua embedded.c ${embedded}
   DEPENDS scripts/embed.lua ${embedded} COMMENT "Compiling the Lua modules" VERBATIM)
 
-file(GLOB sources CONFIGURE_DEPENDS src/numeric/*.c src/trial/*.c src/fit/*.c src/bounds/*.c src/run/*.c
-  src/io/*.c src/bind/*.c)
-list(FILTER sources EXCLUDE REGEX "_kernels.c$|ranks_mpi.c$")
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
+list(FILTER sources EXCLUDE REGEX "_kernels.c$|ranks_mpi.c$|/src/host/[^/]*$")
 add_library(objects OBJECT ${sources} embedded.c)
 target_link_libraries(objects PUBLIC dependencies)
 target_sources(objects INTERFACE ${vector_objects})

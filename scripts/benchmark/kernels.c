@@ -49,7 +49,7 @@ static double best_time(void (*run)(work *), work *w) {
 static void report(work *w, const sample *s, double oracle_time) {
   double pairs = 0;
   if (sample_fit(s,
-                 (js_joint_options){
+                 (js_score_options){
                      .degree = 1, .sigma2 = 10, .fixed = coef, .isa = w->isa, .route = JS_ROUTE_DIRECT},
                  &w->joint) != JS_OK)
     return;

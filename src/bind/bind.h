@@ -7,9 +7,10 @@
 #include <lauxlib.h>
 #include <lua.h>
 
-#include "fit/joint.h"
-#include "run/monitor.h"
-#include "trial/model.h"
+#include "estimators/estimator.h"
+#include "monitor/rule.h"
+#include "numeric/linalg.h"
+#include "simulate/model.h"
 
 /* Registry keys that a host may set. */
 #define BIND_STOP_KEY "jointseq.stop"       /* light userdata: an atomic_int */
@@ -47,13 +48,25 @@ void bind_set_number(lua_State *L, const char *name, double value);
 void bind_set_integer(lua_State *L, const char *name, lua_Integer value);
 void bind_set_flag(lua_State *L, const char *name, bool value);
 void bind_set_text(lua_State *L, const char *name, const char *text);
+void bind_set_texts(lua_State *L, const char *name, const char *const *texts, int count);
 void bind_set_numbers(lua_State *L, const char *name, const double *values, int count);
 void bind_set_matrix(lua_State *L, const char *name, const double *cells, int order);
 void bind_push_numbers(lua_State *L, const double *values, int count);
 
 /* Shared between the files below. */
+extern const char *const bind_decisions[]; /* by js_decision; ends with NULL */
 const js_trial *bind_trial(lua_State *L, int index);
-js_joint_options bind_joint_options(lua_State *L, int t);
+
+/* Room for an estimator's options. Their texts stay in the table that they were read from. */
+enum { BIND_MOST_OPTIONS = 16, BIND_MOST_OPTION_NUMBERS = 256 };
+typedef struct {
+  js_option list[BIND_MOST_OPTIONS];
+  double numbers[BIND_MOST_OPTION_NUMBERS];
+} bind_options;
+
+/* Reads { estimator, options } from the table at `t`. */
+const js_estimator *bind_estimator(lua_State *L, int t, bind_options *room, js_settings *settings);
+js_isa bind_isa(lua_State *L, int t);
 
 /* Each adds its functions to the table on top of the stack. */
 void bind_open_numeric(lua_State *L);

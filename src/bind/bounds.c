@@ -33,14 +33,16 @@ static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS]) {
   return look;
 }
 
+const char *const bind_decisions[] = {"continue", "efficacy", "futility", "harm", "failed", "skipped", NULL};
+static const char *const futilities[] = {"futility", "overruled", "not_rejected", "no_estimate", NULL};
+
 static void push_verdict(lua_State *L, const js_verdict *verdict, bool over) {
-  static const char *const decisions[] = {"continue", "efficacy", "futility", "harm", "failed", "skipped"};
   static const char *const notes[] = {NULL,         "no_estimate", "no_growth",  "tested_without_growth",
                                       "trial_over", "indefinite",  "no_variance"};
-  static const char *const futility[] = {NULL, "overruled", "not_rejected", "no_estimate"};
   lua_newtable(L);
-  bind_set_text(L, "decision", decisions[verdict->decision]);
-  bind_set_text(L, "outcome", verdict->futility ? futility[verdict->futility] : decisions[verdict->decision]);
+  bind_set_text(L, "decision", bind_decisions[verdict->decision]);
+  bind_set_text(L, "outcome",
+                verdict->futility ? futilities[verdict->futility] : bind_decisions[verdict->decision]);
   bind_set_flag(L, "stops", verdict->stops);
   bind_set_text(L, "note", notes[verdict->note]);
   bind_set_flag(L, "tested", verdict->tested);
@@ -61,7 +63,7 @@ static int monitor(lua_State *L) {
   bind_callbacks callbacks = {0};
   js_plan plan = bind_plan(L, 1, &callbacks);
   lua_Integer method = luaL_checkinteger(L, 2);
-  luaL_argcheck(L, method >= 0 && method < JS_METHODS, 2, "no such method");
+  luaL_argcheck(L, method >= JS_CANONICAL && method <= JS_COMBINED, 2, "no such method");
   int looks = bind_length(L, 3, JS_MAX_LOOKS);
   js_monitor *rule = bind_scratch(L, 1, sizeof *rule);
   bind_callbacks_open(L, &callbacks, 1);
@@ -111,5 +113,7 @@ static int crossing(lua_State *L) {
 void bind_open_bounds(lua_State *L) {
   static const luaL_Reg functions[] = {{"monitor", monitor}, {"crossing", crossing}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
+  bind_set_texts(L, "decisions", bind_decisions + JS_EFFICACY, JS_FAILED);
+  bind_set_texts(L, "futilities", futilities, JS_NONE_AT_THE_END + 1);
   bind_set_number(L, "least_growth", JS_LEAST_GROWTH);
 }

@@ -1,22 +1,20 @@
-/* Joint and Cox fits of a whole trial. */
+/* Fits of a whole trial by any estimator, and the covariance between two. */
 #include <math.h>
 
 #include "bind/trial.h"
-#include "fit/cox.h"
+#include "run/thread_pool.h"
 
 #define FITTER_TYPE "jointseq.fitter"
 
 typedef struct {
-  js_joint joint;
-  js_cox cox;
+  js_fitter fitter;
   js_trial trial;
   js_exposure *exposure;
+  bind_options options;
 } fitter;
 
 static int release_fitter(lua_State *L) {
-  fitter *f = luaL_checkudata(L, 1, FITTER_TYPE);
-  js_joint_free(&f->joint);
-  js_cox_free(&f->cox);
+  js_fitter_free(&((fitter *)luaL_checkudata(L, 1, FITTER_TYPE))->fitter);
   return 0;
 }
 
@@ -57,82 +55,130 @@ static fitter *push_fitter(lua_State *L) {
   return f;
 }
 
+/* Reads the value on top of the stack, and returns how many numbers it took. */
+static int read_option(lua_State *L, js_option *option, double *numbers, int room) {
+  if (lua_type(L, -1) == LUA_TSTRING) {
+    option->text = lua_tostring(L, -1);
+    return 0;
+  }
+  option->values = numbers;
+  option->count = lua_istable(L, -1) ? bind_length(L, -1, room) : 1;
+  bind_check(L, option->count <= room ? JS_OK : JS_INVALID);
+  if (lua_istable(L, -1)) {
+    lua_pushvalue(L, -1);
+    bind_pop_numbers(L, numbers, option->count);
+  } else {
+    *numbers = luaL_checknumber(L, -1);
+  }
+  return option->count;
+}
+
+const js_estimator *bind_estimator(lua_State *L, int t, bind_options *room, js_settings *settings) {
+  int used = 0, options = bind_table(L, t, "options");
+  settings->options = room->list;
+  settings->count = 0;
+  for (lua_pushnil(L); lua_next(L, options); lua_pop(L, 1)) {
+    bind_check(L, settings->count < BIND_MOST_OPTIONS && lua_type(L, -2) == LUA_TSTRING ? JS_OK : JS_INVALID);
+    js_option *option = &room->list[settings->count++];
+    *option = (js_option){.name = lua_tostring(L, -2)};
+    used += read_option(L, option, room->numbers + used, BIND_MOST_OPTION_NUMBERS - used);
+  }
+  lua_getfield(L, t, "estimator");
+  const js_estimator *estimator = js_estimator_named(luaL_checkstring(L, -1));
+  bind_check(L, estimator ? JS_OK : JS_INVALID);
+  lua_pop(L, 2);
+  return estimator;
+}
+
+js_isa bind_isa(lua_State *L, int t) {
+  return (js_isa)(bind_integer(L, t, "instruction_set", 1, (int)js_widest_isa() + 1) - 1);
+}
+
 /* Returns nil and the reason, and the number of a term that is at fault. */
-static int no_estimate(lua_State *L, js_status status, const js_equations *equations) {
+static int no_estimate(lua_State *L, js_status status, const js_result *result) {
   bind_check(L, js_no_estimate(status) ? JS_OK : status);
   lua_pushnil(L);
-  lua_pushstring(L, js_describe(status));
+  lua_pushstring(L, status == JS_NO_FIT ? result->reason : js_describe(status));
   if (status != JS_CONSTANT_COLUMN && status != JS_COLLINEAR_COLUMN)
     return 2;
-  lua_pushinteger(L, equations->culprit + 1);
+  lua_pushinteger(L, result->culprit + 1);
   return 3;
 }
 
-static void push_estimate(lua_State *L, const js_risk *risk, const double *coef, const double *variance,
-                          int terms) {
-  lua_newtable(L);
-  bind_set_numbers(L, "coef", coef, terms);
-  bind_set_matrix(L, "variance", variance, terms);
-  bind_set_integer(L, "subjects", risk->count);
-  bind_set_integer(L, "events", risk->events);
-  bind_set_integer(L, "subjects_left_out", risk->subjects_left_out);
-  bind_set_integer(L, "events_left_out", risk->events_left_out);
-}
+typedef struct {
+  js_report report; /* first, so that its callback finds the rest */
+  lua_State *L;
+} table_report;
 
-js_joint_options bind_joint_options(lua_State *L, int t) {
-  return (js_joint_options){
-      .degree = bind_integer(L, t, "degree", 0, JS_MAX_DEGREE),
-      .robust = bind_flag(L, t, "robust"),
-      .sigma2 = bind_optional(L, t, "sigma2", NAN),
-      .isa = (js_isa)(bind_integer(L, t, "instruction_set", 1, (int)js_widest_isa() + 1) - 1),
-      .stop = bind_stop(L)};
-}
-
-static void set_event_thetas(lua_State *L, const js_score *score) {
-  lua_createtable(L, score->look.risk.events, 0);
-  for (int d = 0; d < score->look.risk.events; d++) {
-    lua_pushnumber(L, score->look.deaths[d].theta);
-    lua_rawseti(L, -2, d + 1);
+/* An error may unwind through the estimator's `report`, as the fitter holds all of its memory. */
+static void set_field(js_report *report, const char *name, const double *values, int count, int columns) {
+  lua_State *L = ((table_report *)report)->L;
+  if (columns == JS_SCALAR)
+    lua_pushnumber(L, *values);
+  else
+    bind_push_numbers(L, values, columns == JS_LIST ? count : 0);
+  for (int row = 0; columns > 0 && row < count / columns; row++) {
+    bind_push_numbers(L, values + (ptrdiff_t)row * columns, columns);
+    lua_rawseti(L, -2, row + 1);
   }
-  lua_setfield(L, -2, "event_thetas");
+  lua_setfield(L, -2, name);
 }
 
-static int fit_joint(lua_State *L) {
+static void push_result(lua_State *L, const js_result *result) {
+  lua_newtable(L);
+  bind_set_numbers(L, "coef", result->coef, result->terms);
+  bind_set_matrix(L, "variance", result->variance, result->terms);
+  bind_set_number(L, "eta", result->eta);
+  bind_set_integer(L, "subjects", result->risk->count);
+  bind_set_integer(L, "events", result->risk->events);
+  bind_set_integer(L, "subjects_left_out", result->risk->subjects_left_out);
+  bind_set_integer(L, "events_left_out", result->risk->events_left_out);
+  lua_newtable(L);
+  bind_set_number(L, "variance", result->link.variance);
+  if (result->link.length > 0)
+    bind_set_numbers(L, "ahead", result->link.ahead, result->link.length);
+  if (result->link.back != result->link.ahead)
+    bind_set_numbers(L, "back", result->link.back, result->link.length);
+  lua_setfield(L, -2, "link");
+}
+
+/* (trial, { estimator, options, covariates, stratum, excluded, instruction_set, threads }) */
+static int fit(lua_State *L) {
   fitter *f = push_fitter(L);
-  js_joint *joint = &f->joint;
-  double fixed[JS_MAX_ORDER];
-  int terms = f->trial.covariates + 2;
-  js_joint_options options = bind_joint_options(L, 2);
-  options.robust = true; /* gives both variances, so that they can be compared */
-  options.fixed = bind_numbers(L, 2, "fixed", fixed, terms) == terms ? fixed : NULL;
-  bind_check(L, js_joint_prepare(joint, &f->trial, f->trial.first_visit[f->trial.subjects], options));
-  js_joint_start(joint, &f->trial);
-  js_status status = js_joint_fit(joint, f->exposure);
+  js_settings settings = {.isa = bind_isa(L, 2), .stop = bind_stop(L), .details = true};
+  settings.threads = bind_integer(L, 2, "threads", 1, JS_MAX_THREADS);
+  const js_estimator *estimator = bind_estimator(L, 2, &f->options, &settings);
+  bind_check(L, js_fitter_prepare(&f->fitter, estimator, &f->trial, f->trial.first_visit[f->trial.subjects],
+                                  &settings));
+  js_fitter_start(&f->fitter, &f->trial, false);
+  js_status status = js_fitter_fit(&f->fitter, f->exposure);
   if (status != JS_OK)
-    return no_estimate(L, status, &joint->score.equations);
-  push_estimate(L, &joint->score.look.risk, joint->coef, joint->robust.matrix, terms);
-  bind_set_number(L, "sigma2", joint->sigma2);
-  bind_set_matrix(L, "A", joint->a, terms);
-  bind_set_matrix(L, "B", joint->b, terms);
-  bind_set_numbers(L, "influence", joint->robust.ahead, joint->robust.length);
-  bind_set_matrix(L, "model_variance", joint->model.matrix, terms);
-  bind_set_numbers(L, "model_ahead", joint->model.ahead, terms);
-  bind_set_numbers(L, "model_back", joint->model.back, terms);
-  set_event_thetas(L, &joint->score);
+    return no_estimate(L, status, &f->fitter.result);
+  push_result(L, &f->fitter.result);
+  estimator->report(f->fitter.state, &(table_report){{set_field}, L}.report);
   return 1;
 }
 
-static int fit_cox(lua_State *L) {
-  fitter *f = push_fitter(L);
-  bind_check(L, js_cox_prepare(&f->cox, &f->trial, bind_flag(L, 2, "efron"), bind_stop(L)));
-  js_status status = js_cox_fit(&f->cox, &f->trial, f->exposure);
-  if (status != JS_OK)
-    return no_estimate(L, status, &f->cox.equations);
-  push_estimate(L, &f->cox.risk, f->cox.coef, f->cox.variance, f->trial.covariates + 1);
+/* (earlier look's vector, later look's vector in the same order, later variance) */
+static int covariance(lua_State *L) {
+  int length = bind_length(L, 1, JS_MAX_SUBJECTS);
+  double variance = luaL_checknumber(L, 3), *vectors = bind_scratch(L, 2 * (size_t)length, sizeof *vectors);
+  for (int i = 0; i < 2; i++) {
+    lua_pushvalue(L, i + 1);
+    bind_pop_numbers(L, vectors + (ptrdiff_t)i * length, length);
+  }
+  js_link link = {variance, length, vectors, vectors + length};
+  lua_pushnumber(L, js_link_covariance(link, link));
   return 1;
 }
 
 void bind_open_fit(lua_State *L) {
-  static const luaL_Reg functions[] = {{"fit_joint", fit_joint}, {"fit_cox", fit_cox}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"fit", fit}, {"covariance", covariance}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
+  lua_newtable(L);
+  for (int i = 0; js_estimators[i]; i++) {
+    lua_pushstring(L, js_estimators[i]->name);
+    lua_rawseti(L, -2, i + 1);
+  }
+  lua_setfield(L, -2, "estimators");
 }

@@ -3,7 +3,7 @@
 
 #include "bind/callbacks.h"
 #include "bind/trial.h"
-#include "run/crew.h"
+#include "run/thread_pool.h"
 
 #define SIMULATOR_TYPE "jointseq.simulator"
 

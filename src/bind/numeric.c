@@ -6,7 +6,7 @@
 #include <time.h>
 
 #include "numeric/distributions.h"
-#include "run/crew.h"
+#include "run/thread_pool.h"
 
 /* (family, function, x, first parameter, second parameter) */
 static int distribution(lua_State *L) {

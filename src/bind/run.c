@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "bind/callbacks.h"
-#include "run/crew.h"
 #include "run/tally.h"
+#include "run/thread_pool.h"
 
 #define RUNNER_TYPE "jointseq.runner"
 
@@ -12,12 +12,16 @@ enum { LARGEST_BATCH = 1 << 24 };
 
 typedef struct {
   js_study study;
-  js_crew crew;
+  js_thread_pool pool;
   bind_callbacks callbacks;
+  bind_options options[JS_MAX_FITS];
+  js_buffer judge; /* for scripts' methods */
 } runner;
 
 static int release_runner(lua_State *L) {
-  js_crew_free(&((runner *)luaL_checkudata(L, 1, RUNNER_TYPE))->crew);
+  runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
+  js_thread_pool_free(&r->pool);
+  js_buffer_free(&r->judge);
   return 0;
 }
 
@@ -26,24 +30,62 @@ static int run(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
   lua_Integer first = luaL_checkinteger(L, 2), count = luaL_checkinteger(L, 3);
   bool valid =
-      r->crew.workers && first >= 1 && first <= JS_MAX_REPLICATES + 1 && count >= 0 && count <= LARGEST_BATCH;
+      r->pool.workers && first >= 1 && first <= JS_MAX_REPLICATES + 1 && count >= 0 && count <= LARGEST_BATCH;
   bind_check(L, valid ? JS_OK : JS_INVALID);
   size_t cells = (size_t)count * (size_t)js_record_width(&r->study);
   double *records = bind_scratch(L, cells, sizeof *records);
   lua_getiuservalue(L, 1, 1);
   bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
-  bind_callbacks_check(&r->callbacks, js_crew_run(&r->crew, (uint32_t)first, (int)count, records));
+  bind_callbacks_check(&r->callbacks, js_thread_pool_run(&r->pool, (uint32_t)first, (int)count, records));
   lua_pushlstring(L, (const char *)records, cells * sizeof *records);
   return 1;
 }
 
-/* Copies a list of at most `most` whole numbers below `limit`, and returns its length. */
-static int read_choices(lua_State *L, const char *name, int *into, int most, int limit) {
-  int count = bind_length(L, bind_table(L, 1, name), most);
-  bind_pop_integers(L, into, count);
-  for (int i = 0; i < count; i++)
-    bind_check(L, into[i] < limit ? JS_OK : JS_INVALID);
-  return count;
+typedef struct {
+  js_history history;
+  js_monitor monitor;
+} script_judge;
+
+static void read_history(lua_State *L, int looks, js_history *history) {
+  for (int k = 0; k < looks; k++) {
+    bind_check(L, lua_rawgeti(L, 3, k + 1) == LUA_TTABLE ? JS_OK : JS_INVALID);
+    history->estimate[k] = bind_optional(L, lua_gettop(L), "estimate", NAN);
+    bind_check(L, bind_numbers(L, lua_gettop(L), "covariance", history->covariance[k], k + 1) > k
+                      ? JS_OK
+                      : JS_INVALID);
+    lua_pop(L, 1);
+  }
+}
+
+/* runner:judge(method, looks): the outcome of a script's estimates, without its counts. */
+static int judge(lua_State *L) {
+  runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
+  lua_Integer method = luaL_checkinteger(L, 2);
+  luaL_checktype(L, 3, LUA_TTABLE);
+  bind_check(L, method >= JS_CANONICAL && method <= JS_COMBINED
+                    ? js_buffer_reserve(&r->judge, sizeof(script_judge))
+                    : JS_INVALID);
+  script_judge *own = r->judge.data;
+  double outcome[JS_OUTCOME_WIDTH] = {0};
+  read_history(L, r->study.looks, &own->history);
+  lua_getiuservalue(L, 1, 1);
+  bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
+  js_monitor_start(&own->monitor, &r->study.plan, (js_method)method, JS_FULL_ACCURACY, r->study.stop);
+  for (int k = 0; k < r->study.looks; k++)
+    bind_callbacks_check(&r->callbacks,
+                         js_outcome_advance(&r->study, &own->monitor, &own->history, k, outcome));
+  bind_push_numbers(L, outcome, JS_OUTCOME_WIDTH);
+  return 1;
+}
+
+/* runner:declare(decision, look): the same for a script's own decision. */
+static int declare(lua_State *L) {
+  const runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
+  double outcome[JS_OUTCOME_WIDTH] = {0};
+  js_decision decision = (js_decision)luaL_checkoption(L, 2, NULL, bind_decisions);
+  js_outcome_declare(&r->study, decision, (int)luaL_checkinteger(L, 3) - 1, outcome);
+  bind_push_numbers(L, outcome, JS_OUTCOME_WIDTH);
+  return 1;
 }
 
 static void read_looks(lua_State *L, js_study *study) {
@@ -57,15 +99,30 @@ static void read_looks(lua_State *L, js_study *study) {
   }
 }
 
-static void read_analyses(lua_State *L, js_study *study) {
-  int methods[JS_METHODS];
-  study->fit = bind_joint_options(L, bind_table(L, 1, "fit"));
-  study->covariates =
-      read_choices(L, "covariates", study->covariate, JS_MAX_COVARIATES, study->model.covariates);
-  study->stratifier = bind_integer(L, 1, "stratifier", -1, study->model.covariates - 1);
-  study->methods = read_choices(L, "methods", methods, JS_METHODS, JS_METHODS);
-  for (int m = 0; m < study->methods; m++)
-    study->method[m] = (js_method)methods[m];
+static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *fit, bind_options *room) {
+  fit->settings = (js_settings){.isa = study->isa, .stop = study->stop};
+  fit->estimator = bind_estimator(L, t, room, &fit->settings);
+  fit->covariates = bind_length(L, bind_table(L, t, "covariates"), JS_MAX_COVARIATES);
+  bind_pop_integers(L, fit->covariate, fit->covariates);
+  for (int j = 0; j < fit->covariates; j++)
+    bind_check(L, fit->covariate[j] < study->model.covariates ? JS_OK : JS_INVALID);
+  fit->stratified = bind_numbers(L, t, "stratum_weights", fit->stratum_weight, JS_MAX_COVARIATES) > 0;
+}
+
+static void read_analyses(lua_State *L, js_study *study, bind_options *rooms) {
+  int fits = bind_table(L, 1, "fits"), analyses = bind_table(L, 1, "analyses");
+  study->fits = bind_length(L, fits, JS_MAX_FITS);
+  for (int f = 0; f < study->fits; f++, lua_pop(L, 1)) {
+    lua_rawgeti(L, fits, f + 1);
+    read_fit(L, lua_gettop(L), study, &study->fit[f], &rooms[f]);
+  }
+  study->analyses = bind_length(L, analyses, JS_MAX_COMPARED);
+  for (int a = 0; a < study->analyses; a++, lua_pop(L, 1)) {
+    lua_rawgeti(L, analyses, a + 1);
+    study->analysis[a].fit = bind_integer(L, lua_gettop(L), "fit", 1, study->fits) - 1;
+    study->analysis[a].method =
+        (js_method)bind_integer(L, lua_gettop(L), "method", JS_CANONICAL, JS_COMBINED);
+  }
   study->ignore_futility = bind_flag(L, 1, "ignore_futility");
   study->detailed = bind_flag(L, 1, "detailed");
   study->every_look = study->detailed || bind_flag(L, 1, "every_look");
@@ -73,7 +130,7 @@ static void read_analyses(lua_State *L, js_study *study) {
 
 /* (study, seed, threads). The study's `spend` and `draw` are those of its plan and model. */
 static int new_runner(lua_State *L) {
-  static const luaL_Reg methods[] = {{"run", run}, {NULL, NULL}};
+  static const luaL_Reg methods[] = {{"run", run}, {"judge", judge}, {"declare", declare}, {NULL, NULL}};
   lua_Integer seed = luaL_checkinteger(L, 2), threads = luaL_checkinteger(L, 3);
   bind_check(L, threads >= 1 && threads <= JS_MAX_THREADS ? JS_OK : JS_INVALID);
   runner *r = bind_new_owner(L, sizeof *r, RUNNER_TYPE, release_runner, methods);
@@ -85,8 +142,10 @@ static int new_runner(lua_State *L) {
   r->study.subjects = bind_integer(L, 1, "n", 1, JS_MAX_SUBJECTS);
   r->study.seed = (uint64_t)seed;
   read_looks(L, &r->study);
-  read_analyses(L, &r->study);
-  bind_check(L, js_crew_prepare(&r->crew, &r->study, (int)threads));
+  r->study.isa = bind_isa(L, 1);
+  r->study.stop = bind_stop(L);
+  read_analyses(L, &r->study, r->options);
+  bind_check(L, js_thread_pool_prepare(&r->pool, &r->study, (int)threads));
   lua_settop(L, result);
   return 1;
 }
@@ -127,10 +186,9 @@ static void set_layouts(lua_State *L) {
       FIELD(OUTCOME_NO_ESTIMATE),
       FIELD(OUTCOME_NO_GROWTH),
       FIELD(OUTCOME_SHORT),
-      FIELD(OUTCOME_CENSUS),
-      FIELD(DETAIL_COX),
-      FIELD(DETAIL_COX_VARIANCE),
-      FIELD(DETAIL_JOINT),
+      FIELD(OUTCOME_COUNTS),
+      FIELD(DETAIL_SHORT),
+      FIELD(DETAIL_ESTIMATE),
       FIELD(DETAIL_COVARIANCE),
       FIELD(TOTAL_NO_ESTIMATE),
       FIELD(TOTAL_NO_GROWTH),
@@ -142,7 +200,7 @@ static void set_layouts(lua_State *L) {
       FIELD(TOTAL_COVERED),
       FIELD(TOTAL_LAST_ANALYSED),
       FIELD(TOTAL_LAST_INFORMATION),
-      FIELD(TOTAL_CENSUS),
+      FIELD(TOTAL_COUNTS),
       FIELD(TOTAL_JOINT_REJECTIONS)
 #undef FIELD
   };

@@ -178,9 +178,9 @@ static int event_calendar_time(lua_State *L) {
   return 1;
 }
 
-static int census(lua_State *L) {
+static int counts(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
-  js_census all = js_cut_census(t, bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL}));
+  js_counts all = js_cut_counts(t, bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL}));
   int treated = 0, treated_events = 0, unmeasured = 0, repeated = 0, early = 0;
   double end = NAN;
   for (int i = 0; i < t->subjects; i++) {
@@ -271,7 +271,7 @@ void bind_open_trial(lua_State *L) {
   static const luaL_Reg functions[] = {{"trial", trial},
                                        {"cut", cut},
                                        {"event_calendar_time", event_calendar_time},
-                                       {"census", census},
+                                       {"counts", counts},
                                        {"columns", columns},
                                        {"trial_checksum", checksum},
                                        {"marker_hashes", marker_hashes},

@@ -160,6 +160,15 @@ void bind_set_text(lua_State *L, const char *name, const char *text) {
   lua_setfield(L, -2, name);
 }
 
+void bind_set_texts(lua_State *L, const char *name, const char *const *texts, int count) {
+  lua_createtable(L, count, 0);
+  for (int i = 0; i < count; i++) {
+    lua_pushstring(L, texts[i]);
+    lua_rawseti(L, -2, i + 1);
+  }
+  lua_setfield(L, -2, name);
+}
+
 void bind_push_numbers(lua_State *L, const double *values, int count) {
   lua_createtable(L, count, 0);
   for (int i = 0; i < count; i++) {

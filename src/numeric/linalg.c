@@ -43,6 +43,19 @@ int js_dependent_column(const double *matrix, int order, double share, double *s
   return failed;
 }
 
+bool js_cholesky(double *matrix, int order) {
+  return LAPACKE_dpotrf2_work(LAPACK_COL_MAJOR, 'L', order, matrix, order) == 0;
+}
+
+void js_cholesky_solve(const double *factor, int order, double *vector) {
+  LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', order, 1, factor, order, vector, order);
+}
+
+bool js_eigen(double *matrix, int order, double *values, double *scratch) {
+  return LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'L', order, matrix, order, values, scratch, 3 * order) ==
+         0;
+}
+
 double js_dot(const double *a, const double *b, int count) {
   double sum[4] = {0}; /* separate sums do not wait for one another */
   int i = 0;

@@ -23,6 +23,14 @@ void js_lu_inverse_transpose(const js_lu *lu, double *out);
    variance unexplained, or -1. Needs order * order of scratch. */
 int js_dependent_column(const double *matrix, int order, double share, double *scratch);
 
+/* Replaces a symmetric matrix by its Cholesky factor. False unless it is positive definite. */
+bool js_cholesky(double *matrix, int order);
+/* Replaces b by the x with matrix x = b, given that factor. */
+void js_cholesky_solve(const double *factor, int order, double *vector);
+/* Replaces a symmetric matrix by its eigenvectors, a row each, for rising values. Needs 3 * order of scratch.
+ */
+bool js_eigen(double *matrix, int order, double *values, double *scratch);
+
 double js_dot(const double *a, const double *b, int count);
 bool js_all_finite(const double *values, size_t count);
 void js_lapack_version(int version[3]);

@@ -20,6 +20,7 @@ const char *js_describe(js_status status) {
       [JS_INFINITE_ESTIMATE] = "no convergence: a coefficient is infinite, as a term separates the events",
       [JS_NO_ROOT] = "no convergence: the conditional score has no root at this measurement error",
       [JS_OVERFLOW] = "the numbers are too large or too small to compute with; rescale the data",
+      [JS_NO_FIT] = "the estimator has no fit to these data",
   };
   return (size_t)status < sizeof text / sizeof *text ? text[status] : "unknown status";
 }

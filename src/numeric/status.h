@@ -28,7 +28,7 @@ static inline bool js_stopped(js_stop stop) {
 
 /* Whether the status says "these data have no estimate", an outcome rather than a fault. */
 static inline bool js_no_estimate(js_status status) {
-  return status >= JS_NO_EVENTS && status <= JS_OVERFLOW;
+  return status >= JS_NO_EVENTS && status <= JS_NO_FIT;
 }
 
 const char *js_describe(js_status status);

@@ -3,16 +3,16 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "fit/cox.h"
-#include "fit/joint.h"
-#include "run/monitor.h"
+#include "estimators/estimator.h"
+#include "monitor/rule.h"
 
 struct js_workspace {
   js_buffer exposure;
-  js_joint joint;
-  bool has_joint_fit;
-  js_cox cox;
+  js_fitter fitter;
+  js_status status; /* of the latest fit */
+  bool has_fit;
   js_monitor monitor;
 };
 
@@ -35,63 +35,111 @@ void js_workspace_free(js_workspace *workspace) {
   if (!workspace)
     return;
   js_buffer_free(&workspace->exposure);
-  js_joint_free(&workspace->joint);
-  js_cox_free(&workspace->cox);
+  js_fitter_free(&workspace->fitter);
   free(workspace);
 }
 
-static js_status apply_cut(js_workspace *workspace, const js_trial *trial, double cut,
-                           const js_estimate *estimate) {
-  if (!workspace)
-    return JS_INVALID;
-  workspace->has_joint_fit = false;
-  if (!trial || !estimate || isnan(cut) || !js_trial_is_valid(trial))
+static js_status run_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *name,
+                         js_settings settings) {
+  const js_estimator *estimator = name ? js_estimator_named(name) : NULL;
+  if (!estimator || !trial || isnan(cut) || !js_trial_is_valid(trial) || settings.count < 0 ||
+      (settings.count > 0 && !settings.options))
     return JS_INVALID;
   JS_TRY(js_buffer_reserve(&workspace->exposure, (size_t)trial->subjects * sizeof(js_exposure)));
   js_cut_apply(trial, (js_cut){cut, JS_KEEP_NONE}, workspace->exposure.data);
+  JS_TRY(js_fitter_prepare(&workspace->fitter, estimator, trial, trial->first_visit[trial->subjects],
+                           &settings));
+  js_fitter_start(&workspace->fitter, trial, false);
+  return js_fitter_fit(&workspace->fitter, workspace->exposure.data);
+}
+
+js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *estimator,
+                 const js_option *options, int count, js_estimate *estimate) {
+  if (!workspace)
+    return JS_INVALID;
+  js_settings settings = {.options = options, .count = count, .isa = js_widest_isa(), .details = true};
+  workspace->status = estimate ? run_fit(workspace, trial, cut, estimator, settings) : JS_INVALID;
+  workspace->has_fit = workspace->status == JS_OK;
+  if (!estimate || !workspace->has_fit)
+    return workspace->status;
+  const js_result *fit = &workspace->fitter.result;
+  *estimate = (js_estimate){
+      fit->eta, sqrt(fit->link.variance), NAN, fit->risk->events, fit->terms, fit->coef, fit->variance};
+  js_fit_detail(workspace, "sigma2", &estimate->sigma2, 1);
   return JS_OK;
 }
 
 js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options,
                        js_estimate *estimate) {
-  JS_TRY(apply_cut(workspace, trial, options.cut, estimate));
-  if ((unsigned)options.degree > JS_MAX_DEGREE || options.sigma2 < 0)
-    return JS_INVALID;
-  js_joint *joint = &workspace->joint;
-  js_joint_options settings = {
-      .degree = options.degree, .robust = options.robust, .sigma2 = options.sigma2, .isa = js_widest_isa()};
-  JS_TRY(js_joint_prepare(joint, trial, trial->first_visit[trial->subjects], settings));
-  js_joint_start(joint, trial);
-  JS_TRY(js_joint_fit(joint, workspace->exposure.data));
-  int terms = trial->covariates + 2;
-  const double *variance = js_chosen_variance(joint)->matrix;
-  *estimate = (js_estimate){joint->coef[1], sqrt(variance[terms + 1]),
-                            joint->sigma2,  joint->score.look.risk.events,
-                            terms,          joint->coef,
-                            variance};
-  workspace->has_joint_fit = true;
-  return JS_OK;
+  const js_option list[] = {{"degree", NULL, &(double){options.degree}, 1},
+                            {"variance", options.robust ? "robust" : "model", NULL, 0},
+                            {"sigma2", NULL, &options.sigma2, 1}};
+  return js_fit(workspace, trial, options.cut, "conditional_score", list, isnan(options.sigma2) ? 2 : 3,
+                estimate);
 }
 
 js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options,
                      js_estimate *estimate) {
-  JS_TRY(apply_cut(workspace, trial, options.cut, estimate));
-  js_cox *cox = &workspace->cox;
-  JS_TRY(js_cox_prepare(cox, trial, options.efron, NULL));
-  JS_TRY(js_cox_fit(cox, trial, workspace->exposure.data));
-  *estimate =
-      (js_estimate){cox->coef[0], sqrt(cox->variance[0]), NAN, cox->risk.events, trial->covariates + 1,
-                    cox->coef,    cox->variance};
-  return JS_OK;
+  js_option ties = {"ties", options.efron ? "efron" : "breslow", NULL, 0};
+  return js_fit(workspace, trial, options.cut, "cox", &ties, 1, estimate);
+}
+
+const char *js_fit_reason(const js_workspace *workspace) {
+  if (!workspace)
+    return js_describe(JS_INVALID);
+  return workspace->status == JS_NO_FIT ? workspace->fitter.result.reason : js_describe(workspace->status);
+}
+
+typedef struct {
+  js_report report; /* first, so that its callback finds the rest */
+  const char *name;
+  double *values;
+  int most, count;
+} detail_search;
+
+static void take_if_wanted(js_report *report, const char *name, const double *values, int count,
+                           int columns) {
+  detail_search *search = (detail_search *)report;
+  (void)columns;
+  if (strcmp(name, search->name) != 0)
+    return;
+  search->count = count;
+  for (int i = 0; i < count && i < search->most; i++)
+    search->values[i] = values[i];
+}
+
+int js_fit_detail(js_workspace *workspace, const char *name, double *values, int most) {
+  detail_search search = {{take_if_wanted}, name, NULL, values ? most : 0, 0};
+  search.values = values;
+  if (workspace && workspace->has_fit && name)
+    workspace->fitter.estimator->report(workspace->fitter.state, &search.report);
+  return search.count;
 }
 
 js_status js_covariance(const js_workspace *earlier, const js_workspace *later, double *covariance) {
-  if (!earlier || !later || !covariance || !earlier->has_joint_fit || !later->has_joint_fit)
+  if (!earlier || !later || !covariance || !earlier->has_fit || !later->has_fit)
     return JS_INVALID;
-  const js_variance *first = js_chosen_variance(&earlier->joint), *second = js_chosen_variance(&later->joint);
-  if (earlier->joint.options.robust != later->joint.options.robust || first->length != second->length)
+  js_link first = earlier->fitter.result.link, second = later->fitter.result.link;
+  if (earlier->fitter.estimator != later->fitter.estimator || first.length != second.length ||
+      (first.ahead == first.back) != (second.ahead == second.back))
     return JS_INVALID;
-  *covariance = js_dot(first->ahead, second->back, first->length);
+  *covariance = js_link_covariance(first, second);
+  return JS_OK;
+}
+
+js_status js_combine(js_workspace *workspace, int looks, const double *estimates, const double *covariance,
+                     double *combined, double *information) {
+  if (!workspace || looks < 1 || looks > JS_MAX_LOOKS || !estimates || !covariance || !combined ||
+      !information)
+    return JS_INVALID;
+  js_combination *combination = &workspace->monitor.combination;
+  js_combination_start(combination);
+  for (int k = 0; k < looks; k++) {
+    combined[k] = estimates[k];
+    if (!js_combination_add(combination, k, covariance + (ptrdiff_t)k * looks, &combined[k]))
+      return JS_NOT_POSITIVE_DEFINITE;
+    information[k] = combination->information;
+  }
   return JS_OK;
 }
 

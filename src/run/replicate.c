@@ -3,53 +3,69 @@
 #include <math.h>
 #include <string.h>
 
+#include "numeric/linalg.h"
+
+static size_t longest_link(const js_study *study) {
+  return (size_t)(study->subjects > JS_MAX_ORDER ? study->subjects : JS_MAX_ORDER);
+}
+
 static void lay(void *owner, js_arena *arena) {
   js_worker *w = owner;
   const js_study *study = w->study;
-  JS_TAKE(arena, w->covariate, (size_t)study->subjects * (size_t)study->covariates);
-  JS_TAKE(arena, w->stratum, study->subjects);
+  for (int f = 0; f < study->fits; f++) {
+    JS_TAKE(arena, w->fit[f].covariate, (size_t)study->subjects * (size_t)study->fit[f].covariates);
+    JS_TAKE(arena, w->fit[f].stratum, study->subjects);
+  }
   JS_TAKE(arena, w->exposure, study->subjects);
-  JS_TAKE(arena, w->ahead, (size_t)study->looks * (size_t)js_chosen_variance(&w->joint)->length);
-  JS_TAKE(arena, w->joint_history, 1);
-  JS_TAKE(arena, w->cox_history, 1);
-  JS_TAKE(arena, w->monitors, study->methods);
+  JS_TAKE(arena, w->ahead, (size_t)study->looks * longest_link(study));
+  JS_TAKE(arena, w->history, 1);
+  JS_TAKE(arena, w->monitors, study->analyses);
+}
+
+static js_status prepare_fit(js_worker_fit *fit, const js_study_fit *plan, const js_trial *trial,
+                             int visits) {
+  fit->keeps_visits = false;
+  fit->trial = *trial;
+  fit->trial.covariates = plan->covariates;
+  fit->trial.covariate = fit->covariate;
+  fit->trial.stratum = plan->stratified ? fit->stratum : NULL;
+  return js_fitter_prepare(&fit->fitter, plan->estimator, &fit->trial, visits, &plan->settings);
 }
 
 js_status js_worker_prepare(js_worker *w, const js_study *study) {
   w->study = study;
-  w->keeps_visits = false;
-  JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->fit.isa));
-  w->analysed = w->simulator.trial;
-  w->analysed.covariates = study->covariates;
-  JS_TRY(js_joint_prepare(&w->joint, &w->analysed, study->subjects * study->model.visits, study->fit));
-  JS_TRY(js_cox_prepare(&w->cox, &w->analysed, true, study->fit.stop));
+  JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->isa));
   JS_TRY(js_arena_lay(&w->arena, lay, w));
-  w->analysed.covariate = w->covariate;
-  w->analysed.stratum = study->stratifier < 0 ? NULL : w->stratum;
+  for (int f = 0; f < study->fits; f++)
+    JS_TRY(
+        prepare_fit(&w->fit[f], &study->fit[f], &w->simulator.trial, study->subjects * study->model.visits));
   return JS_OK;
 }
 
 void js_worker_free(js_worker *w) {
   js_arena_free(&w->arena);
   js_arena_free(&w->simulator.arena);
-  js_joint_free(&w->joint);
-  js_cox_free(&w->cox);
+  for (int f = 0; f < JS_MAX_FITS; f++)
+    js_fitter_free(&w->fit[f].fitter);
 }
 
-static void select_columns(js_worker *w) {
-  const js_study *study = w->study;
-  const double *simulated = w->simulator.covariate;
-  size_t n = (size_t)study->subjects;
-  for (int j = 0; j < study->covariates; j++)
-    memcpy(w->covariate + (size_t)j * n, simulated + (size_t)study->covariate[j] * n, n * sizeof *simulated);
-  for (size_t i = 0; study->stratifier >= 0 && i < n; i++)
-    w->stratum[i] = simulated[(size_t)study->stratifier * n + i] != 0;
+static void select_columns(js_worker_fit *fit, const js_study_fit *plan, const js_trial *whole) {
+  size_t n = (size_t)whole->subjects;
+  for (int j = 0; j < plan->covariates; j++)
+    memcpy(fit->covariate + (size_t)j * n, whole->covariate + (size_t)plan->covariate[j] * n,
+           n * sizeof(double));
+  for (size_t i = 0; plan->stratified && i < n; i++) {
+    double stratum = 0;
+    for (int j = 0; j < whole->covariates; j++)
+      stratum += plan->stratum_weight[j] * whole->covariate[(size_t)j * n + i];
+    fit->stratum[i] = (int)stratum;
+  }
 }
 
 /* A look whose events never come is held at the last one. */
 static void place_looks(js_worker *w) {
   const js_study *study = w->study;
-  w->events = study->by_events ? js_sort_events(&w->analysed, &w->simulator.sorter) : 0;
+  w->events = study->by_events ? js_sort_events(&w->simulator.trial, &w->simulator.sorter) : 0;
   for (int k = 0; k < study->looks; k++)
     if (w->events > 0)
       w->cut[k] = js_cut_at_event(&w->simulator.sorter, (int)fmin(study->at[k], w->events));
@@ -57,136 +73,97 @@ static void place_looks(js_worker *w) {
       w->cut[k] = (js_cut){study->by_events ? 0 : study->at[k], JS_KEEP_NONE};
 }
 
-static js_status fit_cox(js_worker *w, int k) {
-  js_status status = js_cox_fit(&w->cox, &w->analysed, w->exposure);
-  w->cox_history->estimate[k] = status == JS_OK ? w->cox.coef[0] : NAN;
-  w->cox_history->covariance[k][k] = status == JS_OK ? w->cox.variance[0] : NAN;
-  return js_no_estimate(status) ? JS_OK : status;
+static bool is_short(const js_worker *w, int k) {
+  return w->study->by_events && w->study->at[k] > w->events;
 }
 
-static js_status fit_joint(js_worker *w, int k) {
-  js_history *history = w->joint_history;
-  const js_variance *variance = js_chosen_variance(&w->joint);
-  size_t length = (size_t)variance->length;
-  if (k == 0 && w->keeps_visits)
-    js_joint_restart(&w->joint);
-  else if (k == 0)
-    js_joint_start(&w->joint, &w->analysed);
-  w->keeps_visits = !js_visits_vary(&w->study->model);
-  js_simulator_measure(&w->simulator, w->exposure);
-  js_status status = js_joint_fit(&w->joint, w->exposure);
-  history->estimate[k] = status == JS_OK ? w->joint.coef[JS_TREATMENT_TERM] : NAN;
+/* The fitter's vector lasts only until its next fit. */
+static void keep_link(js_worker *w, int k, js_link link) {
+  double *ahead = w->ahead + (size_t)k * longest_link(w->study);
+  w->link[k] = link;
+  if (link.length > 0)
+    w->link[k].ahead = memcpy(ahead, link.ahead, (size_t)link.length * sizeof *ahead);
+}
+
+static js_status fit_look(js_worker *w, js_fitter *fitter, int k) {
+  js_history *history = w->history;
+  js_cut_apply(&w->simulator.trial, w->cut[k], w->exposure);
+  if (fitter->estimator->reads_marker)
+    js_simulator_measure(&w->simulator, w->exposure);
+  js_status status = js_fitter_fit(fitter, w->exposure);
+  history->estimate[k] = status == JS_OK ? fitter->result.eta : NAN;
   if (status == JS_OK)
-    memcpy(w->ahead + (size_t)k * length, variance->ahead, length * sizeof *w->ahead);
+    keep_link(w, k, fitter->result.link);
   for (int j = 0; j <= k; j++) {
     bool both = status == JS_OK && !isnan(history->estimate[j]);
-    history->covariance[k][j] =
-        both ? js_dot(w->ahead + (size_t)j * length, variance->back, variance->length) : NAN;
+    history->covariance[k][j] = both ? js_link_covariance(w->link[j], fitter->result.link) : NAN;
   }
   return js_no_estimate(status) ? JS_OK : status;
 }
 
-static js_status judge(js_worker *w, js_monitor *monitor, int k, js_verdict *verdict) {
-  const js_history *history = monitor->method == JS_COX ? w->cox_history : w->joint_history;
-  js_look look = {history->estimate[k],
-                  history->covariance[k],
-                  k == w->study->looks - 1,
-                  w->study->spending_time[k],
-                  NAN,
-                  NAN,
-                  w->study->ignore_futility};
-  return js_monitor_look(monitor, &look, verdict);
+static void write_counts(const js_worker *w, int k, double *counts) {
+  js_counts seen = js_cut_counts(&w->simulator.trial, w->exposure);
+  const double values[JS_COUNTS_WIDTH] = {w->cut[k].time, seen.subjects, seen.events, seen.visits};
+  memcpy(counts, values, sizeof values);
 }
 
-/* When a decision hangs on the bounds' accuracy, they are all computed again with more. */
-static js_status judge_surely(js_worker *w, js_monitor *monitor, int k, bool matters, js_verdict *verdict) {
-  JS_TRY(judge(w, monitor, k, verdict));
-  while (matters && verdict->in_doubt) {
-    js_accuracy more = monitor->spender.null.accuracy == JS_MARKOV_ONLY ? JS_ROUGH : JS_FULL_ACCURACY;
-    js_monitor_start(monitor, &w->study->plan, monitor->method, more, w->study->fit.stop);
-    for (int j = 0; j <= k; j++)
-      JS_TRY(judge(w, monitor, j, verdict));
+static double *outcome_of(double *record, int analysis) {
+  return record + (ptrdiff_t)analysis * JS_OUTCOME_WIDTH;
+}
+
+static void write_detail(const js_worker *w, int f, int k, double *record) {
+  const js_study *study = w->study;
+  double *detail =
+      outcome_of(record, study->analyses) + (ptrdiff_t)(f * study->looks + k) * js_detail_width(study);
+  write_counts(w, k, detail);
+  detail[JS_DETAIL_SHORT] = is_short(w, k);
+  detail[JS_DETAIL_ESTIMATE] = w->history->estimate[k];
+  memcpy(detail + JS_DETAIL_COVARIANCE, w->history->covariance[k], (size_t)(k + 1) * sizeof *detail);
+}
+
+/* Judges look k by each analysis that uses fit f, and says whether any of them needs another. */
+static js_status judge_look(js_worker *w, int f, int k, double *record, bool *goes_on) {
+  const js_study *study = w->study;
+  *goes_on = study->every_look;
+  for (int a = 0; a < study->analyses; a++) {
+    double *outcome = outcome_of(record, a);
+    bool was_running = js_is_running(outcome);
+    if (study->analysis[a].fit != f || !(was_running || study->every_look))
+      continue;
+    JS_TRY(js_outcome_advance(study, &w->monitors[a], w->history, k, outcome));
+    *goes_on |= js_is_running(outcome);
+    if (was_running && !js_is_running(outcome)) {
+      outcome[JS_OUTCOME_SHORT] = is_short(w, k);
+      write_counts(w, k, outcome + JS_OUTCOME_COUNTS);
+    }
   }
   return JS_OK;
 }
 
-static bool is_running(const double *outcome) {
-  return outcome[JS_OUTCOME_DECISION] == JS_CONTINUE;
-}
-
-static void write_census(const js_worker *w, int k, double *census) {
-  js_census counts = js_cut_census(&w->analysed, w->exposure);
-  const double values[JS_CENSUS_WIDTH] = {w->cut[k].time, counts.subjects, counts.events, counts.visits};
-  memcpy(census, values, sizeof values);
-}
-
-static void note_verdict(const js_worker *w, int k, const js_verdict *verdict, double *outcome) {
+static js_status follow_fit(js_worker *w, int f, double *record) {
   const js_study *study = w->study;
-  outcome[JS_OUTCOME_NO_ESTIMATE] += verdict->note == JS_NOTE_NO_ESTIMATE;
-  outcome[JS_OUTCOME_NO_GROWTH] += verdict->note == JS_NOTE_NO_GROWTH;
-  outcome[JS_OUTCOME_SHORT] = study->by_events && study->at[k] > w->events;
-  if (!verdict->stops)
-    return;
-  outcome[JS_OUTCOME_DECISION] = verdict->decision;
-  outcome[JS_OUTCOME_FUTILITY] = verdict->futility;
-  outcome[JS_OUTCOME_LOOK] = k;
-  outcome[JS_OUTCOME_ESTIMATE] = verdict->estimate;
-  outcome[JS_OUTCOME_INFORMATION] = verdict->information;
-  write_census(w, k, outcome + JS_OUTCOME_CENSUS);
-}
-
-static void write_detail(const js_worker *w, int k, double *detail) {
-  write_census(w, k, detail);
-  detail[JS_DETAIL_COX] = w->cox_history->estimate[k];
-  detail[JS_DETAIL_COX_VARIANCE] = w->cox_history->covariance[k][k];
-  detail[JS_DETAIL_JOINT] = w->joint_history->estimate[k];
-  memcpy(detail + JS_DETAIL_COVARIANCE, w->joint_history->covariance[k], (size_t)(k + 1) * sizeof *detail);
-}
-
-static double *outcome_of(double *record, int method) {
-  return record + (ptrdiff_t)method * JS_OUTCOME_WIDTH;
-}
-
-static bool needs_fit(const js_study *study, double *record, bool cox) {
-  for (int m = 0; m < study->methods; m++)
-    if ((study->method[m] == JS_COX) == cox && (study->every_look || is_running(outcome_of(record, m))))
-      return true;
-  return study->detailed;
-}
-
-static js_status hold_look(js_worker *w, int k, double *record) {
-  const js_study *study = w->study;
-  bool cox = needs_fit(study, record, true), joint = needs_fit(study, record, false);
-  if (cox || joint)
-    js_cut_apply(&w->analysed, w->cut[k], w->exposure);
-  if (cox)
-    JS_TRY(fit_cox(w, k));
-  if (joint)
-    JS_TRY(fit_joint(w, k));
-  for (int m = 0; m < study->methods; m++) {
-    double *outcome = outcome_of(record, m);
-    js_verdict verdict;
-    if (!study->every_look && !is_running(outcome))
-      continue;
-    JS_TRY(judge_surely(w, &w->monitors[m], k, is_running(outcome), &verdict));
-    outcome[JS_OUTCOME_LAST_INFORMATION] = k == study->looks - 1 ? verdict.information : NAN;
-    if (is_running(outcome))
-      note_verdict(w, k, &verdict, outcome);
+  js_worker_fit *fit = &w->fit[f];
+  bool goes_on = true;
+  select_columns(fit, &study->fit[f], &w->simulator.trial);
+  js_fitter_start(&fit->fitter, &fit->trial, fit->keeps_visits);
+  fit->keeps_visits = !js_visits_vary(&study->model);
+  for (int k = 0; k < study->looks && goes_on; k++) {
+    JS_TRY(fit_look(w, &fit->fitter, k));
+    JS_TRY(judge_look(w, f, k, record, &goes_on));
+    if (study->detailed)
+      write_detail(w, f, k, record);
   }
-  if (study->detailed)
-    write_detail(w, k, outcome_of(record, study->methods) + (ptrdiff_t)k * js_detail_width(study));
   return JS_OK;
 }
 
 js_status js_worker_run(js_worker *w, uint32_t replicate, double *record) {
   const js_study *study = w->study;
-  JS_TRY(js_simulator_draw(&w->simulator, (js_trial_key){study->seed, replicate}, study->fit.stop));
-  select_columns(w);
+  JS_TRY(js_simulator_draw(&w->simulator, (js_trial_key){study->seed, replicate}, study->stop));
   place_looks(w);
   memset(record, 0, (size_t)js_record_width(study) * sizeof *record);
-  for (int m = 0; m < study->methods; m++)
-    js_monitor_start(&w->monitors[m], &study->plan, study->method[m], JS_MARKOV_ONLY, study->fit.stop);
-  for (int k = 0; k < study->looks; k++)
-    JS_TRY(hold_look(w, k, record));
+  for (int a = 0; a < study->analyses; a++)
+    js_monitor_start(&w->monitors[a], &study->plan, study->analysis[a].method, JS_MARKOV_ONLY, study->stop);
+  for (int f = 0; f < study->fits; f++)
+    JS_TRY(follow_fit(w, f, record));
   return JS_OK;
 }

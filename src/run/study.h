@@ -2,32 +2,49 @@
 #ifndef JS_RUN_STUDY_H
 #define JS_RUN_STUDY_H
 
-#include "fit/joint.h"
-#include "run/monitor.h"
-#include "trial/model.h"
+#include "estimators/estimator.h"
+#include "monitor/rule.h"
+#include "simulate/model.h"
+
+enum { JS_MAX_COMPARED = 16, JS_MAX_FITS = JS_MAX_COMPARED + 2 /* scripts are shown two more */ };
+
+/* An estimator with its options. It is computed once, however many analyses use it. */
+typedef struct {
+  const js_estimator *estimator;
+  js_settings settings;
+  int covariates, covariate[JS_MAX_COVARIATES]; /* those of the model's that it adjusts for */
+  bool stratified;
+  double
+      stratum_weight[JS_MAX_COVARIATES]; /* a stratum's number is the model's covariates, weighted by these */
+} js_study_fit;
+
+typedef struct {
+  int fit;
+  js_method method;
+} js_analysis;
 
 typedef struct {
   js_model model;
   js_plan plan;
   int subjects;
   uint64_t seed;
+  js_isa isa;
+  js_stop stop;
 
   int looks;
   bool by_events;
   double at[JS_MAX_LOOKS], spending_time[JS_MAX_LOOKS];
 
-  js_joint_options fit;
-  int covariates, covariate[JS_MAX_COVARIATES]; /* the model's covariates that the analyses adjust for */
-  int stratifier;                               /* a binary covariate of the model, or -1 */
-
-  int methods;
-  js_method method[JS_METHODS];
+  int fits, analyses;
+  js_study_fit fit[JS_MAX_FITS];
+  js_analysis analysis[JS_MAX_COMPARED];
   bool ignore_futility;
-  bool every_look; /* analyse looks after every method has stopped, too */
-  bool detailed;   /* record each look; implies every_look and both fits */
+  bool every_look; /* analyse looks after every analysis has stopped, too */
+  bool detailed;   /* record each fit at each look; implies every_look */
 } js_study;
 
-/* A record is an array of doubles: an outcome for each method and then, if detailed, each look. */
+/* A record is an array of doubles: an outcome for each analysis and then, if detailed, each look of each fit.
+ */
 enum {
   JS_OUTCOME_DECISION,
   JS_OUTCOME_FUTILITY,
@@ -38,19 +55,20 @@ enum {
   JS_OUTCOME_NO_ESTIMATE,      /* looks */
   JS_OUTCOME_NO_GROWTH,        /* looks */
   JS_OUTCOME_SHORT,            /* 1 if a look never reached its number of events */
-  JS_OUTCOME_CENSUS,
-  JS_CENSUS_WIDTH = 4, /* time, subjects, events, visits */
-  JS_OUTCOME_WIDTH = JS_OUTCOME_CENSUS + JS_CENSUS_WIDTH
+  JS_OUTCOME_COUNTS,
+  JS_COUNTS_WIDTH = 4, /* time, subjects, events, visits */
+  JS_OUTCOME_WIDTH = JS_OUTCOME_COUNTS + JS_COUNTS_WIDTH
 };
 
-enum { JS_DETAIL_COX = JS_CENSUS_WIDTH, JS_DETAIL_COX_VARIANCE, JS_DETAIL_JOINT, JS_DETAIL_COVARIANCE };
+enum { JS_DETAIL_SHORT = JS_COUNTS_WIDTH, JS_DETAIL_ESTIMATE, JS_DETAIL_COVARIANCE };
 
 static inline int js_detail_width(const js_study *study) {
   return JS_DETAIL_COVARIANCE + study->looks;
 }
 
 static inline int js_record_width(const js_study *study) {
-  return study->methods * JS_OUTCOME_WIDTH + (study->detailed ? study->looks * js_detail_width(study) : 0);
+  return study->analyses * JS_OUTCOME_WIDTH +
+         (study->detailed ? study->fits * study->looks * js_detail_width(study) : 0);
 }
 
 #endif

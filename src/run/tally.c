@@ -35,8 +35,8 @@ static js_status add_outcome(js_tally_shape shape, const double *outcome, double
   totals[JS_TOTAL_NO_GROWTH] += outcome[JS_OUTCOME_NO_GROWTH];
   totals[JS_TOTAL_ANY_SKIP] += outcome[JS_OUTCOME_NO_ESTIMATE] + outcome[JS_OUTCOME_NO_GROWTH] > 0;
   totals[JS_TOTAL_SHORT] += outcome[JS_OUTCOME_SHORT];
-  for (int j = 0; j < JS_CENSUS_WIDTH; j++)
-    totals[JS_TOTAL_CENSUS + j] += outcome[JS_OUTCOME_CENSUS + j];
+  for (int j = 0; j < JS_COUNTS_WIDTH; j++)
+    totals[JS_TOTAL_COUNTS + j] += outcome[JS_OUTCOME_COUNTS + j];
   add_estimate(outcome, shape.truth, totals);
   return JS_OK;
 }

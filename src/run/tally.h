@@ -5,7 +5,7 @@
 
 #include "run/study.h"
 
-enum { JS_MAX_COMPARED = 16, JS_STOP_KINDS = JS_FAILED - JS_CONTINUE, JS_ENDING_KINDS = 2 };
+enum { JS_STOP_KINDS = JS_FAILED - JS_CONTINUE, JS_ENDING_KINDS = 2 };
 
 /* A method's totals: these, then how often it rejected along with each method, then its stops by look and
    decision, and last how many of each look's futility stops were JS_NOT_REJECTED and JS_NONE_AT_THE_END.
@@ -22,8 +22,8 @@ enum {
   JS_TOTAL_LAST_ANALYSED,
   JS_TOTAL_LAST_INFORMATION,
   JS_TOTAL_LAST_INFORMATION_SQUARED,
-  JS_TOTAL_CENSUS,
-  JS_TOTAL_JOINT_REJECTIONS = JS_TOTAL_CENSUS + JS_CENSUS_WIDTH
+  JS_TOTAL_COUNTS,
+  JS_TOTAL_JOINT_REJECTIONS = JS_TOTAL_COUNTS + JS_COUNTS_WIDTH
 };
 
 typedef struct {

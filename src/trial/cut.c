@@ -46,14 +46,14 @@ int js_visits_seen(const js_trial *trial, const js_exposure *exposure, int subje
   return js_count_up_to(trial->visit_time + first, count, exposure[subject].reach);
 }
 
-js_census js_cut_census(const js_trial *trial, const js_exposure *exposure) {
-  js_census census = {0};
+js_counts js_cut_counts(const js_trial *trial, const js_exposure *exposure) {
+  js_counts counts = {0};
   for (int i = 0; i < trial->subjects; i++) {
-    census.subjects += exposure[i].entered;
-    census.events += exposure[i].event;
-    census.visits += js_visits_seen(trial, exposure, i);
+    counts.subjects += exposure[i].entered;
+    counts.events += exposure[i].event;
+    counts.visits += js_visits_seen(trial, exposure, i);
   }
-  return census;
+  return counts;
 }
 
 int js_sort_events(const js_trial *trial, const js_sorter *sorter) {

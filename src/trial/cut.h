@@ -21,7 +21,7 @@ typedef struct {
 
 typedef struct {
   int subjects, events, visits;
-} js_census;
+} js_counts;
 
 /* Fills one exposure for each subject. */
 void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure);
@@ -29,7 +29,7 @@ void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure);
 double js_cut_follow_up(const js_trial *trial, js_cut cut, int subject);
 /* How many of the subject's measurements fall within the exposure. */
 int js_visits_seen(const js_trial *trial, const js_exposure *exposure, int subject);
-js_census js_cut_census(const js_trial *trial, const js_exposure *exposure);
+js_counts js_cut_counts(const js_trial *trial, const js_exposure *exposure);
 
 /* Sorts the events' calendar times into sorter->items, and returns their number. */
 int js_sort_events(const js_trial *trial, const js_sorter *sorter);

@@ -14,7 +14,7 @@ static void check_influence(const sample *s, const oracle *o, const js_joint *jo
     for (int j = 0; j < terms; j++)
       influence += joint->inverse[terms + j] *
                    (residual[i * ORACLE_TERMS + j] + (up.u[j] - down.u[j]) / (2 * step) * excess[i]);
-    assert_near(joint->robust.ahead[i], influence, 1e-7 * sqrt(joint->robust.matrix[terms + 1]));
+    assert_near(joint->robust.by_subject[i], influence, 1e-7 * sqrt(joint->robust.matrix[terms + 1]));
   }
   free(excess);
 }
@@ -27,7 +27,7 @@ void check_score(oracle_score expected, const double *u, const double *b, int te
   }
 }
 
-void check_against_oracle(const sample *s, const oracle *o, js_joint_options options) {
+void check_against_oracle(const sample *s, const oracle *o, js_score_options options) {
   js_joint joint = {0};
   int terms = s->trial.covariates + 2;
   double *residual = calloc((size_t)s->trial.subjects * ORACLE_TERMS, sizeof *residual);

@@ -25,8 +25,9 @@ TEST(every_vector_path_equals_the_oracle) {
     oracle *o = oracle_new(&s->trial, number % 4);
     for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
       for (int route = JS_ROUTE_DIRECT; route <= JS_ROUTE_PANELS; route++)
-        check_against_oracle(
-            s, o, (js_joint_options){number % 4, true, NAN, somewhere, (js_isa)isa, (js_route)route, NULL});
+        check_against_oracle(s, o,
+                             (js_score_options){number % 4, JS_ROBUST_VARIANCE, NAN, somewhere, (js_isa)isa,
+                                                (js_route_wish)route, NULL});
     oracle_free(o);
     sample_free(s);
   }
@@ -39,8 +40,10 @@ static void check_extreme_weights(sample *s) {
     for (int route = JS_ROUTE_FASTEST; route <= JS_ROUTE_PANELS; route++)
       for (int given = 0; given <= 1; given++) {
         js_joint joint = {0};
-        assert_ok(sample_fit(
-            s, (js_joint_options){1, true, given * 10, steep, (js_isa)isa, (js_route)route, NULL}, &joint));
+        assert_ok(sample_fit(s,
+                             (js_score_options){1, JS_ROBUST_VARIANCE, given * 10, steep, (js_isa)isa,
+                                                (js_route_wish)route, NULL},
+                             &joint));
         oracle_score expected = oracle_evaluate(o, steep, given * 10, NULL);
         for (int j = 0; j < 2; j++)
           assert_near(joint.u[j], expected.u[j], 1e-9 * (1 + fabs(expected.u[j])));
@@ -64,7 +67,7 @@ TEST(a_is_the_finite_difference_derivative) {
     js_joint joint = {0};
     int terms = s->trial.covariates + 2;
     assert_ok(
-        sample_fit(s, (js_joint_options){.degree = number % 3, .sigma2 = 10, .fixed = somewhere}, &joint));
+        sample_fit(s, (js_score_options){.degree = number % 3, .sigma2 = 10, .fixed = somewhere}, &joint));
     for (int k = 0; k < terms; k++) {
       double coef[ORACLE_TERMS], step = 1e-6;
       memcpy(coef, somewhere, sizeof somewhere);
@@ -86,12 +89,13 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
   for (int number = 0; number < 8; number++) {
     sample *s = varied_sample(number, 3000);
     js_joint direct = {0}, panels = {0};
-    js_joint_options options = {number % 4, true, NAN, somewhere, js_widest_isa(), JS_ROUTE_DIRECT, NULL};
+    js_score_options options = {number % 4,      JS_ROBUST_VARIANCE, NAN, somewhere,
+                                js_widest_isa(), JS_ROUTE_DIRECT,    NULL};
     assert_ok(sample_fit(s, options, &direct));
     options.route = JS_ROUTE_FASTEST;
     assert_ok(sample_fit(s, options, &panels));
-    const js_survivors *exact = &direct.score.survivors, *fast = &panels.score.survivors;
-    assert_true(fast->use_panels || number % 7 < 3);
+    const js_risk_sums *exact = &direct.score.sums, *fast = &panels.score.sums;
+    assert_true(panels.score.routes.taken == &js_panel_route || number % 7 < 3);
     for (int e = 0; e < direct.score.look.risk.times; e++) {
       double want[JS_MARKER_SUMS], got[JS_MARKER_SUMS];
       for (int quantity = 0; quantity < JS_MARKER_SUMS; quantity++) {
@@ -104,7 +108,7 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
       assert_near(got[JS_SUM_THETA], want[JS_SUM_THETA], 1e-9 * want[JS_SUM_THETA]);
     }
     for (int i = 0; i < s->trial.subjects; i++)
-      assert_near(panels.robust.ahead[i], direct.robust.ahead[i],
+      assert_near(panels.robust.by_subject[i], direct.robust.by_subject[i],
                   1e-9 * sqrt(direct.robust.matrix[s->trial.covariates + 3]));
     js_joint_free(&direct);
     js_joint_free(&panels);
@@ -135,7 +139,7 @@ TEST(the_root_is_the_one_reached_as_sigma2_grows) {
     model.sigma2 = r % 3 ? 100 : 20;
     sample *s = sample_new(model, 200, r, 2 + r % 2, 0, 1);
     js_joint joint = {0};
-    bool found = sample_fit(s, (js_joint_options){.degree = 1, .sigma2 = NAN, .isa = js_widest_isa()},
+    bool found = sample_fit(s, (js_score_options){.degree = 1, .sigma2 = NAN, .isa = js_widest_isa()},
                             &joint) == JS_OK;
     bool exists = creep_along_the_branch(&joint.score, joint.sigma2);
     rootless += !exists;

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 #include "jointseq/module.h"
-#include "run/crew.h"
+#include "run/thread_pool.h"
 #include "samples.h"
 
 static atomic_long kernel_allocations, kernel_failure = -1, lua_allocations, lua_failure = -1;
@@ -46,17 +46,21 @@ static void *lua_allocate(void *context, void *block, size_t old_size, size_t si
 
 TEST(replicates_allocate_nothing) {
   static js_study study;
-  static double records[50 * JS_METHODS * JS_OUTCOME_WIDTH];
-  js_crew crew = {0};
+  static double records[50 * JS_MAX_COMPARED * JS_OUTCOME_WIDTH];
+  js_thread_pool pool = {0};
   paper_study(&study);
-  for (study.methods = 0; study.methods < JS_METHODS; study.methods++)
-    study.method[study.methods] = (js_method)study.methods;
-  assert_ok(js_crew_prepare(&crew, &study, 2));
+  for (study.fits = 0; js_estimators[study.fits]; study.fits++)
+    study.fit[study.fits] =
+        (js_study_fit){.estimator = js_estimators[study.fits], .settings = {.isa = study.isa}};
+  for (study.analyses = 0; study.analyses < JS_MAX_COMPARED; study.analyses++)
+    study.analysis[study.analyses] =
+        (js_analysis){study.analyses % study.fits, (js_method)(1 + study.analyses / study.fits % 3)};
+  assert_ok(js_thread_pool_prepare(&pool, &study, 2));
   long prepared = atomic_load(&kernel_allocations);
   assert_true(prepared > 0);
-  assert_ok(js_crew_run(&crew, 1, 50, records));
+  assert_ok(js_thread_pool_run(&pool, 1, 50, records));
   assert_int_equal(atomic_load(&kernel_allocations), prepared);
-  js_crew_free(&crew);
+  js_thread_pool_free(&pool);
 }
 
 /* Leaves on the stack a list with a function that makes a valid call of each public name. */

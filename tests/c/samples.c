@@ -32,7 +32,7 @@ void paper_study(js_study *study) {
                       .seed = 1,
                       .looks = 5,
                       .by_events = true,
-                      .stratifier = -1,
+                      .isa = js_widest_isa(),
                       .plan = {.looks = 5,
                                .alpha = 0.025,
                                .beta = 0.1,
@@ -41,9 +41,10 @@ void paper_study(js_study *study) {
                                .futility = true,
                                .binding = true,
                                .spend = spend_square},
-                      .fit = {.degree = 1, .robust = true, .sigma2 = NAN, .isa = js_widest_isa()},
-                      .methods = 1,
-                      .method = {JS_CANONICAL}};
+                      .fits = 1,
+                      .fit = {{js_estimators[0], {.isa = js_widest_isa()}}},
+                      .analyses = 1,
+                      .analysis = {{0, JS_CANONICAL}}};
   for (int k = 0; k < study->looks; k++) {
     study->at[k] = 39 * (k + 1);
     study->spending_time[k] = NAN;
@@ -81,8 +82,11 @@ void sample_free(sample *s) {
   free(s);
 }
 
-js_status sample_fit(const sample *s, js_joint_options options, js_joint *joint) {
+js_status sample_fit(const sample *s, js_score_options options, js_joint *joint) {
   JS_TRY(js_joint_prepare(joint, &s->trial, s->trial.first_visit[s->trial.subjects], options));
-  js_joint_start(joint, &s->trial);
-  return js_joint_fit(joint, s->exposure);
+  js_joint_start(joint, &s->trial, false);
+  JS_TRY(js_joint_fit(joint, s->exposure));
+  if (options.variance != JS_MODEL_VARIANCE)
+    js_sandwich_link(&joint->robust, js_influence_on(&joint->robust, JS_TREATMENT_TERM));
+  return JS_OK;
 }

@@ -2,6 +2,7 @@
 #ifndef TESTS_SAMPLES_H
 #define TESTS_SAMPLES_H
 
+#include "estimators/conditional_score/fit.h"
 #include "run/replicate.h"
 
 /* The defaults of js.model. */
@@ -23,6 +24,6 @@ sample *sample_new(js_model model, int subjects, uint32_t replicate, double end,
 void sample_free(sample *s);
 
 /* Fits the sample into a zeroed js_joint, which the caller frees. */
-js_status sample_fit(const sample *s, js_joint_options options, js_joint *joint);
+js_status sample_fit(const sample *s, js_score_options options, js_joint *joint);
 
 #endif

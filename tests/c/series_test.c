@@ -15,14 +15,14 @@ static sample *scheduled_sample(int number, int subjects) {
   return sample_new(model, subjects, (uint32_t)number + 1, 3 + number % 6, number % 2 ? 0.125 : 0, 1);
 }
 
-static js_joint_options options_at(const double *fixed, int isa, js_route route) {
-  return (js_joint_options){1, true, NAN, fixed, (js_isa)isa, route, NULL};
+static js_score_options options_at(const double *fixed, int isa, js_route_wish route) {
+  return (js_score_options){1, JS_ROBUST_VARIANCE, NAN, fixed, (js_isa)isa, route, NULL};
 }
 
 static bool takes_series(const sample *s) {
   js_joint joint = {0};
   assert_ok(sample_fit(s, options_at((const double[]){0, 0}, JS_PORTABLE, JS_ROUTE_FASTEST), &joint));
-  bool series = joint.score.survivors.use_series;
+  bool series = joint.score.routes.taken == &js_series_route;
   js_joint_free(&joint);
   return series;
 }
@@ -73,7 +73,7 @@ TEST(a_wild_value_costs_no_accuracy) {
     oracle *o = oracle_new(&s->trial, 1);
     js_joint joint = {0};
     js_equations *eq = &joint.score.equations;
-    js_joint_options options = options_at((const double[]){0.05, 0}, (int)js_widest_isa(), JS_ROUTE_FASTEST);
+    js_score_options options = options_at((const double[]){0.05, 0}, (int)js_widest_isa(), JS_ROUTE_FASTEST);
     options.sigma2 = 10;
     assert_ok(sample_fit(s, options, &joint));
     for (int step = 0; step < 12; step++) {
@@ -118,10 +118,10 @@ TEST(fits_by_series_equal_fits_by_direct_sums) {
                      status);
     found += status == JS_OK;
     for (int j = 0; status == JS_OK && j < 2; j++) {
-      double variance = direct.robust.matrix[3 * j], model = direct.model.matrix[3 * j];
+      double variance = direct.robust.matrix[3 * j], model = direct.model_variance[3 * j];
       assert_near(series.coef[j], direct.coef[j], 1e-9 * sqrt(variance));
       assert_near(series.robust.matrix[3 * j], variance, 1e-9 * variance);
-      assert_near(series.model.matrix[3 * j], model, 1e-9 * model);
+      assert_near(series.model_variance[3 * j], model, 1e-9 * model);
     }
     js_joint_free(&series);
     js_joint_free(&direct);
@@ -131,7 +131,7 @@ TEST(fits_by_series_equal_fits_by_direct_sums) {
 }
 
 /* A detour to a steep gamma moves some rows' centres off their chords. */
-static void find_residuals(const sample *s, js_joint_options options, double detour, js_joint *joint) {
+static void find_residuals(const sample *s, js_score_options options, double detour, js_joint *joint) {
   js_equations *eq = &joint->score.equations;
   assert_ok(sample_fit(s, options, joint));
   eq->coef[0] = detour;
@@ -146,10 +146,10 @@ static void check_residuals(const sample *s, int isa, const double *coef, double
   const js_score *score = &series.score;
   find_residuals(s, options_at(coef, isa, JS_ROUTE_DIRECT), coef[0], &direct);
   find_residuals(s, options_at(coef, isa, JS_ROUTE_FASTEST), detour, &series);
-  assert_true(score->survivors.use_series);
+  assert_true(score->routes.taken == &js_series_route);
   for (size_t j = 0; j < 2; j++)
     for (size_t at = j * score->look.risk.stride, end = at + (size_t)score->look.risk.count; at < end; at++)
-      assert_near(score->survivors.residual[at], direct.score.survivors.residual[at],
+      assert_near(score->sums.residual[at], direct.score.sums.residual[at],
                   1e-9 * sqrt(direct.b[3 * j] / score->look.risk.events));
   js_joint_free(&series);
   js_joint_free(&direct);

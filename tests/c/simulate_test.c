@@ -4,7 +4,7 @@
 #include <gsl/gsl_integration.h>
 #include <string.h>
 
-#include "numeric/ruler.h"
+#include "numeric/band_index.h"
 #include "samples.h"
 
 static double hazard_at(double t, void *context) {
@@ -198,13 +198,13 @@ TEST(a_ruler_counts_as_a_scan_does) {
     for (int count = 1; count <= COUNT; count += 1 + count / 2) {
       for (int i = 0; i < count; i++)
         sorted[i] = (double[]){0.1 * i, exp(i), 1e-320 * i, 1e9 + floor(i / 3.0)}[kind];
-      js_ruler ruler = js_ruler_of(sorted, count, marks);
+      js_band_index bands = js_band_index_of(sorted, count, marks);
       for (int i = 0; i < 2 * count - 1; i++) {
         double x = i % 2 ? nextafter(sorted[i / 2 + 1], sorted[i / 2]) : sorted[i / 2];
         int expected = 0;
         while (expected < count && sorted[expected] <= x)
           expected++;
-        assert_int_equal(js_ruler_count_up_to(&ruler, x), expected);
+        assert_int_equal(js_band_count_up_to(&bands, x), expected);
       }
     }
 }

@@ -1,8 +1,8 @@
 -- Declares public functions. One declaration gives the checks, js.help and the manual's reference.
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 ---@class Declaration
 ---@field name string such as "js.fit" or "model:with"
@@ -13,7 +13,7 @@ local lists = require "jointseq.base.lists"
 ---@field run function takes the checked arguments, then the checked options
 
 ---@class Class
----@field kind Kind
+---@field schema Schema
 ---@field new fun(object: table): table
 ---@field method fun(declaration: Declaration): function
 
@@ -30,15 +30,15 @@ M.js = {}
 local function check_arguments(declaration, arguments, given)
   for i, argument in ipairs(arguments) do
     if given[i] == nil then given[i] = argument.default end
-    if given[i] ~= nil or not argument.optional then given[i] = kinds.check(argument[2], given[i], argument[1]) end
+    if given[i] ~= nil or not argument.optional then given[i] = schema.check(argument[2], given[i], argument[1]) end
   end
   local count = #arguments + (declaration.options and 1 or 0)
   for i = count + 1, given.n do
     if given[i] ~= nil then errors.fail("takes %s; got %d", format.count(count, "argument"), given.n) end
   end
   if declaration.options then
-    local options = given[count] == nil and {} or kinds.check(kinds.table, given[count], "the options")
-    given[count] = kinds.check_fields(declaration.options, options, "")
+    local options = given[count] == nil and {} or schema.check(schema.table, given[count], "the options")
+    given[count] = schema.check_fields(declaration.options, options, "")
   end
   given.n = count
 end
@@ -83,10 +83,10 @@ function M.class(name, describe)
   local methods = {}
   local metatable = { __name = name, __index = methods, __tostring = describe }
   local class =
-    { kind = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
+    { schema = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
   function class.new(object) return setmetatable(object, metatable) end
   function class.method(declaration)
-    local self = { "the object before the colon", class.kind }
+    local self = { "the object before the colon", class.schema }
     local method = wrap(declaration, lists.join({ self }, declaration.arguments or {}))
     methods[declaration.name:match(":(.*)")] = method
     return method

@@ -2,8 +2,8 @@
 local api = require "jointseq.base.api"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
@@ -24,7 +24,8 @@ local function entries(declaration, with_borrowed)
   local rows = {}
   local function add(fields, prefix)
     for _, field in ipairs(lists.filter(fields, function(each) return with_borrowed or not each.borrowed end)) do
-      local default = field.required and "required" or field.default ~= nil and format.value(field.default) or ""
+      local value = field.implied or field.default
+      local default = field.required and "required" or value ~= nil and format.value(value) or ""
       rows[#rows + 1] = { prefix .. field[1], field[2].text, default, field[3] }
       if field[2].fields then add(field[2].fields, prefix .. field[1] .. ".") end
     end
@@ -112,7 +113,7 @@ api.define {
   name = "js.help",
   summary = "Prints a function's options, or a list of all functions.",
   arguments = {
-    { "name", kinds.either(kinds.text, kinds.func), 'Such as "fit" or "design:bounds".', optional = true },
+    { "name", schema.either(schema.text, schema.func), 'Such as "fit" or "design:bounds".', optional = true },
   },
   run = function(name) io.stdout:write(M.text(name), "\n") end,
 }

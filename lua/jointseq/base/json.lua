@@ -1,7 +1,7 @@
 -- Writes JSON with sorted keys and numbers that round-trip. core.parse_json reads it.
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
@@ -22,7 +22,7 @@ end
 ---@return string
 local function encode(value, indent)
   if type(value) == "number" then
-    return kinds.is_finite(value) and format.exact(value) or quoted(format.exact(value))
+    return schema.is_finite(value) and format.exact(value) or quoted(format.exact(value))
   end
   if type(value) == "string" then return quoted(value) end
   if type(value) ~= "table" then return type(value) == "boolean" and tostring(value) or "null" end

@@ -87,6 +87,18 @@ function M.join(...)
   return result
 end
 
+---The first list, and then what the second adds to it.
+---@param first any[]
+---@param second any[]
+---@return any[]
+function M.union(first, second)
+  local result = M.join(first)
+  for _, value in ipairs(second) do
+    if not M.find(result, value) then result[#result + 1] = value end
+  end
+  return result
+end
+
 ---A new table with the fields of each argument; later ones win, and nils are passed over.
 ---@param ... table|false|nil
 ---@return table

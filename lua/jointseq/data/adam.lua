@@ -7,8 +7,8 @@ local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local sources = require "jointseq.data.source"
 local units = require "jointseq.data.units"
 
@@ -164,11 +164,11 @@ local function read_subjects(options)
   local times, time_column = follow_up(source, rows, start, options.follow_up == "dates")
   local censored = cells.numbers(source, censor_column, rows)
   for _, row in ipairs(rows) do
-    if not kinds.is_finite(start[row]) then source:refuse(row, source:need("STARTDT"), "is not a date") end
-    if not kinds.non_negative.test(times[row]) then
+    if not schema.is_finite(start[row]) then source:refuse(row, source:need("STARTDT"), "is not a date") end
+    if not schema.non_negative.test(times[row]) then
       source:refuse(row, time_column, "gives a missing or negative follow-up time")
     end
-    if not kinds.non_negative.test(censored[row]) then
+    if not schema.non_negative.test(censored[row]) then
       source:refuse(row, censor_column, "is neither 0 (an event) nor positive (censored)")
     end
     -- STARTDT is day 1, so the clock starts the day before.
@@ -188,7 +188,7 @@ local function check_study_days(assembly, m)
   for _, row in ipairs(column and m.rows or {}) do
     local subject, day = assembly.subject_of[m.ids[row]], core.text_number(m.source:cell(row, column), ".")
     local gap = subject and day and m.times[row] - assembly.lists.entry[subject] - day
-    gaps[#gaps + 1] = kinds.is_finite(gap) and gap or nil
+    gaps[#gaps + 1] = schema.is_finite(gap) and gap or nil
   end
   table.sort(gaps)
   local median = gaps[#gaps // 2 + 1] or 0
@@ -234,16 +234,16 @@ return api.define{
   summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes `transform`, `encoding`, `delimiter`, "
     .. "`decimal`, `date_order` and `member` as `js.read` does.",
   options = lists.join({
-    { "adtte", kinds.name, "The time-to-event data set.", required = true },
-    { "bds", kinds.name, "The data set of measurements.", required = true },
-    { "endpoint", kinds.name, "The PARAMCD in `adtte`, if it has several." },
-    { "biomarker", kinds.name, "The PARAMCD in `bds`, if it has several." },
-    { "treatment", kinds.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
-    { "codes", kinds.record(coding.arm_options), "The two arms to compare.", default = {} },
-    { "population", kinds.name, 'A flag in `adtte`, such as "SAFFL". Only subjects with Y are kept.' },
+    { "adtte", schema.name, "The time-to-event data set.", required = true },
+    { "bds", schema.name, "The data set of measurements.", required = true },
+    { "endpoint", schema.name, "The PARAMCD in `adtte`, if it has several." },
+    { "biomarker", schema.name, "The PARAMCD in `bds`, if it has several." },
+    { "treatment", schema.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
+    { "codes", schema.record(coding.arm_options), "The two arms to compare.", default = {} },
+    { "population", schema.name, 'A flag in `adtte`, such as "SAFFL". Only subjects with Y are kept.' },
     {
       "follow_up",
-      kinds.one_of("AVAL", "dates"),
+      schema.one_of("AVAL", "dates"),
       "AVAL, checked against any dates, or ADT - STARTDT + 1.",
       default = "AVAL",
     },

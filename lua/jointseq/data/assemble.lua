@@ -4,8 +4,8 @@ local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
 
 ---@class Assembly
@@ -21,21 +21,21 @@ Assembly.__index = Assembly
 
 local M = {}
 
-local BY_FILE = kinds.record(
-  lists.map({ "file", "subjects", "measurements", "adtte", "bds" }, function(name) return { name, kinds.name, "" } end)
+local BY_FILE = schema.record(
+  lists.map({ "file", "subjects", "measurements", "adtte", "bds" }, function(name) return { name, schema.name, "" } end)
 )
 
 ---Options that every reader has.
 ---@type Field[]
 M.options = {
-  { "transform", kinds.func, "Applied to each marker value, such as `math.log`." },
-  { "encoding", kinds.name, "Of text with no byte-order mark. Left out: UTF-8, or else Windows-1252." },
-  { "delimiter", kinds.one_of(",", ";", "\t", "|"), "Left out: the one that gives the header its columns." },
-  { "decimal", kinds.one_of(".", ","), "The decimal mark. Left out: the numbers must settle it." },
-  { "date_order", kinds.one_of("dmy", "mdy"), "Of dates such as 01/02/2014. Left out: the dates must settle it." },
+  { "transform", schema.func, "Applied to each marker value, such as `math.log`." },
+  { "encoding", schema.name, "Of text with no byte-order mark. Left out: UTF-8, or else Windows-1252." },
+  { "delimiter", schema.one_of(",", ";", "\t", "|"), "Left out: the one that gives the header its columns." },
+  { "decimal", schema.one_of(".", ","), "The decimal mark. Left out: the numbers must settle it." },
+  { "date_order", schema.one_of("dmy", "mdy"), "Of dates such as 01/02/2014. Left out: the dates must settle it." },
   {
     "member",
-    kinds.either(kinds.name, lists.merge(BY_FILE, { fields = false })),
+    schema.either(schema.name, lists.merge(BY_FILE, { fields = false })),
     "The data set to read from a SAS transport file that has several, or one for each file's option.",
   },
 }
@@ -101,7 +101,7 @@ end
 local function transformed(m, transform, row)
   local ok, value = pcall(transform, m.values[row])
   if not ok then m.source:refuse(row, m.value_column, "makes the transform fail: %s", errors.text(value)) end
-  if not kinds.is_finite(value) then
+  if not schema.is_finite(value) then
     m.source:refuse(row, m.value_column, "becomes %s under the transform, not a finite number", format.value(value))
   end
   return value
@@ -234,7 +234,7 @@ function Assembly:finish(used, measurements)
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
   local handle = core.trial(self.lists)
   self.lists = nil
-  local counts = core.census(handle)
+  local counts = core.counts(handle)
   if counts.repeated > 0 then
     self:warn(format.count(counts.repeated, "measurement") .. " on a repeated subject-day or time; all are used")
   end

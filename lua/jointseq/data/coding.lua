@@ -1,19 +1,19 @@
 -- Turns the codes for events and arms into 1 and 0.
 local cells = require "jointseq.data.cells"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
 M.YES, M.NO = { 1, "yes", "y", "true", "t" }, { 0, "no", "n", "false", "f" }
 
-local WHICH = kinds.record{ { "value", kinds.scalar, "" }, { "label", kinds.scalar, "" } }
-local CODE = kinds.either(kinds.scalar, {
+local WHICH = schema.record{ { "value", schema.scalar, "" }, { "label", schema.scalar, "" } }
+local CODE = schema.either(schema.scalar, {
   text = "`{ value = ... }` or `{ label = ... }`",
   test = function(code) return WHICH.test(code) and rawlen(code) == 0 and next(code) ~= nil end,
   clean = WHICH.clean,
 })
-local CODES = kinds.one_or_more(CODE, 1, 100)
+local CODES = schema.one_or_more(CODE, 1, 100)
 local CHOOSE_ARMS = "the column holds %s. Choose two with codes = { treated = ..., control = ... }"
 
 ---@type Field[]

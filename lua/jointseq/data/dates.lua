@@ -108,8 +108,8 @@ function M.text(days)
 end
 
 ---A date option. Its value stays text.
----@type Kind
-M.kind = {
+---@type Schema
+M.schema = {
   text = 'a date such as "2014-03-01"',
   test = function(value)
     if type(value) ~= "string" then return false end

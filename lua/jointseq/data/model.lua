@@ -3,9 +3,9 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
+local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
 
 local M = {}
@@ -14,32 +14,32 @@ local limits = core.limits
 local TERMS = limits.degree + 1
 local PAPER_EFFECTS = { mean = { 6, 3 }, sd = { 3.5, 2.5 } }
 local PAPER_VISITS = lists.build(25, function(j) return j <= 6 and (j - 1) / 20 or (j - 5) / 4 end)
-local RATES = kinds.list(kinds.non_negative, 1, limits.pieces)
-local DURATIONS = kinds.list(kinds.positive, 0, limits.pieces)
-local CORRELATION = kinds.between(-1, 1)
+local RATES = schema.list(schema.non_negative, 1, limits.pieces)
+local DURATIONS = schema.list(schema.positive, 0, limits.pieces)
+local CORRELATION = schema.between(-1, 1)
 
 M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct effect. "
   .. "The joint methods test that; Cox tests the total effect."
 
 ---@type Field[]
 M.options = {
-  { "gamma", kinds.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
+  { "gamma", schema.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
   {
     "eta",
-    kinds.number,
+    schema.number,
     "The log hazard ratio for treatment, given the marker. Benefit is negative.",
     default = -0.5,
   },
-  { "sigma2", kinds.non_negative, "The variance of measurement error.", default = 10 },
+  { "sigma2", schema.non_negative, "The variance of measurement error.", default = 10 },
   {
     "effects",
-    kinds.either(
-      kinds.record{
-        { "mean", kinds.list(kinds.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
-        { "sd", kinds.list(kinds.non_negative, 1, TERMS), "Their standard deviations." },
-        { "correlation", kinds.either(CORRELATION, kinds.symmetric(CORRELATION, TERMS)), "Left out: independent." },
+    schema.either(
+      schema.record{
+        { "mean", schema.list(schema.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
+        { "sd", schema.list(schema.non_negative, 1, TERMS), "Their standard deviations." },
+        { "correlation", schema.either(CORRELATION, schema.symmetric(CORRELATION, TERMS)), "Left out: independent." },
       },
-      kinds.func
+      schema.func
     ),
     "The law of a subject's path. A function takes a stream with the methods `uniform`, `normal` and "
       .. "`exponential`, and returns a list of coefficients.",
@@ -47,18 +47,18 @@ M.options = {
   },
   {
     "slope_effect",
-    kinds.number,
+    schema.number,
     "Added to treated subjects' slopes. If it is not 0, `eta` is only the direct effect.",
     default = 0,
   },
   {
     "hazard",
-    kinds.either(
-      kinds.positive,
-      kinds.record{
-        { "median", kinds.positive, "Scales the hazard so that a control on the mean path has this median survival." },
-        { "shape", kinds.between(0.05, 20), "Of a Weibull hazard." },
-        { "scale", kinds.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
+    schema.either(
+      schema.positive,
+      schema.record{
+        { "median", schema.positive, "Scales the hazard so that a control on the mean path has this median survival." },
+        { "shape", schema.between(0.05, 20), "Of a Weibull hazard." },
+        { "scale", schema.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
         { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
         { "durations", DURATIONS, "How long each rate but the last holds." },
       }
@@ -66,12 +66,12 @@ M.options = {
     "The baseline hazard, for a marker of 0. The default is 1 / 5.5.",
     default = 1 / 5.5,
   },
-  { "dropout", kinds.non_negative, "The rate of loss to follow-up.", default = 0.022 },
+  { "dropout", schema.non_negative, "The rate of loss to follow-up.", default = 0.022 },
   {
     "accrual",
-    kinds.either(
-      kinds.non_negative,
-      kinds.record{
+    schema.either(
+      schema.non_negative,
+      schema.record{
         { "rates", RATES, "Relative rates of entry.", required = true },
         { "durations", DURATIONS, "How long each holds.", required = true },
       }
@@ -79,17 +79,17 @@ M.options = {
     "The period over which entry is uniform, or a piecewise rate.",
     default = 2,
   },
-  { "allocation", kinds.probability, "The share that is treated.", default = 0.5 },
-  { "block", kinds.integer(2, 1000), "The size of permuted blocks. Left out: a coin toss for each subject." },
+  { "allocation", schema.probability, "The share that is treated.", default = 0.5 },
+  { "block", schema.integer(2, 1000), "The size of permuted blocks. Left out: a coin toss for each subject." },
   {
     "covariates",
-    kinds.list(
-      kinds.record{
-        { "name", kinds.name, "For `fit.covariates` and `fit.strata`.", required = true },
-        { "effect", kinds.number, "The log hazard ratio for a unit.", default = 0 },
-        { "probability", kinds.probability, "Of 1, for a binary covariate. The baseline hazard is that at 0." },
-        { "mean", kinds.number, "Of a normal covariate; 0 if left out. The baseline hazard is that at the mean." },
-        { "sd", kinds.positive, "Of a normal covariate; 1 if left out." },
+    schema.list(
+      schema.record{
+        { "name", schema.name, "For `fit.covariates` and `fit.strata`.", required = true },
+        { "effect", schema.number, "The log hazard ratio for a unit.", default = 0 },
+        { "probability", schema.probability, "Of 1, for a binary covariate. The baseline hazard is that at 0." },
+        { "mean", schema.number, "Of a normal covariate; 0 if left out. The baseline hazard is that at the mean." },
+        { "sd", schema.positive, "Of a normal covariate; 1 if left out." },
       },
       0,
       limits.covariates
@@ -99,12 +99,12 @@ M.options = {
   },
   {
     "visits",
-    kinds.list(kinds.number, 1, limits.visits, "rising"),
+    schema.list(schema.number, 1, limits.visits, "rising"),
     "Times since entry. The default is every 0.05 up to 0.25, then every 0.25 up to 5.",
     default = PAPER_VISITS,
   },
-  { "jitter", kinds.non_negative, "Visits after the first fall uniformly within this of their plan.", default = 0 },
-  { "missed", kinds.share, "The chance that a visit after the first is missed.", default = 0 },
+  { "jitter", schema.non_negative, "Visits after the first fall uniformly within this of their plan.", default = 0 },
+  { "missed", schema.share, "The chance that a visit after the first is missed.", default = 0 },
 }
 
 ---@param model table
@@ -120,15 +120,15 @@ local function describe(model)
 end
 
 local Model = api.class("model", describe)
-M.kind = Model.kind
+M.schema = Model.schema
 
 ---A model's fields are its options. They are checked at each use, as a script may have set one.
 ---@param model table
 ---@return table
 function M.checked(model)
-  local options = kinds.check_fields(M.options, model, "")
+  local options = schema.check_fields(M.options, model, "")
   if type(options.effects) == "table" then options.effects = lists.merge(PAPER_EFFECTS, options.effects) end
-  return kinds.check_fields(M.options, options, "")
+  return schema.check_fields(M.options, options, "")
 end
 
 ---@param model table
@@ -164,7 +164,7 @@ M.with = Model.method{
   end,
 }
 
-M.shares = kinds.list(kinds.probability, 1, limits.looks, "rising")
+M.shares = schema.list(schema.probability, 1, limits.looks, "rising")
 
 Model.method{
   name = "model:event_times",
@@ -175,9 +175,9 @@ Model.method{
 }
 
 ---@type Field
-M.n_option = { "n", kinds.integer(1, limits.subjects), "The number of subjects.", required = true }
+M.n_option = { "n", schema.integer(1, limits.subjects), "The number of subjects.", required = true }
 ---@type Field
-M.seed_option = { "seed", kinds.integer(), "Chooses the random streams.", default = 1 }
+M.seed_option = { "seed", schema.integer(), "Chooses the random streams.", default = 1 }
 
 ---@param spec table
 ---@param n integer
@@ -213,7 +213,7 @@ Model.method{
   options = {
     M.n_option,
     M.seed_option,
-    { "replicate", kinds.integer(1, limits.replicates), "Gives that trial of an experiment.", default = 1 },
+    { "replicate", schema.integer(1, limits.replicates), "Gives that trial of an experiment.", default = 1 },
   },
   returns = "data, as `js.read` does.",
   run = function(model, options) return M.simulate(M.spec(model), options) end,

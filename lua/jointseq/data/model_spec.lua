@@ -2,13 +2,13 @@
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
-local PATH = kinds.list(kinds.number, 1, core.limits.degree + 1)
+local PATH = schema.list(schema.number, 1, core.limits.degree + 1)
 local DRAWS_FOR_MEAN = 20000
 
 ---@param effects table
@@ -53,11 +53,11 @@ end
 ---@param effects function
 ---@return function draw, integer terms
 local function checked_draw(effects)
-  local terms = #kinds.check(PATH, effects(core.spare_stream()), "what the function effects returns")
+  local terms = #schema.check(PATH, effects(core.spare_stream()), "what the function effects returns")
   return function(stream)
     local path = effects(stream)
     for j = 1, terms + 1 do
-      if type(path) ~= "table" or kinds.is_finite(path[j]) ~= (j <= terms) then
+      if type(path) ~= "table" or schema.is_finite(path[j]) ~= (j <= terms) then
         errors.fail("the function effects must always return %d finite numbers; got %s", terms, format.value(path))
       end
     end
@@ -110,7 +110,7 @@ local function piecewise(pieces, name, open)
       open and ": one less than the rates, as the last rate goes on for ever" or ", as the rates have"
     )
   end
-  if not kinds.positive.test(lists.sum(pieces.rates)) then
+  if not schema.positive.test(lists.sum(pieces.rates)) then
     errors.fail("%s must have a positive, finite rate", name)
   end
   for j = 1, #pieces.rates do
@@ -125,7 +125,7 @@ local function accrual_density(accrual)
   if type(accrual) == "number" then return { start = { 0, accrual }, rate = { accrual > 0 and 1 / accrual or 1 } } end
   local pieces = piecewise(accrual, "accrual", false)
   local total = lists.sum(lists.map(accrual.rates, function(rate, j) return rate * accrual.durations[j] end))
-  if not kinds.positive.test(total) then errors.fail("accrual's rates and durations are too large or too small") end
+  if not schema.positive.test(total) then errors.fail("accrual's rates and durations are too large or too small") end
   pieces.rate = lists.map(accrual.rates, function(rate) return rate / total end)
   return pieces
 end

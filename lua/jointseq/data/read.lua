@@ -8,8 +8,8 @@ local csv = require "jointseq.output.csv"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local sources = require "jointseq.data.source"
 local units = require "jointseq.data.units"
 
@@ -209,35 +209,35 @@ end
 local SHARED = {
   {
     "columns",
-    kinds.record{
-      { "id", kinds.name, "The subject. Ids are text.", default = "id" },
-      { "time", kinds.name, "Follow-up since entry, or the date on which it ended.", default = "time" },
-      { "event", kinds.name, "Whether follow-up ended in the event.", default = "event" },
-      { "treatment", kinds.name, "The arm.", default = "treatment" },
-      { "entry", kinds.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
-      { "visit_time", kinds.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
-      { "value", kinds.name, "The marker.", default = "value" },
+    schema.record{
+      { "id", schema.name, "The subject. Ids are text.", default = "id" },
+      { "time", schema.name, "Follow-up since entry, or the date on which it ended.", default = "time" },
+      { "event", schema.name, "Whether follow-up ended in the event.", default = "event" },
+      { "treatment", schema.name, "The arm.", default = "treatment" },
+      { "entry", schema.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
+      { "visit_time", schema.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
+      { "value", schema.name, "The marker.", default = "value" },
     },
     "Column names. The subjects' other columns can be covariates or strata.",
     default = {},
   },
-  { "codes", kinds.record(lists.join(coding.event_options, coding.arm_options)), "What values mean.", default = {} },
+  { "codes", schema.record(lists.join(coding.event_options, coding.arm_options)), "What values mean.", default = {} },
   {
     "time_unit",
-    kinds.one_of("days", "weeks", "months", "years"),
+    schema.one_of("days", "weeks", "months", "years"),
     "The unit of times. Dates are turned into it; left out, into days.",
   },
   {
     "clock",
-    kinds.one_of("entry", "calendar"),
+    schema.one_of("entry", "calendar"),
     "What numeric follow-up and visit times count from. Left out: entry, unless they look like dates.",
   },
 }
 
 local READ_OPTIONS = lists.join({
-  { "file", kinds.name, "One file with a row for each visit." },
-  { "subjects", kinds.name, "Or a file with a row for each subject." },
-  { "measurements", kinds.name, "With `subjects`, a file with a row for each measurement. Cox needs none." },
+  { "file", schema.name, "One file with a row for each visit." },
+  { "subjects", schema.name, "Or a file with a row for each subject." },
+  { "measurements", schema.name, "With `subjects`, a file with a row for each measurement. Cox needs none." },
 }, SHARED, assemble.options)
 
 api.define{
@@ -248,7 +248,7 @@ api.define{
     .. "with `label`, `subjects` and `events`; `covariates`, the other columns' names; `left_out`, a list of "
     .. "`{ count, what, reason }`; `notes`; `warnings`; and `inputs`, a list of `{ name, bytes, sha256 }`.",
   run = function(options)
-    if kinds.exactly_one(options, { "file", "subjects" }) == "file" and options.measurements then
+    if schema.exactly_one(options, { "file", "subjects" }) == "file" and options.measurements then
       errors.fail("measurements goes with subjects, not with file")
     end
     return read(options, function(path, wanted, role) return sources.open(path, wanted, options, role) end)
@@ -260,7 +260,7 @@ api.define{
 ---@return table data
 function M.built_in(options)
   return read(
-    kinds.check_fields(READ_OPTIONS, options, ""),
+    schema.check_fields(READ_OPTIONS, options, ""),
     function(name, wanted) return sources.from_bytes(name, core.resource(name), wanted, {}) end
   )
 end
@@ -275,9 +275,9 @@ local function as_csv(rows, wanted, name)
   sources.check_size(name, name, rawlen(rows))
   if not lists.is_list(rows) then errors.fail("%s must be a list of rows; got %s", name, format.value(rows)) end
   for r = 1, rawlen(rows) do
-    for key, value in next, kinds.check(kinds.table, rawget(rows, r), ("%s[%d]"):format(name, r)) do
-      if not present[key] then present[kinds.check(kinds.name, key, ("a key of %s[%d]"):format(name, r))] = true end
-      if not kinds.scalar.test(value) then kinds.check(kinds.scalar, value, ("%s[%d].%s"):format(name, r, key)) end
+    for key, value in next, schema.check(schema.table, rawget(rows, r), ("%s[%d]"):format(name, r)) do
+      if not present[key] then present[schema.check(schema.name, key, ("a key of %s[%d]"):format(name, r))] = true end
+      if not schema.scalar.test(value) then schema.check(schema.scalar, value, ("%s[%d].%s"):format(name, r, key)) end
     end
   end
   return csv.text(rawlen(rows) == 0 and wanted or lists.keys(present), rows)
@@ -290,11 +290,11 @@ api.define{
   options = lists.join({
     {
       "subjects",
-      kinds.table,
+      schema.table,
       "A list of rows such as `{ id = 1, time = 2.5, event = 1, treatment = 0 }`.",
       required = true,
     },
-    { "measurements", kinds.table, "A list of rows such as `{ id = 1, visit_time = 0, value = 6.1 }`." },
+    { "measurements", schema.table, "A list of rows such as `{ id = 1, visit_time = 0, value = 6.1 }`." },
   }, api.borrowed(lists.join(SHARED, api.select(assemble.options, "transform", "date_order")))),
   returns = "data, as `js.read` does.",
   run = function(options)

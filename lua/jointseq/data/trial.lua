@@ -6,8 +6,8 @@ local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 ---@class LeftOut
 ---@field count integer
@@ -90,34 +90,34 @@ local function describe(data)
 end
 
 local Data = api.class("trial's data", describe)
-M.kind = Data.kind
+M.schema = Data.schema
 
 ---@param handle userdata
 ---@param about About
 ---@return table data
 function M.new(handle, about)
-  local census = core.census(handle)
-  local late = { count = census.late, what = "measurement", reason = "after the end of follow-up" }
-  local unmeasured = format.count(census.unmeasured, "subject") .. " with no measurement"
+  local counts = core.counts(handle)
+  local late = { count = counts.late, what = "measurement", reason = "after the end of follow-up" }
+  local unmeasured = format.count(counts.unmeasured, "subject") .. " with no measurement"
   local data = Data.new{
-    subjects = census.subjects,
-    events = census.events,
-    measurements = census.measurements,
+    subjects = counts.subjects,
+    events = counts.events,
+    measurements = counts.measurements,
     arms = {
       control = {
         label = about.labels.control or "control",
-        subjects = census.subjects - census.treated,
-        events = census.events - census.treated_events,
+        subjects = counts.subjects - counts.treated,
+        events = counts.events - counts.treated_events,
       },
       treated = {
         label = about.labels.treated or "treated",
-        subjects = census.treated,
-        events = census.treated_events,
+        subjects = counts.treated,
+        events = counts.treated_events,
       },
     },
     covariates = lists.join(about.covariates),
-    left_out = lists.join(about.left_out, { census.late > 0 and late or nil }),
-    notes = lists.join(about.notes, { census.unmeasured > 0 and unmeasured or nil }),
+    left_out = lists.join(about.left_out, { counts.late > 0 and late or nil }),
+    notes = lists.join(about.notes, { counts.unmeasured > 0 and unmeasured or nil }),
     warnings = lists.join(about.warnings),
     inputs = lists.join(about.inputs),
   }
@@ -158,11 +158,11 @@ end
 ---@return table data
 function M.cut(data, kind, value)
   local about, time, edge = M.about[data], value, "none"
-  local census = core.census(about.handle)
+  local counts = core.counts(about.handle)
   if kind == "date" then
     time, edge = date_cut(about, value)
   elseif kind == "events" then
-    if value > census.events then errors.fail("cannot cut at %d events: the data have %d", value, census.events) end
+    if value > counts.events then errors.fail("cannot cut at %d events: the data have %d", value, counts.events) end
     time, edge = core.event_calendar_time(about.handle, value), "events"
   end
   local handle, kept = core.cut(about.handle, time, edge)
@@ -170,13 +170,13 @@ function M.cut(data, kind, value)
     handle,
     lists.merge(about, {
       ids = lists.pick(about.ids, kept),
-      complete = about.complete and time >= (census.ends or 0) or false,
+      complete = about.complete and time >= (counts.ends or 0) or false,
       cut = {
         kind = kind,
         value = kind == "date" and dates.parse(value) or value,
         name = cut_name(kind, value),
         time = M.calendar_time(about, time),
-        data_ends = not about.complete and census.ends and M.calendar_time(about, census.ends) or nil,
+        data_ends = not about.complete and counts.ends and M.calendar_time(about, counts.ends) or nil,
       },
       covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
     })
@@ -187,13 +187,13 @@ Data.method{
   name = "data:cut",
   summary = "What was known at a calendar time. Give one of the options.",
   options = {
-    { "time", kinds.number, "Keeps those who entered before it. With dates, time runs from the first entry." },
-    { "events", kinds.integer(1, core.limits.subjects), "Cuts at this event, and includes it and any tied with it." },
-    { "date", dates.kind, "Cuts at the end of this day." },
+    { "time", schema.number, "Keeps those who entered before it. With dates, time runs from the first entry." },
+    { "events", schema.integer(1, core.limits.subjects), "Cuts at this event, and includes it and any tied with it." },
+    { "date", dates.schema, "Cuts at the end of this day." },
   },
   returns = "data.",
   run = function(data, options)
-    local kind = kinds.exactly_one(options, { "time", "events", "date" })
+    local kind = schema.exactly_one(options, { "time", "events", "date" })
     return M.cut(data, kind, options[kind])
   end,
 }
@@ -264,8 +264,8 @@ Data.method{
   name = "data:write",
   summary = "Writes the trial as two CSV files that `js.read` reads back. Marker values are the transformed ones.",
   options = {
-    { "subjects", kinds.name, "The file for subjects.", required = true },
-    { "measurements", kinds.name, "The file for measurements.", required = true },
+    { "subjects", schema.name, "The file for subjects.", required = true },
+    { "measurements", schema.name, "The file for measurements.", required = true },
   },
   run = function(data, options)
     if options.subjects == options.measurements then errors.fail("subjects and measurements must be two files") end

@@ -2,9 +2,9 @@
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local probabilities = require "jointseq.design.probabilities"
+local schema = require "jointseq.base.schema"
 local tidy = require "jointseq.output.tidy"
 
 local MEASURES = lists.join(
@@ -35,7 +35,7 @@ end
 return api.define{
   name = "js.compare",
   summary = "Several designs side by side: their information, errors, expected information and bounds.",
-  options = { { "designs", kinds.named(designs.kind), "The designs.", required = true } },
+  options = { { "designs", schema.named(designs.schema), "The designs.", required = true } },
   returns = "a table (see `js.table`) with a row for each `measure` and a column for each design.",
   run = function(options)
     local columns, values, settings, rows = { "measure" }, {}, {}, {}

@@ -5,9 +5,9 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local families = require "jointseq.design.families"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 local solve = require "jointseq.design.solve"
 local spending = require "jointseq.design.spending"
 
@@ -41,7 +41,7 @@ for _, boundary in ipairs{
   {
     "wang_tsiatis",
     "Wang and Tsiatis's bounds, `c * t ^ (shape - 1/2)`.",
-    { { "shape", kinds.between(-0.5, 1), "0 is O'Brien-Fleming, and 0.5 Pocock." } },
+    { { "shape", schema.between(-0.5, 1), "0 is O'Brien-Fleming, and 0.5 Pocock." } },
   },
 } do
   api.define{
@@ -60,32 +60,32 @@ end
 M.options = {
   {
     "looks",
-    kinds.either(kinds.integer(1, MOST_LOOKS), kinds.list(kinds.between(1e-6, 1), 1, MOST_LOOKS, "rising")),
+    schema.either(schema.integer(1, MOST_LOOKS), schema.list(schema.between(1e-6, 1), 1, MOST_LOOKS, "rising")),
     "A number of equally spaced looks, or information fractions that end in 1.",
     default = 5,
   },
   {
     "alpha",
-    kinds.number_where("a number from 1e-12 to below 0.5", function(x) return x >= 1e-12 and x < 0.5 end),
+    schema.number_where("a number from 1e-12 to below 0.5", function(x) return x >= 1e-12 and x < 0.5 end),
     "The type 1 error, over both sides if there are two. Left out: 0.025 a side.",
   },
-  { "beta", kinds.between(1e-6, 0.9), "The type 2 error at `delta`.", default = 0.1 },
-  { "delta", kinds.between(-100, 100), "The benefit to detect, as minus the log hazard ratio.", default = 0.5 },
+  { "beta", schema.between(1e-6, 0.9), "The type 2 error at `delta`.", default = 0.1 },
+  { "delta", schema.between(-100, 100), "The benefit to detect, as minus the log hazard ratio.", default = 0.5 },
   {
     "efficacy",
-    kinds.either(kinds.func, Boundary.kind),
+    schema.either(schema.func, Boundary.schema),
     "A `function(t, total)` that gives the cumulative alpha, or a boundary. Left out: `js.spending.power(2)`.",
   },
-  { "futility", kinds.either(kinds.func, kinds.absent), "The same for beta. Left out or false: no futility bound." },
-  { "binding", kinds.boolean, "Whether the efficacy bounds count on futility stops.", default = false },
-  { "sided", kinds.one_of(1, 2), "With 2, the bounds are symmetric and there is no futility bound.", default = 1 },
-  { "margin", kinds.between(-100, 100), "For non-inferiority: the log hazard ratio under the null.", default = 0 },
+  { "futility", schema.either(schema.func, schema.absent), "The same for beta. Left out or false: no futility bound." },
+  { "binding", schema.boolean, "Whether the efficacy bounds count on futility stops.", default = false },
+  { "sided", schema.one_of(1, 2), "With 2, the bounds are symmetric and there is no futility bound.", default = 1 },
+  { "margin", schema.between(-100, 100), "For non-inferiority: the log hazard ratio under the null.", default = 0 },
   {
     "max_information",
-    kinds.either(rule.information_kind, kinds.absent),
+    schema.either(rule.information_schema, schema.absent),
     "Left out or false: that which gives power 1 - beta.",
   },
-  { "spending_time", rule.spending_time_kind, "The t of each look. Left out: its information fraction." },
+  { "spending_time", rule.spending_time_schema, "The t of each look. Left out: its information fraction." },
 }
 
 local SETTINGS = lists.field(M.options, 1)
@@ -121,12 +121,12 @@ M.class = api.class(
     )
   end
 )
-M.kind = M.class.kind
+M.schema = M.class.schema
 
 ---A design whose settings a script has set by hand would show one thing and do another.
 ---@param design table
 ---@return table
-function M.kind.clean(design)
+function M.schema.clean(design)
   for _, name in ipairs(SETTINGS) do
     if not rawequal(rawget(design, name), made[design].settled[name]) then
       errors.fail("the design's %s was changed after it was made; use design:with{ %s = ... }", name, name)
@@ -209,10 +209,10 @@ M.with = M.class.method{
 
 ---@type Field[]
 M.look_options = {
-  { "information", kinds.list(rule.information_kind, 1, MOST_LOOKS), "At each look so far." },
-  { "covariance", rule.covariance_kind, "Or the covariance of the looks' estimates." },
-  { "final", kinds.boolean, "Declares the last of these looks final.", default = false },
-  { "spending_time", rule.spending_time_kind, "The t of each of these looks, if not the design's." },
+  { "information", schema.list(rule.information_schema, 1, MOST_LOOKS), "At each look so far." },
+  { "covariance", rule.covariance_schema, "Or the covariance of the looks' estimates." },
+  { "final", schema.boolean, "Declares the last of these looks final.", default = false },
+  { "spending_time", rule.spending_time_schema, "The t of each of these looks, if not the design's." },
 }
 
 ---@param design table

@@ -3,15 +3,15 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
 -- The range over which the tests check each quantile against its cdf.
-local SHAPE = kinds.between(1e-3, 1e6)
+local SHAPE = schema.between(1e-3, 1e6)
 
-local SCALE = { "scale", kinds.positive, "The scale.", default = 1 }
-local LOCATION = { "location", kinds.number, "The centre.", default = 0 }
+local SCALE = { "scale", schema.positive, "The scale.", default = 1 }
+local LOCATION = { "location", schema.number, "The centre.", default = 0 }
 local DF = { "df", SHAPE, "Degrees of freedom." }
 
 ---@param location number
@@ -24,8 +24,8 @@ local FAMILIES = {
   {
     "normal",
     {
-      { "mean", kinds.number, "The mean.", default = 0 },
-      { "sd", kinds.positive, "The standard deviation.", default = 1 },
+      { "mean", schema.number, "The mean.", default = 0 },
+      { "sd", schema.positive, "The standard deviation.", default = 1 },
     },
     gsl = located,
   },
@@ -47,8 +47,8 @@ local FAMILIES = {
   {
     "lognormal",
     {
-      { "meanlog", kinds.number, "The mean of the logarithm.", default = 0 },
-      { "sdlog", kinds.positive, "Its standard deviation.", default = 1 },
+      { "meanlog", schema.number, "The mean of the logarithm.", default = 0 },
+      { "sdlog", schema.positive, "Its standard deviation.", default = 1 },
     },
     least = 0,
   },
@@ -66,7 +66,7 @@ local function distribution(family, parameters, shift)
   end
   local function of_x(kind, below, above)
     return function(x)
-      x = kinds.check(kinds.extended, x, "x") - shift
+      x = schema.check(schema.extended, x, "x") - shift
       if x < least or x == -math.huge or x == least and kind ~= "density" then return below end
       return (x > most or x == math.huge) and above or call(kind, x)
     end
@@ -76,7 +76,7 @@ local function distribution(family, parameters, shift)
     survival = of_x("survival", 1, 0),
     density = of_x("density", 0, 0),
     quantile = function(p)
-      kinds.check(kinds.share, p, "p")
+      schema.check(schema.share, p, "p")
       return p == 0 and least or p == 1 and most or call("quantile", p) + shift
     end,
   }

@@ -2,9 +2,9 @@
 local dist = require "jointseq.design.distributions"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
+local schema = require "jointseq.base.schema"
 local family = require "jointseq.design.spending".family
 
 local M = {}
@@ -12,7 +12,7 @@ local M = {}
 M.power = family{
   name = "power",
   summary = "Kim and DeMets's `total * t ^ rho`.",
-  arguments = { { "rho", kinds.positive, "Larger values spend later." } },
+  arguments = { { "rho", schema.positive, "Larger values spend later." } },
   run = function(rho)
     return function(t, total) return total * t ^ rho end
   end,
@@ -21,7 +21,7 @@ M.power = family{
 family{
   name = "obrien_fleming",
   summary = "Lan and DeMets's function that resembles O'Brien and Fleming's bounds.",
-  arguments = { { "rho", kinds.positive, "Replaces t by `t ^ rho`.", optional = true } },
+  arguments = { { "rho", schema.positive, "Replaces t by `t ^ rho`.", optional = true } },
   run = function(rho)
     return function(t, total) return 2 * numeric.above(numeric.critical(total / 2) / t ^ ((rho or 1) / 2)) end
   end,
@@ -38,7 +38,7 @@ family{
 family{
   name = "hwang_shih_decani",
   summary = "Hwang, Shih and DeCani's `total * (1 - exp(-gamma t)) / (1 - exp(-gamma))`.",
-  arguments = { { "gamma", kinds.between(-40, 40), "-4 resembles O'Brien-Fleming, and 1 Pocock." } },
+  arguments = { { "gamma", schema.between(-40, 40), "-4 resembles O'Brien-Fleming, and 1 Pocock." } },
   run = function(gamma)
     return function(t, total)
       if math.abs(gamma) < 1e-5 then return total * t * (1 + gamma * (1 - t) / 2) end
@@ -50,7 +50,7 @@ family{
 family{
   name = "exponential",
   summary = "Anderson and Clark's `total ^ (t ^ -nu)`.",
-  arguments = { { "nu", kinds.positive, "0.8 resembles O'Brien-Fleming." } },
+  arguments = { { "nu", schema.positive, "0.8 resembles O'Brien-Fleming." } },
   run = function(nu)
     return function(t, total) return total ^ (t ^ -nu) end
   end,
@@ -66,10 +66,10 @@ family{
   name = "xi_gallo",
   summary = "Xi and Gallo's functions, whose bounds have a conditional error near gamma.",
   arguments = {
-    { "method", kinds.one_of(1, 2, 3), "Which of their three." },
+    { "method", schema.one_of(1, 2, 3), "Which of their three." },
     {
       "gamma",
-      kinds.probability,
+      schema.probability,
       "At least 0.5 for method 1. The others fall if it is too small, which is an error.",
     },
   },
@@ -82,12 +82,12 @@ family{
   end,
 }
 
-local POINT = kinds.list(kinds.probability, 2, 2)
+local POINT = schema.list(schema.probability, 2, 2)
 
 ---@type Field[]
 local TWO_PARAMETERS = {
-  { "a", kinds.either(kinds.number, POINT), "The first parameter, or a point `{ t, share of the total }`." },
-  { "b", kinds.either(kinds.positive, POINT), "The second parameter, or a later and higher point." },
+  { "a", schema.either(schema.number, POINT), "The first parameter, or a point `{ t, share of the total }`." },
+  { "b", schema.either(schema.positive, POINT), "The second parameter, or a later and higher point." },
 }
 
 ---Whether the arguments are two points that a rising curve can pass through.
@@ -145,7 +145,7 @@ end
 family{
   name = "t",
   summary = "`total * F(a + b F^-1(t))`, where F is Student's t.",
-  arguments = lists.join(TWO_PARAMETERS, { { "df", kinds.between(1, 1e6), "Degrees of freedom." } }),
+  arguments = lists.join(TWO_PARAMETERS, { { "df", schema.between(1, 1e6), "Degrees of freedom." } }),
   run = function(a, b, df) return line_through_quantiles(dist.t(df), a, b) end,
 }
 

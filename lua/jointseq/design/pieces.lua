@@ -1,8 +1,8 @@
 -- Spending functions made of given amounts, or of other spending functions.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 
 local M = {}
@@ -14,8 +14,8 @@ local ROUNDING = 1e-12
 
 ---@type Field[]
 local KNOTS = {
-  { "times", kinds.list(kinds.fraction, 1, 1000, "rising"), "Spending times." },
-  { "shares", kinds.list(kinds.share, 1, 1000, "never falling"), "The share of the total spent by each." },
+  { "times", schema.list(schema.fraction, 1, 1000, "rising"), "Spending times." },
+  { "shares", schema.list(schema.share, 1, 1000, "never falling"), "The share of the total spent by each." },
 }
 
 ---@param times number[]
@@ -68,7 +68,7 @@ family{
   arguments = {
     {
       "amounts",
-      kinds.list(kinds.non_negative, 1, core.limits.looks, "never falling"),
+      schema.list(schema.non_negative, 1, core.limits.looks, "never falling"),
       "Errors or shares; they are scaled so that the last is the total.",
     },
   },
@@ -90,9 +90,9 @@ local function over_range(name, summary, spend)
     name = name,
     summary = summary .. " All is spent from `to` on.",
     arguments = {
-      { "f", kinds.func, "A spending function." },
-      { "from", kinds.share, "Where the range starts." },
-      { "to", kinds.fraction, "Where it ends.", default = 1 },
+      { "f", schema.func, "A spending function." },
+      { "from", schema.share, "Where the range starts." },
+      { "to", schema.fraction, "Where it ends.", default = 1 },
     },
     run = function(f, from, to)
       if from >= to then errors.fail("from must be less than to; got %s and %s", from, to) end
@@ -123,8 +123,8 @@ family{
   name = "mix",
   summary = "A weighted mean of spending functions.",
   arguments = {
-    { "functions", kinds.list(kinds.func, 1, 100), "Spending functions." },
-    { "weights", kinds.list(kinds.positive, 1, 100), "Relative weights. Left out: equal.", optional = true },
+    { "functions", schema.list(schema.func, 1, 100), "Spending functions." },
+    { "weights", schema.list(schema.positive, 1, 100), "Relative weights. Left out: equal.", optional = true },
   },
   run = function(functions, weights)
     weights = weights or lists.map(functions, function() return 1 end)

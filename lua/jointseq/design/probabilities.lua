@@ -2,9 +2,9 @@
 local api = require "jointseq.base.api"
 local designs = require "jointseq.design.design"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 
 ---@param p { futility: number[], not_rejected: number[] }
 ---@return number[]|false
@@ -72,9 +72,9 @@ return designs.class.method{
   summary = "The chance of stopping at each look, for normal estimates. Without `information` or `covariance`, the "
     .. "looks are the planned ones.",
   options = lists.join({
-    { "effect", kinds.between(-1e3, 1e3), "The true benefit, as minus the log hazard ratio. Left out: `delta`." },
-    { "method", kinds.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
-    { "ignore_futility", kinds.boolean, "Goes on past futility bounds.", default = false },
+    { "effect", schema.between(-1e3, 1e3), "The true benefit, as minus the log hazard ratio. Left out: `delta`." },
+    { "method", schema.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
+    { "ignore_futility", schema.boolean, "Goes on past futility bounds.", default = false },
   }, designs.look_options),
   returns = "`efficacy`, `futility` and (if two-sided) `harm` by look; `not_rejected`, the part of `futility` that is "
     .. "only the end of the trial; `information`; `effect`; `power`, the chance of efficacy; `reject`, which adds "

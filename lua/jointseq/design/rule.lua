@@ -1,8 +1,8 @@
 -- The way from Lua to the monitoring rule in C, and the chances of crossing what it gives.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 
 ---@class Look
@@ -33,25 +33,24 @@ local spending = require "jointseq.design.spending"
 
 local M = {}
 
-M.method_kind = kinds.one_of("cox", 1, 2, 3)
-M.information_kind = kinds.between(1e-100, 1e100)
-M.covariance_kind = kinds.symmetric(kinds.either(kinds.number, kinds.absent), core.limits.looks)
-M.spending_time_kind = kinds.list(kinds.fraction, 1, core.limits.looks, "never falling")
+M.information_schema = schema.between(1e-100, 1e100)
+M.covariance_schema = schema.symmetric(schema.either(schema.number, schema.absent), core.limits.looks)
+M.spending_time_schema = schema.list(schema.fraction, 1, core.limits.looks, "never falling")
 
 ---Estimates with their information or covariance, as a script may give them.
 ---@type Field[]
 M.summary_options = {
   {
     "estimates",
-    kinds.list(kinds.either(kinds.between(-1e6, 1e6), kinds.absent), 1, core.limits.looks),
+    schema.list(schema.either(schema.between(-1e6, 1e6), schema.absent), 1, core.limits.looks),
     "The log hazard ratio at each look, or false where there is none.",
   },
   {
     "information",
-    kinds.list(kinds.either(M.information_kind, kinds.absent), 1, core.limits.looks),
+    schema.list(schema.either(M.information_schema, schema.absent), 1, core.limits.looks),
     "Of each estimate.",
   },
-  { "covariance", M.covariance_kind, "Or their covariance, without which methods 2 and 3 equal method 1." },
+  { "covariance", M.covariance_schema, "Or their covariance, without which methods 2 and 3 equal method 1." },
 }
 
 M.NOTES = {
@@ -62,12 +61,6 @@ M.NOTES = {
   indefinite = "the covariance matrix is not positive definite",
   no_variance = "the combined estimate has no positive variance",
 }
-
----@param method string|integer
----@return integer
-function M.method_number(method)
-  return method == "cox" and 0 or method --[[@as integer]]
-end
 
 ---@param design table
 ---@return boolean
@@ -103,7 +96,7 @@ function M.plan(design)
 end
 
 ---@param design table
----@param method string|integer
+---@param method integer
 ---@param count integer
 function M.check_count(design, method, count)
   if count > design.looks then
@@ -114,23 +107,24 @@ function M.check_count(design, method, count)
   end
 end
 
+---@param looks Look[]
+---@return Look[] with NaN for each missing covariance
+function M.for_kernel(looks)
+  return lists.map(looks, function(look)
+    return lists.merge(look, { covariance = lists.map(look.covariance, function(value) return value or 0 / 0 end) })
+  end)
+end
+
 ---@param design table
----@param method string|integer
+---@param method integer
 ---@param looks Look[]
 ---@return Verdict[]
 function M.judge(design, method, looks)
   M.check_count(design, method, #looks)
-  return core.monitor(
-    M.plan(design),
-    M.method_number(method),
-    lists.map(looks, function(look, k)
-      return lists.merge(
-        { spending_time = design.spending_time and design.spending_time[k] },
-        look,
-        { covariance = lists.map(look.covariance, function(value) return value or 0 / 0 end) }
-      )
-    end)
-  )
+  local timed = lists.map(looks, function(look, k)
+    return lists.merge({ spending_time = design.spending_time and design.spending_time[k] }, look)
+  end)
+  return core.monitor(M.plan(design), method, M.for_kernel(timed))
 end
 
 ---Information alone gives the canonical covariance.
@@ -141,10 +135,10 @@ local function covariance_row(summary, k)
   return lists.build(k, function(j)
     if summary.estimates and not (summary.estimates[j] and summary.estimates[k]) then return false end
     if not summary.covariance then
-      return 1 / kinds.check(M.information_kind, summary.information[k], ("information[%d]"):format(k))
+      return 1 / schema.check(M.information_schema, summary.information[k], ("information[%d]"):format(k))
     end
-    local kind = j == k and M.information_kind or kinds.number
-    return kinds.check(kind, summary.covariance[k][j], ("covariance[%d][%d]"):format(k, j))
+    local kind = j == k and M.information_schema or schema.number
+    return schema.check(kind, summary.covariance[k][j], ("covariance[%d][%d]"):format(k, j))
   end)
 end
 
@@ -153,7 +147,7 @@ end
 ---@param options { final: boolean?, spending_time: number[]?, ignore_futility: boolean? }
 ---@return Look[]
 function M.looks_from(summary, options)
-  local name = kinds.exactly_one(summary, { "information", "covariance" })
+  local name = schema.exactly_one(summary, { "information", "covariance" })
   local count, estimates = #summary[name], summary.estimates
   for other, list in pairs{ estimates = estimates, spending_time = options.spending_time } do
     if #list ~= count then errors.fail("%s has %d entries, but %s has %d", other, #list, name, count) end

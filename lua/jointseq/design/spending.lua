@@ -3,8 +3,8 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 ---The cumulative error at spending time t. `look` counts from 1, and few functions need it.
 ---@alias Spending fun(t: number, total: number, look: integer?): number
@@ -46,9 +46,9 @@ function M.family(declaration)
   declaration.run = function(...)
     local inside, looks = make(...)
     local function spending(t, total, look)
-      if type(t) ~= "number" or t ~= t then kinds.check(kinds.extended, t, "t") end
+      if type(t) ~= "number" or t ~= t then schema.check(schema.extended, t, "t") end
       local is_fraction = type(total) == "number" and total > 0 and total <= 1 -- spelt out: simulations wait on this
-      if not is_fraction then kinds.check(kinds.fraction, total, "the total") end
+      if not is_fraction then schema.check(schema.fraction, total, "the total") end
       if t <= 0 then return 0 end
       return t >= 1 and total or inside(t, total, look)
     end

@@ -4,8 +4,8 @@ local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 local Tuned = api.class(
   "tuned design",
@@ -32,10 +32,10 @@ local function penalised(options, best)
       outside = outside + math.max(0, (options.lower or x)[j] - value, value - (options.upper or x)[j])
     end
     if outside > 0 then return INFEASIBLE * INFEASIBLE * (1 + outside) end
-    local design = kinds.check(designs.kind, options.design(table.unpack(x)), "what the function design returns")
-    local excess = options.constraint and kinds.check(kinds.number, options.constraint(design), "the constraint") or 0
+    local design = schema.check(designs.schema, options.design(table.unpack(x)), "what the function design returns")
+    local excess = options.constraint and schema.check(schema.number, options.constraint(design), "the constraint") or 0
     if excess > 0 then return INFEASIBLE * (1 + excess) end
-    local value = kinds.check(kinds.number, options.objective(design), "the objective")
+    local value = schema.check(schema.number, options.objective(design), "the objective")
     if value < best.objective then
       best.objective, best.parameters, best.design = value, x, design
     end
@@ -61,15 +61,15 @@ local function tune(options)
   return errors.fail("the search did not converge; give lower and upper limits, or another start")
 end
 
-local PARAMETERS = kinds.list(kinds.number, 1, 20)
+local PARAMETERS = schema.list(schema.number, 1, 20)
 
 return api.define{
   name = "js.tune",
   summary = "Finds the parameters whose design minimises an objective. The search is Nelder and Mead's, and local.",
   options = {
-    { "design", kinds.func, "Takes the parameters as arguments, and returns a design.", required = true },
-    { "objective", kinds.func, "Takes a design, and returns the number to minimise.", required = true },
-    { "constraint", kinds.func, "Takes a design, and returns a number that must be at most 0." },
+    { "design", schema.func, "Takes the parameters as arguments, and returns a design.", required = true },
+    { "objective", schema.func, "Takes a design, and returns the number to minimise.", required = true },
+    { "constraint", schema.func, "Takes a design, and returns a number that must be at most 0." },
     { "start", PARAMETERS, "The first guess.", required = true },
     { "lower", PARAMETERS, "The least value of each parameter." },
     { "upper", PARAMETERS, "The greatest value of each." },

@@ -2,9 +2,10 @@
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 local M = {}
 
@@ -18,22 +19,6 @@ local function back_by_key(link)
   return values
 end
 
----@param earlier Link
----@param later table<string, number>
----@return number covariance, integer unmatched
-local function between(earlier, later)
-  local sum, unmatched = 0.0, 0
-  for i, key in ipairs(earlier.keys) do
-    local back = later[tostring(key)]
-    if back then
-      sum = sum + earlier.ahead[i] * back
-    else
-      unmatched = unmatched + 1
-    end
-  end
-  return sum, unmatched
-end
-
 ---The covariance of look k with each look up to it.
 ---@param links (Link|false)[]
 ---@param k integer
@@ -43,10 +28,13 @@ function M.row(links, k)
   local later = link and back_by_key(link)
   return lists.build(k, function(j)
     if not (link and links[j]) then return false end
-    if j == k or link.kind == "cox" then return link.variance end
-    local covariance, unmatched = between(links[j], later)
-    if unmatched == #links[j].keys then errors.fail("looks %d and %d have no subject id in common", j, k) end
-    return covariance
+    local keys, matched = j < k and links[j].keys or {}, false
+    local backs = lists.map(keys, function(key)
+      matched = matched or later[tostring(key)]
+      return later[tostring(key)] or 0
+    end)
+    if keys[1] and not matched then errors.fail("looks %d and %d have no subject id in common", j, k) end
+    return core.covariance(keys[1] and links[j].ahead or {}, backs, link.variance)
   end)
 end
 
@@ -65,16 +53,19 @@ M.of_fits = api.define{
   arguments = {
     {
       "fits",
-      kinds.list(fits.kind, 1, core.limits.looks),
-      "In order of time; all Cox, or all joint with the same variance.",
+      schema.list(fits.schema, 1, core.limits.looks),
+      "In order of time; all with the same estimator, effect and variance.",
     },
   },
   returns = "a matrix, as a list of rows.",
   run = function(list)
-    local links = lists.pick(fits.links, list)
-    return M.symmetric(lists.map(links, function(link, k)
-      if link.kind ~= links[1].kind then
-        errors.fail("fits must be of one kind; fits[1] is '%s' and fits[%d] is '%s'", links[1].kind, k, link.kind)
+    local links = lists.field(lists.pick(fits.sources, list), "link")
+    local kinds = lists.map(lists.pick(fits.sources, list), function(source)
+      return ("%s, %s, %s"):format(source.options.estimator, estimators.effect(source.options), source.options.variance)
+    end)
+    return M.symmetric(lists.map(kinds, function(kind, k)
+      if kind ~= kinds[1] then
+        errors.fail("fits must be of one kind; fits[1] is '%s' and fits[%d] is '%s'", kinds[1], k, kind)
       end
       return M.row(links, k)
     end))

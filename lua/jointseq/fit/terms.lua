@@ -123,9 +123,10 @@ local function count_strata(terms, columns, events)
 end
 
 ---@param about About
----@param options { covariates: string[], strata: string[] }
+---@param options FitOptions
 ---@return Terms
 return function(about, options)
+  options = { covariates = options.covariates or {}, strata = options.strata or {} }
   local terms = { names = {}, covariates = {}, left_out = {}, warnings = {} }
   local columns = lists.map(options.covariates, function(name) return about.covariate(name) end)
   local strata = lists.map(options.strata, function(name) return about.covariate(name, true) end)

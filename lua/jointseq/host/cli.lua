@@ -2,8 +2,8 @@
 local cluster = require "jointseq.study.cluster"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local script = require "jointseq.host.script"
 local settings = require "jointseq.base.settings"
 
@@ -36,12 +36,12 @@ Options:
 
 -- For each flag, the kind of its value, or false if it has none.
 local GLOBAL = {
-  ["--threads"] = kinds.integer(1, core.limits.threads),
+  ["--threads"] = schema.integer(1, core.limits.threads),
   ["--sandbox"] = false,
-  ["--allow"] = kinds.name,
-  ["--memory"] = kinds.integer(16, 1 << 30),
-  ["--time"] = kinds.between(0.01, 1e8),
-  ["-e"] = kinds.text,
+  ["--allow"] = schema.name,
+  ["--memory"] = schema.integer(16, 1 << 30),
+  ["--time"] = schema.between(0.01, 1e8),
+  ["-e"] = schema.text,
   ["--version"] = false,
   ["--help"] = false,
   ["-h"] = false,
@@ -51,7 +51,7 @@ local REPEATED = { allow = true, e = true }
 ---Reads flags from place `at` on, up to the first other word or (`to_end`) throughout.
 ---@param words string[]
 ---@param at integer
----@param flags table<string, Kind|false>
+---@param flags table<string, Schema|false>
 ---@param options table filled in
 ---@param to_end boolean?
 ---@return integer at, string[] others
@@ -74,7 +74,7 @@ local function parse(words, at, flags, options, to_end)
       if kind and not value then
         value, at = words[at] or errors.fail("%s needs %s", flag, kind.text), at + 1
       end
-      value = not kind or kinds.check(kind, not kind.test(value) and tonumber(value) or value, flag)
+      value = not kind or schema.check(kind, not kind.test(value) and tonumber(value) or value, flag)
       options[name] = REPEATED[name] and lists.join(options[name] or {}, { value }) or value
     end
   end
@@ -84,11 +84,13 @@ end
 ---@type table<string, { flags: table, run: fun(words: string[], options: table, host: table): integer? }>
 local COMMANDS = {
   test = {
-    flags = { ["--filter"] = kinds.text, ["--format"] = kinds.name, ["--output"] = kinds.name, ["--update"] = false },
+    flags = {
+      ["--filter"] = schema.text, ["--format"] = schema.name, ["--output"] = schema.name, ["--update"] = false,
+    },
     run = function(paths, options, host) return require "jointseq.testing.runner"(paths, options, host) end,
   },
   validate = {
-    flags = { ["--output"] = kinds.name, ["--data"] = kinds.name, ["--cases"] = kinds.name },
+    flags = { ["--output"] = schema.name, ["--data"] = schema.name, ["--cases"] = schema.name },
     run = function(words, options)
       if words[1] then errors.fail("validate takes only options; got '%s'", words[1]) end
       return require "jointseq.validation.validate"(options)

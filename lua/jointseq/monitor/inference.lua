@@ -8,14 +8,14 @@ local rule = require "jointseq.design.rule"
 ---What js.monitor knows of a trial.
 ---@class Course
 ---@field design table
----@field method string|integer
+---@field analysis Analysis
+---@field method integer
 ---@field looks Held[]
 ---@field verdicts Verdict[]
 ---@field covariance (number|false)[][]
 ---@field ignore_futility boolean
 ---@field data table? of the last look that was asked for
 ---@field later_looks integer in the record, after these
----@field fit table the options of the fits
 
 local M = {}
 

@@ -5,10 +5,10 @@ local errors = require "jointseq.base.errors"
 local exports = require "jointseq.monitor.exports"
 local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rosters = require "jointseq.monitor.roster"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
 
 ---One call's progress through the looks that it asks for.
@@ -36,7 +36,7 @@ local function requests(options)
       return function() return data end
     end)
   end
-  local name = kinds.exactly_one(options.at, { "times", "events", "dates" }, "in at, ")
+  local name = schema.exactly_one(options.at, { "times", "events", "dates" }, "in at, ")
   local values = options.at[name]
   if #all > 1 and #all ~= #values then
     errors.fail("at.%s must have an entry for each of the %d data sets; got %d", name, #all, #values)
@@ -86,7 +86,7 @@ end
 ---@return integer
 function Meeting:hold(export)
   local held, options, data, cut = self.held, self.options, export.data, export.cut
-  rule.check_count(options.design, options.method, #held + 1)
+  rule.check_count(options.design, options.analysis.method, #held + 1)
   local look = {
     at = cut and cut.name,
     cut = cut and { kind = cut.kind, value = cut.value, time = cut.time },
@@ -97,9 +97,9 @@ function Meeting:hold(export)
     data_warnings = { export.roster and exports.overrun(export) },
   }
   if held[1] and export.roster then self:review(export, look) end
-  look.fit, look.reason = (options.method == "cox" and fits.cox or fits.joint)(data, options.fit)
+  look.fit, look.reason = fits.run(data, options.analysis.fit, options.design.margin)
   if look.fit then
-    look.estimate, look.link = look.fit.eta, fits.links[look.fit]
+    look.estimate, look.link = look.fit.eta, fits.sources[look.fit].link
     look.warnings = lists.join(look.fit.warnings)
   end
   held[#held + 1] = look
@@ -168,7 +168,8 @@ end
 ---@param data Data
 ---@return Export
 function Meeting:export_of(data)
-  local about, names = trial.about[data], lists.join(self.options.fit.covariates, self.options.fit.strata)
+  local about, fit = trial.about[data], self.options.analysis.fit
+  local names = lists.join(fit.covariates or {}, fit.strata or {})
   local complete = about.simulated and about.cut and not about.cut.data_ends
   local export = { data = data, cut = about.cut, complete = complete, roster = rosters.of(data, names) }
   for _, look in ipairs(self.held) do
@@ -233,7 +234,7 @@ end
 ---@return Meeting
 function M.gather(held, options)
   local meeting = setmetatable({ held = held, options = options, places = {}, look = 0, warnings = {} }, Meeting)
-  local from_data = kinds.exactly_one(options, { "data", "estimates" }) == "data"
+  local from_data = schema.exactly_one(options, { "data", "estimates" }) == "data"
   if from_data and (options.information or options.covariance) then
     errors.fail("information and covariance go with estimates, not with data")
   end

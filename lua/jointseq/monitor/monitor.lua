@@ -1,4 +1,5 @@
 -- js.monitor: applies a design to a trial's looks.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local covariance = require "jointseq.fit.covariance"
@@ -6,13 +7,12 @@ local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
-local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local looks = require "jointseq.monitor.looks"
 local record = require "jointseq.monitor.record"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
 local trial = require "jointseq.data.trial"
 
@@ -26,7 +26,8 @@ local EARLY_END = 0.8
 ---@field data Data[]?
 ---@field at table<string, any[]>?
 ---@field method string|integer
----@field fit FitOptions
+---@field fit table<string, any> as given
+---@field analysis Analysis
 ---@field final boolean
 ---@field spending_time number[]?
 ---@field ignore_futility boolean
@@ -41,7 +42,7 @@ local function judge(held, options)
   for _, look in ipairs(held) do
     look.ignore_futility = look.overruled or options.ignore_futility
   end
-  local verdicts, overruled = rule.judge(options.design, options.method, held), false
+  local verdicts, overruled = rule.judge(options.design, options.analysis.method, held), false
   for k, verdict in ipairs(verdicts) do
     if verdict.stops then break end
     if verdict.outcome == "overruled" and not held[k].overruled then
@@ -96,6 +97,7 @@ end
 ---@param options MonitorOptions
 ---@return Status
 local function monitor(options)
+  options.analysis = analyses.resolve({ options.method }, options.fit)[1]
   local _ <close> = options.record and files.lock(options.record)
   local settings = options.record and record.settings(options)
   local all = options.record and record.load(options.record, settings) or {}
@@ -104,8 +106,8 @@ local function monitor(options)
   local verdicts, overruled = judge(held, options)
   local course = {
     design = options.design,
-    method = options.method,
-    fit = options.fit,
+    analysis = options.analysis,
+    method = options.analysis.method,
     looks = held,
     later_looks = #all - #held,
     verdicts = verdicts,
@@ -125,11 +127,11 @@ end
 
 local ACCEPT = {
   text = "a table of reasons by look",
-  test = kinds.table.test,
+  test = schema.table.test,
   clean = function(reasons, path)
     for k, reason in next, reasons do
-      kinds.check(kinds.integer(2, MOST_LOOKS), k, "a key of " .. path)
-      kinds.check(kinds.name, reason, ("%s[%d]"):format(path, k))
+      schema.check(schema.integer(2, MOST_LOOKS), k, "a key of " .. path)
+      schema.check(schema.name, reason, ("%s[%d]"):format(path, k))
     end
     return lists.merge(reasons)
   end,
@@ -140,29 +142,34 @@ return api.define{
   summary = "Tests a trial at each look, from its data or from summaries. See [monitoring](methods.md#monitoring).",
   options = lists.join(
     {
-      { "design", designs.kind, "From `js.design`.", required = true },
-      { "data", kinds.one_or_more(trial.kind, 1, MOST_LOOKS), "The trial, or a separate export for each look." },
+      { "design", designs.schema, "From `js.design`.", required = true },
+      { "data", schema.one_or_more(trial.schema, 1, MOST_LOOKS), "The trial, or a separate export for each look." },
       {
         "at",
-        kinds.record{
-          { "times", kinds.list(kinds.number, 1, MOST_LOOKS, "rising"), "Calendar times." },
+        schema.record{
+          { "times", schema.list(schema.number, 1, MOST_LOOKS, "rising"), "Calendar times." },
           {
             "events",
-            kinds.list(kinds.integer(1, core.limits.subjects), 1, MOST_LOOKS, "rising"),
+            schema.list(schema.integer(1, core.limits.subjects), 1, MOST_LOOKS, "rising"),
             "Or numbers of events.",
           },
-          { "dates", kinds.list(dates.kind, 1, MOST_LOOKS), "Or dates." },
+          { "dates", schema.list(dates.schema, 1, MOST_LOOKS), "Or dates." },
         },
         "Where to cut the data. Left out: each export is a look, whole.",
       },
     },
     rule.summary_options,
     {
-      { "method", rule.method_kind, "The analysis.", default = 1 },
-      fits.fit_option,
+      {
+        "method",
+        analyses.method_schema,
+        "The paper's method. An estimator's name stands for method 1 with it.",
+        default = 1,
+      },
+      analyses.fit_option,
       {
         "ignore_futility",
-        kinds.boolean,
+        schema.boolean,
         "Goes on past futility bounds, as a committee may. The record keeps each such choice.",
         default = false,
       },
@@ -174,7 +181,7 @@ return api.define{
       },
       {
         "record",
-        kinds.name,
+        schema.name,
         "A JSON file of the looks held so far. New looks are added; the rest stand as recorded.",
       },
     },
@@ -182,7 +189,8 @@ return api.define{
   ),
   returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"); `outcome`, '
     .. 'which is "not_rejected" or "no_estimate" where "futility" is only the end of the trial; `stopped_at`, '
-    .. "`covariance`, `warnings`, `method`, `design`, `looks`, and the number of `later_looks` in the record. A look "
+    .. "`covariance`, `warnings`, `method`, `design`, `looks`, the number of `later_looks` in the record, and "
+    .. "from data the `estimator` and its `effect`. A look "
     .. 'has `decision` (also "skipped"), `outcome` (also "overruled"), `reason`, `final`, `estimate`, `hazard_ratio`, '
     .. "`information`, `z`, `upper` and `lower` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
     .. "`subjects`, `events` and (unless recorded earlier) `fit`.",

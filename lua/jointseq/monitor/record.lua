@@ -1,10 +1,10 @@
 -- The monitoring record: what each look found and used, so that the next can go on from it.
+local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
-local fits = require "jointseq.fit.fit"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
 local stored = require "jointseq.base.stored"
@@ -50,7 +50,7 @@ function M.settings(options)
   return {
     design = designs.settings(options.design, true),
     method = options.method,
-    fit = options.fit,
+    fit = analyses.stored(options.fit),
     source = options.data and "data" or "summaries",
   }
 end
@@ -62,7 +62,7 @@ function M.load(path, settings)
   local record = FORMAT:load(path)
   if not record then return {} end
   stored.add_defaults(record.settings.design, designs.options)
-  stored.add_defaults(record.settings.fit, fits.options)
+  record.settings.fit = analyses.stored(record.settings.fit)
   local change = difference(settings, record.settings, { relative = 1e-7, absolute = 1e-14 })
   if change then
     local role, point = change.path:match("^design%.(%a+y)%[(%d+)%]$")

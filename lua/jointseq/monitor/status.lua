@@ -1,12 +1,14 @@
 -- What js.monitor returns: the looks, the decision in words, and inference on request.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local inference = require "jointseq.monitor.inference"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 
 ---@class Status
 ---@field decision string
@@ -23,12 +25,6 @@ local M = {}
 
 ---@type table<table, Course>
 M.courses = api.private("a status")
-
----@param method string|integer
----@return string
-function M.method_name(method)
-  return method == "cox" and "Cox" or type(method) == "number" and "method " .. method or method
-end
 
 ---The decision, as one plain sentence.
 ---@param status table
@@ -98,15 +94,17 @@ function M.notes(status)
 end
 
 local Status = api.class("status", function(status)
+  local course = M.courses[status]
   local lines = {
-    ("Monitoring by %s. %s"):format(M.method_name(status.method), M.sentence(status)),
+    ("Monitoring by %s. %s"):format(analyses.words(course.analysis), M.sentence(status)),
     format.aligned(M.rows(status)),
+    course.data and ("The hazard ratio is %s."):format(estimators.EFFECT_WORDS[status.effect]),
   }
   format.append(lines, "Note: ", M.notes(status))
   format.append(lines, "Warning: ", status.warnings)
   return table.concat(lines, "\n")
 end)
-M.kind = Status.kind
+M.schema = Status.schema
 
 ---@param held Held
 ---@param verdict Verdict
@@ -141,7 +139,9 @@ function M.new(course, warnings)
     decision = "continue",
     outcome = "continue",
     later_looks = course.later_looks,
-    method = course.method,
+    method = course.analysis.name,
+    estimator = course.data and course.analysis.fit.estimator,
+    effect = course.data and estimators.effect(course.analysis.fit),
     design = course.design,
     looks = {},
     warnings = warnings,
@@ -200,8 +200,8 @@ M.interim = Status.method{
   name = "status:interim",
   summary = "The repeated confidence interval at a look, and the chance of going on to stop for efficacy.",
   options = {
-    { "look", kinds.integer(1, core.limits.looks), "Left out: the last that was tested, up to any stop." },
-    { "effect", kinds.between(-1e3, 1e3), "The benefit for `conditional_power`. Left out: the design's `delta`." },
+    { "look", schema.integer(1, core.limits.looks), "Left out: the last that was tested, up to any stop." },
+    { "effect", schema.between(-1e3, 1e3), "The benefit for `conditional_power`. Left out: the design's `delta`." },
   },
   returns = "`look`, `level`, `interval` (log hazard ratio) and `hazard_ratio_interval`; and, unless no look can "
     .. "follow, `effect`, `conditional_power`, `conditional_power_at_estimate` and `predictive_power`.",
@@ -238,7 +238,7 @@ local Adjusted = api.class(
 M.adjusted = Status.method{
   name = "status:adjusted",
   summary = "Inference after a stop, by the stagewise ordering.",
-  options = { { "level", kinds.between(0.5, 0.999999), "Of the two-sided interval. Left out: that of the test." } },
+  options = { { "level", schema.between(0.5, 0.999999), "Of the two-sided interval. Left out: that of the test." } },
   returns = "`look`; `p`, with as many sides (`sided`) as the design; the median-unbiased `estimate` and "
     .. "`hazard_ratio`; `level`, `interval` and `hazard_ratio_interval`.",
   run = function(status, options)

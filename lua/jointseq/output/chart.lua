@@ -1,7 +1,7 @@
 -- Line charts as SVG.
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 local element = require "jointseq.output.markup".element
 
 ---@class Series
@@ -40,7 +40,7 @@ local function extent(chart, axis)
   local low, high = chart[axis .. "_from"] or math.huge, chart[axis .. "_to"] or -math.huge
   for _, series in ipairs(chart.series) do
     for i, value in ipairs(series.faint and {} or series[axis]) do
-      if kinds.is_finite(series.y[i]) then
+      if schema.is_finite(series.y[i]) then
         low, high = math.min(low, value), math.max(high, value)
       end
     end
@@ -108,7 +108,7 @@ end
 local function draw(series, x, y)
   local points = {}
   for i, value in ipairs(series.y) do
-    points[#points + 1] = kinds.is_finite(value) and { x(series.x[i]), y(value) } or nil
+    points[#points + 1] = schema.is_finite(value) and { x(series.x[i]), y(value) } or nil
   end
   return stroke(series, points)
 end

@@ -3,9 +3,9 @@ local api = require "jointseq.base.api"
 local chart = require "jointseq.output.chart"
 local designs = require "jointseq.design.design"
 local files = require "jointseq.base.files"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local probabilities = require "jointseq.design.probabilities"
+local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local statuses = require "jointseq.monitor.status"
 
@@ -14,11 +14,11 @@ local M = {}
 local POINTS = 200
 
 ---One value, or several with or without names, as a list of { name, value }.
----@param entry Kind
----@return Kind
+---@param entry Schema
+---@return Schema
 local function several(entry)
-  local many = kinds.named(entry)
-  return lists.merge(kinds.either(entry, many), {
+  local many = schema.named(entry)
+  return lists.merge(schema.either(entry, many), {
     text = entry.text .. ", or a list or a table by name of them",
     clean = function(value, path) return many.clean(entry.test(value) and { value } or value, path) end,
   })
@@ -42,7 +42,7 @@ local function define(name, summary, options, make)
     returns = "the SVG as text.",
     options = lists.join(
       options,
-      { { "title", kinds.text, "Replaces the plot's own." }, { "file", kinds.name, "Where to write the SVG." } }
+      { { "title", schema.text, "Replaces the plot's own." }, { "file", schema.name, "Where to write the SVG." } }
     ),
     run = function(given)
       local svg = chart(lists.merge(make(given), { title = given.title })).markup
@@ -77,13 +77,13 @@ function M.path(status)
   }
 end
 
-local DESIGNS = { "designs", several(designs.kind), "The designs." }
+local DESIGNS = { "designs", several(designs.schema), "The designs." }
 
 define("bounds", "Plots designs' bounds, or a monitored trial's z against its bounds.", {
   DESIGNS,
-  { "status", statuses.kind, "Or the result of `js.monitor`." },
+  { "status", statuses.schema, "Or the result of `js.monitor`." },
 }, function(options)
-  if kinds.exactly_one(options, { "designs", "status" }) == "status" then return M.path(options.status) end
+  if schema.exactly_one(options, { "designs", "status" }) == "status" then return M.path(options.status) end
   local series = {}
   for i, each in ipairs(options.designs) do
     local design = each.value
@@ -101,8 +101,8 @@ define("bounds", "Plots designs' bounds, or a monitored trial's z against its bo
 end)
 
 define("spending", "Plots spending functions.", {
-  { "functions", several(kinds.func), "The spending functions.", required = true },
-  { "total", kinds.probability, "The error to spend.", default = 0.025 },
+  { "functions", several(schema.func), "The spending functions.", required = true },
+  { "total", schema.probability, "The error to spend.", default = 0.025 },
 }, function(options)
   local t = lists.build(POINTS + 1, function(i) return (i - 1) / POINTS end)
   return {
@@ -126,7 +126,7 @@ define("power", "Plots designs' power against the effect.", {
   lists.merge(DESIGNS, { required = true }),
   {
     "effects",
-    kinds.list(kinds.between(-1e3, 1e3), 2, 1000, "rising"),
+    schema.list(schema.between(-1e3, 1e3), 2, 1000, "rising"),
     "Left out: from the null to well past delta.",
   },
 }, function(options)

@@ -1,16 +1,19 @@
 -- js.report: one self-contained HTML page for a monitoring committee.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local chart = require "jointseq.output.chart"
 local core = require "jointseq.core"
 local curves = require "jointseq.output.curves"
+local describe = require "jointseq.fit.describe"
 local designs = require "jointseq.design.design"
+local estimators = require "jointseq.fit.estimators"
 local files = require "jointseq.base.files"
 local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local markup = require "jointseq.output.markup"
 local plot = require "jointseq.output.plot"
+local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local statuses = require "jointseq.monitor.status"
 local trial = require "jointseq.data.trial"
@@ -117,7 +120,7 @@ local function estimate_row(name, fit, reason)
     name,
     tostring(fit.events),
     format.figure(math.exp(fit.eta)),
-    format.interval(fits.hazard_ratio_interval(fit.eta, fit.se)),
+    format.interval(describe.hazard_ratio_interval(fit.eta, fit.se)),
     format.fixed(fit.z, 3),
     fit.gamma and format.figure(math.exp(fit.gamma)) or "-",
   }
@@ -128,7 +131,7 @@ end
 ---@return table
 local function data_sections(course, mask)
   local data, about, arms = course.data, trial.about[course.data], arms_of(course.data, mask)
-  local at, joint, reason = course.looks[#course.looks].at, fits.joint(data, course.fit)
+  local at, joint, reason = course.looks[#course.looks].at, fits.run(data, course.analysis.fit, course.design.margin)
   local left_out = lists.join(trial.left_out_lines((joint or data).left_out), data.notes, data.warnings)
   return {
     section(("The data at look %d%s"):format(#course.looks, at and " (" .. at .. ")" or ""), {
@@ -137,15 +140,23 @@ local function data_sections(course, mask)
         format.column("subjects", lists.field(arms, "subjects"), 0),
         format.column("events", lists.field(arms, "events"), 0),
       })),
-      joint and joint.strata and grid(fits.strata_rows(joint.strata)) or false,
+      joint and joint.strata and grid(describe.strata_rows(joint.strata)) or false,
       figure(curves.survival(about, arms), "All subjects, whether or not they have measurements."),
       figure(curves.marker(about, arms), "Means among those still followed, and some subjects' own paths."),
     }),
     section("Joint and Cox estimates", {
       grid{
         { "model", "events", "hazard ratio", "95% interval", "z", "hazard ratio for a unit of marker" },
-        estimate_row("Joint", joint, reason),
-        estimate_row("Cox", fits.cox(data, course.fit)),
+        estimate_row(analyses.label(course.analysis.fit.estimator), joint, reason),
+        estimate_row(
+          "Cox",
+          fits.run(
+            data,
+            estimators.resolve{
+              estimator = "cox", covariates = course.analysis.fit.covariates, strata = course.analysis.fit.strata,
+            }
+          )
+        ),
       },
       element("p", {
         "These intervals make no allowance for repeated looks. The joint model compares subjects with the "
@@ -168,7 +179,7 @@ local function origin_section(course, mask)
     versions.lapack,
     versions.instruction_set
   )
-  lines[2] = course.data and "Fit options: " .. format.value(course.fit)
+  lines[2] = course.data and "Fit options: " .. format.value(course.analysis.fit)
   for k, look in ipairs(course.looks) do
     for _, input in ipairs(look.inputs or {}) do
       lines[#lines + 1] = not seen[input.sha256]
@@ -204,7 +215,7 @@ local function page(options)
         bullets(status.warnings, "warnings"),
         element("p", {
           ("Analysis: %s. Design: %s; maximum information %s."):format(
-            statuses.method_name(course.method),
+            analyses.words(course.analysis),
             designs.summary(course.design),
             format.fixed(course.design.max_information, 2)
           ),
@@ -224,12 +235,12 @@ return api.define{
   name = "js.report",
   summary = "One self-contained HTML page for a monitoring committee.",
   options = {
-    { "status", statuses.kind, "From `js.monitor`.", required = true },
-    { "file", kinds.name, "Where to write it." },
-    { "title", kinds.text, "The heading.", default = "Interim monitoring report" },
+    { "status", statuses.schema, "From `js.monitor`.", required = true },
+    { "file", schema.name, "Where to write it." },
+    { "title", schema.text, "The heading.", default = "Interim monitoring report" },
     {
       "mask",
-      kinds.boolean,
+      schema.boolean,
       "Calls the arms A and B, and withholds the script's text. The sign of z can still give them away.",
       default = false,
     },

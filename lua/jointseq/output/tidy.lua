@@ -6,9 +6,9 @@ local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
 local json = require "jointseq.base.json"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local markdown = require "jointseq.output.markdown"
+local schema = require "jointseq.base.schema"
 local stored = require "jointseq.base.stored"
 
 local M = {}
@@ -24,7 +24,7 @@ local printed = lists.weak()
 local function number_style(rows, name)
   local largest, least, short = 0, math.huge, true
   for _, row in ipairs(rows) do
-    if kinds.is_finite(row[name]) and row[name] ~= 0 then
+    if schema.is_finite(row[name]) and row[name] ~= 0 then
       largest, least = math.max(largest, math.abs(row[name])), math.min(least, math.abs(row[name]))
       short = short and (row[name] % 1 == 0 or #format.exact(math.abs(row[name])) <= 4)
     end
@@ -105,11 +105,11 @@ end
 
 ---@type Field[]
 local FIELDS = {
-  { "columns", kinds.list(kinds.name, 1, 10000), "The columns' names, in order.", required = true },
-  { "rows", kinds.list(kinds.table, 0, 10000000), "Each maps names to numbers, text or booleans.", required = true },
-  { "notes", kinds.list(kinds.text, 0, 1000), "Lines to show under it.", default = {} },
-  { "seed", kinds.integer(), "Written with the table." },
-  { "settings", kinds.table, "Plain data that reproduce it, written with the table." },
+  { "columns", schema.list(schema.name, 1, 10000), "The columns' names, in order.", required = true },
+  { "rows", schema.list(schema.table, 0, 10000000), "Each maps names to numbers, text or booleans.", required = true },
+  { "notes", schema.list(schema.text, 0, 1000), "Lines to show under it.", default = {} },
+  { "seed", schema.integer(), "Written with the table." },
+  { "settings", schema.table, "Plain data that reproduce it, written with the table." },
 }
 
 ---@param fields table
@@ -117,12 +117,12 @@ local FIELDS = {
 local function checked(fields)
   for r, row in ipairs(fields.rows) do
     for key, value in next, row do
-      if not kinds.scalar.test(value) then
-        kinds.check(kinds.scalar, value, ("rows[%d][%s]"):format(r, format.value(key)))
+      if not schema.scalar.test(value) then
+        schema.check(schema.scalar, value, ("rows[%d][%s]"):format(r, format.value(key)))
       end
     end
   end
-  kinds.check_plain(fields.settings or {}, "settings")
+  schema.check_plain(fields.settings or {}, "settings")
   return fields
 end
 
@@ -137,13 +137,13 @@ api.define{
 local text = Table.method{
   name = "table:text",
   summary = "The table in a file format, with numbers that round-trip, and the version, seed and settings.",
-  arguments = { { "format", kinds.one_of("csv", "json", "markdown"), "The format." } },
+  arguments = { { "format", schema.one_of("csv", "json", "markdown"), "The format." } },
   returns = "text.",
-  run = function(t, name) return WRITERS[name](checked(kinds.check_fields(FIELDS, t, ""))) end,
+  run = function(t, name) return WRITERS[name](checked(schema.check_fields(FIELDS, t, ""))) end,
 }
 
 ---@type Field[]
-M.write_arguments = { { "file", kinds.name, "Its ending gives the format: .csv, .json or .md." } }
+M.write_arguments = { { "file", schema.name, "Its ending gives the format: .csv, .json or .md." } }
 
 M.write = Table.method{
   name = "table:write",

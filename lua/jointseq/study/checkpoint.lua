@@ -1,9 +1,9 @@
 -- Keeps the totals of an experiment, or of each in a grid, in a file.
+local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
-local fits = require "jointseq.fit.fit"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
@@ -73,7 +73,7 @@ local function check_same(document, settings, path)
   for i, before in ipairs(document.settings) do
     stored.add_defaults(before.model, models.options)
     stored.add_defaults(before.design, designs.options)
-    stored.add_defaults(before.fit, fits.options)
+    before.fit = analyses.stored(before.fit)
     if other_release and settings[i] then excuse_checksums(before, settings[i], path) end
   end
   local change = difference(settings, document.settings, { relative = 1e-7 })

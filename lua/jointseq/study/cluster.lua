@@ -2,8 +2,8 @@
 -- happens once. The other ranks get each batch's settings from it, and send back records.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
-local ship = require "jointseq.study.ship"
 
 local M = { size = 1 }
 
@@ -35,8 +35,8 @@ local function serve(rank)
     local key = seed .. message:sub(at)
     if key ~= current then
       local _ <close> = runner
-      local study = ship.unpack(message:sub(at))
-      study.fit.instruction_set = settings.instruction_set()
+      local study = serialise.unpack(message:sub(at))
+      study.instruction_set = settings.instruction_set()
       runner, current = core.runner(study, seed, settings.threads), key
     end
     return runner:run(share(rank, first, count))
@@ -54,7 +54,7 @@ end
 function M.join(from, rank, size)
   host, M.size = from, size
   require "jointseq.init"
-  ship.prepare()
+  serialise.prepare()
   if rank > 0 then serve(rank) end
 end
 
@@ -66,7 +66,7 @@ end
 function M.spread(study, seed, runner)
   local packed, obstacle
   if M.size > 1 and not busy then
-    packed, obstacle = ship.pack(study)
+    packed, obstacle = serialise.pack(study)
   end
   if obstacle then
     errors.warn(("a function uses %s, which other ranks cannot have; rank 0 works alone"):format(obstacle))

@@ -3,14 +3,15 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local covariance = require "jointseq.fit.covariance"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
 local probabilities = require "jointseq.design.probabilities"
+local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
 
 local Conditions = api.class("check of conditions", function(c)
@@ -52,12 +53,12 @@ local function fits_at_truth(options)
     or errors.fail("give at.times or at.shares, since numbers of events do not carry over to a larger trial")
   local data, truth =
     models.simulate(spec, { n = options.n, seed = options.seed, replicate = 1 }), { spec.gamma, spec.eta }
-  for j, name in ipairs(options.fit.covariates) do
+  local given = estimators.resolve(lists.merge({ sigma2 = spec.sigma2, variance = "model" }, options.fit))
+  for j, name in ipairs(given.covariates) do
     truth[j + 2] = spec.covariates[model_spec.covariate(spec, name)].effect
   end
   return lists.map(times, function(time, k)
-    local fit, reason =
-      fits.joint(trial.cut(data, "time", time), lists.merge({ sigma2 = spec.sigma2 }, options.fit, { fixed = truth }))
+    local fit, reason = fits.run(trial.cut(data, "time", time), lists.merge(given, { fixed = truth }))
     return fit or errors.fail("at look %d, %s", k, reason)
   end)
 end
@@ -97,10 +98,9 @@ local function conditions(options)
   }
 end
 
-local VARIANCE = api.select(fits.options, "variance")[1]
 local FIT = lists.map(
-  fits.options,
-  function(field) return field == VARIANCE and lists.merge(field, { default = "model" }) or field end
+  api.select(estimators.options, "degree", "covariates", "strata", "variance", "sigma2"),
+  function(field) return field[1] == "variance" and lists.merge(field, { implied = "model" }) or field end
 )
 
 return api.define{
@@ -111,8 +111,8 @@ return api.define{
     { "n", models.n_option[2], "The number of subjects. The paper used 4,800.", default = 50000 },
     {
       "fit",
-      kinds.record(api.borrowed(FIT)),
-      'The options of `js.fit`, but `variance` is "model" if left out.',
+      schema.record(api.borrowed(FIT)),
+      'The conditional score\'s options of `js.fit`, but `variance` is "model" if left out.',
       default = {},
     },
   }),

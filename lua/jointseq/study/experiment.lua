@@ -1,16 +1,16 @@
 -- js.experiment: simulates trials, and monitors each by several methods.
 local api = require "jointseq.base.api"
 local errors = require "jointseq.base.errors"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local plan = require "jointseq.study.plan"
 local run = require "jointseq.study.run"
+local schema = require "jointseq.base.schema"
 
 return api.define{
   name = "js.experiment",
   summary = "Simulates trials and monitors each by several methods. See [experiments](experiments.md).",
   options = lists.join(plan.options, {
-    { "each", kinds.func, "Called with every replicate, in order." },
+    { "each", schema.func, "Called with every replicate, in order." },
   }),
   returns = "a result with `n`, `at`, `replicates`, `seed`, `version`, `settings`, `notes` and `methods`. Each "
     .. "`methods[m]` has the shares of trials `reject` (with `reject_se`), `efficacy`, `futility`, `harm`, `failed`, "

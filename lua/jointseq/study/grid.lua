@@ -1,15 +1,16 @@
 -- js.grid: an experiment for each combination of some parameters.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
-local fits = require "jointseq.fit.fit"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
 local results = require "jointseq.study.result"
 local run = require "jointseq.study.run"
+local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local tidy = require "jointseq.output.tidy"
 
@@ -19,7 +20,12 @@ local PER_CELL = lists.filter(plan.options, function(field) return field[1] ~= "
 
 ---Who may own a parameter, in order of precedence.
 local OWNERS =
-  { { "experiment", PER_CELL }, { "model", models.options }, { "design", designs.options }, { "fit", fits.options } }
+  {
+    { "experiment", PER_CELL },
+    { "model", models.options },
+    { "design", designs.options },
+    { "fit", estimators.options },
+  }
 
 ---@param name string
 ---@return string? owner, string? option
@@ -50,7 +56,7 @@ end
 ---@return string|number|boolean
 local function label_of(choice)
   if type(choice.name) == "string" then return choice.name end
-  if kinds.scalar.test(choice.value) then return choice.value end
+  if schema.scalar.test(choice.value) then return choice.value end
   local name = type(choice.value) == "function" and spending.name(choice.value) or format.value(choice.value)
   return name:find("^a ") and choice.name or name
 end
@@ -61,7 +67,7 @@ end
 local function combinations(vary)
   local cells = { { values = {}, labels = {} } }
   for _, parameter in ipairs(vary) do
-    local name, longer = kinds.check(kinds.name, parameter.name, "a key of vary"), {}
+    local name, longer = schema.check(schema.name, parameter.name, "a key of vary"), {}
     if #cells * #parameter.value > MOST_CELLS then errors.fail("vary makes more than %d cells", MOST_CELLS) end
     for _, cell in ipairs(cells) do
       for _, choice in ipairs(parameter.value) do
@@ -82,17 +88,17 @@ end
 ---@return table options
 local function cell_options(base, values, setup)
   local changes = { experiment = {}, model = {}, design = {}, fit = {} }
-  local extra = setup and kinds.check(kinds.table, setup(lists.merge(values)), "what the function setup returns")
+  local extra = setup and schema.check(schema.table, setup(lists.merge(values)), "what the function setup returns")
   for name, value in pairs(lists.merge(values, extra)) do
-    local owner, option = owner_of(kinds.check(kinds.name, name, "a key of what the function setup returns"))
+    local owner, option = owner_of(schema.check(schema.name, name, "a key of what the function setup returns"))
     if owner then
       changes[owner][option] = value
     elseif not setup or extra[name] ~= nil then
       refuse_unknown(name)
     end
   end
-  local options = kinds.check_fields(PER_CELL, lists.merge(base, changes.experiment), "")
-  options.fit = kinds.check(fits.fit_option[2], lists.merge(options.fit, changes.fit), "fit")
+  local options = schema.check_fields(PER_CELL, lists.merge(base, changes.experiment), "")
+  options.fit = schema.check(analyses.fit_schema, lists.merge(options.fit, changes.fit), "fit")
   if next(changes.model) then options.model = models.with(options.model, changes.model) end
   if next(changes.design) then options.design = designs.with(options.design, changes.design) end
   return options
@@ -134,12 +140,12 @@ return api.define{
   options = lists.join({
     {
       "vary",
-      kinds.named(kinds.named(kinds.any)),
+      schema.named(schema.named(schema.any)),
       "For each parameter, a list of values or a table of them by label. "
         .. 'A parameter is an option of the experiment, model, design or fit, in that order; `["fit.sigma2"]` picks.',
       required = true,
     },
-    { "setup", kinds.func, "Takes a cell's values by name, and returns more such options. It allows any parameter." },
+    { "setup", schema.func, "Takes a cell's values by name, and returns more such options. It allows any parameter." },
   }, api.borrowed(plan.options, true)),
   returns = "a table (see `js.table`) with a row for each cell and method, and the columns of `result:table`. It "
     .. "prints the main ones.",

@@ -1,46 +1,50 @@
 -- The options of an experiment, and the study that the kernels run for them.
+local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
-local fits = require "jointseq.fit.fit"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
+local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
 local models = require "jointseq.data.model"
 local rule = require "jointseq.design.rule"
-local ship = require "jointseq.study.ship"
+local schema = require "jointseq.base.schema"
+local serialise = require "jointseq.study.serialise"
+local settings = require "jointseq.base.settings"
 
 local M = {}
 
 local limits = core.limits
 
-M.method_kind = kinds.either(
-  rule.method_kind,
-  kinds.record{
-    { "name", kinds.name, "For a method of one's own, its key in the results.", required = true },
+M.method_schema = schema.either(
+  analyses.method_schema,
+  schema.record{
+    { "name", schema.name, "Its key in the results.", required = true },
+    { "method", schema.one_of(1, 2, 3), "Left out: 1." },
+    { "fit", analyses.fit_schema, "Options of `js.fit` that lie over the experiment's." },
     {
       "analyse",
-      kinds.func,
-      "Takes a replicate. Returns `estimates` with their `information` or `covariance`, and "
-        .. "optionally the `method` (1, 2 or 3) that monitors them; or its own `decision` and `look`.",
-      required = true,
+      schema.func,
+      "For a method of one's own. Takes a replicate. Returns `estimates` with their `information` or `covariance`, "
+        .. "and optionally the `method` that monitors them; or its own `decision` and `look`.",
     },
   }
 )
 
 ---@type Field[]
 M.options = {
-  { "model", models.kind, "From `js.model`.", required = true },
-  { "design", designs.kind, "From `js.design`.", required = true },
+  { "model", models.schema, "From `js.model`.", required = true },
+  { "design", designs.schema, "From `js.design`.", required = true },
   models.n_option,
   {
     "at",
-    kinds.record{
-      { "times", kinds.list(kinds.positive, 1, limits.looks, "rising"), "Calendar times." },
+    schema.record{
+      { "times", schema.list(schema.positive, 1, limits.looks, "rising"), "Calendar times." },
       {
         "events",
-        kinds.list(kinds.integer(1, limits.subjects), 1, limits.looks, "rising"),
+        schema.list(schema.integer(1, limits.subjects), 1, limits.looks, "rising"),
         "Or numbers of events. A trial that never has so many is analysed at its last event.",
       },
       { "shares", models.shares, "Or the times that `model:event_times` gives for these." },
@@ -50,25 +54,25 @@ M.options = {
   },
   {
     "methods",
-    kinds.list(M.method_kind, 1, core.layout.MOST_METHODS),
-    "The analyses. All see the same trials.",
+    schema.list(M.method_schema, 1, core.layout.MOST_METHODS),
+    "The analyses. All see the same trials. An estimator's name stands for method 1 with it.",
     default = { "cox", 1, 2, 3 },
   },
-  fits.fit_option,
-  { "replicates", kinds.integer(1, limits.replicates), "The number of trials.", default = 10000 },
+  lists.merge(analyses.fit_option, { [3] = "The options of `js.fit`. Each analysis takes those that it can use." }),
+  { "replicates", schema.integer(1, limits.replicates), "The number of trials.", default = 10000 },
   models.seed_option,
   {
     "ignore_futility",
-    kinds.boolean,
+    schema.boolean,
     "Goes on past futility bounds: a non-binding design's worst case.",
     default = false,
   },
   {
     "threads",
-    kinds.integer(1, limits.threads),
+    schema.integer(1, limits.threads),
     "Left out: `--threads`, or every core. Results do not depend on it.",
   },
-  { "checkpoint", kinds.name, "A file that is kept up to date, and from which a killed run resumes." },
+  { "checkpoint", schema.name, "A file that is kept up to date, and from which a killed run resumes." },
 }
 
 ---@param method any
@@ -80,36 +84,88 @@ function M.name_of(method) return type(method) == "table" and method.name or met
 ---@param spec table
 ---@return { times: number[]?, events: integer[]? }
 function M.resolve_looks(at, spec)
-  local name = kinds.exactly_one(at, { "times", "events", "shares" }, "in at, ")
+  local name = schema.exactly_one(at, { "times", "events", "shares" }, "in at, ")
   return name == "shares" and { times = core.event_times(spec, at.shares) } or at
 end
 
+---A stratum's number is the sum of the model's covariates times these.
 ---@param spec table
 ---@param strata string[]
----@return integer from 0, or -1 for none
-local function stratifier(spec, strata)
-  local place = strata[1] and model_spec.covariate(spec, strata[1])
-  if #strata > 1 or place and not spec.covariates[place].binary then
-    errors.fail("in an experiment, fit.strata must be one binary covariate of the model; got %s", format.value(strata))
+---@return number[]?
+local function stratum_weights(spec, strata)
+  local weights, count = lists.map(spec.covariates, function() return 0 end), 1
+  for _, name in ipairs(strata) do
+    local place = model_spec.covariate(spec, name)
+    if not spec.covariates[place].binary or count > limits.subjects then
+      errors.fail(
+        "in an experiment, fit.strata must be a few binary covariates of the model; got %s", format.value(strata)
+      )
+    end
+    weights[place], count = count, 2 * count
   end
-  return place and place - 1 or -1
+  return strata[1] and weights
+end
+
+---@param fit FitOptions
+---@param spec table
+---@param design Design
+---@return StudyFit
+local function study_fit(fit, spec, design)
+  local covariates, strata = fit.covariates or {}, fit.strata or {}
+  for j, name in ipairs(covariates) do
+    if lists.find(covariates, name) < j or lists.find(strata, name) then
+      errors.fail("fit names '%s' twice, which makes it collinear", name)
+    end
+  end
+  return lists.merge(estimators.for_kernel(fit, { margin = design.margin }), {
+    covariates = lists.map(covariates, function(name) return model_spec.covariate(spec, name) - 1 end),
+    stratum_weights = stratum_weights(spec, strata),
+  })
 end
 
 ---@param options table
+---@param resolved Analysis[]
 ---@param looks number[]
-local function check_consistent(options, looks)
-  local names = lists.map(options.methods, M.name_of)
-  for i, name in ipairs(names) do
-    if lists.find(names, name) < i then errors.fail("methods has %s twice", format.value(name)) end
-    rule.check_count(options.design, name, #looks)
+local function check_consistent(options, resolved, looks)
+  local names = lists.field(resolved, "name")
+  for i, analysis in ipairs(resolved) do
+    if lists.find(names, analysis.name) < i then errors.fail("methods has %s twice", format.value(analysis.name)) end
+    rule.check_count(options.design, analysis.method, #looks)
   end
   if options.at.events and looks[#looks] > options.n then
     errors.fail("at.events asks for %d events from n = %d subjects", looks[#looks], options.n)
   end
-  for j, name in ipairs(options.fit.covariates) do
-    if lists.find(options.fit.covariates, name) < j or lists.find(options.fit.strata, name) then
-      errors.fail("fit names '%s' twice, which makes it collinear", name)
+end
+
+---@class StudyFit
+---@field estimator string
+---@field options table<string, any>
+---@field covariates integer[] places among the model's, from 0
+---@field stratum_weights number[]?
+
+---Adds the distinct fits, and each analysis's place among them. Scripts are shown the shared fit and Cox's too.
+---@param study table
+---@param resolved Analysis[]
+---@param options table
+local function add_fits(study, resolved, options)
+  local places = {}
+  local function place_of(fit)
+    local key = json.compact(fit)
+    if not places[key] then
+      table.insert(study.fits, study_fit(fit, study.model, options.design))
+      places[key] = #study.fits
     end
+    return places[key]
+  end
+  for m, analysis in ipairs(resolved) do
+    study.fit_of[m] = place_of(analysis.fit)
+    study.analyses[#study.analyses + 1] = not analysis.analyse and {
+      fit = study.fit_of[m], method = analysis.method,
+    } or nil
+  end
+  if study.detailed then
+    local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
+    study.shared_fit, study.cox_fit = place_of(shown[1].fit), place_of(shown[2].fit)
   end
 end
 
@@ -117,11 +173,10 @@ end
 ---@return table study
 function M.study(options)
   local spec, plan = models.spec(options.model), rule.plan(options.design)
-  local at = M.resolve_looks(options.at, spec)
+  local at, resolved = M.resolve_looks(options.at, spec), analyses.resolve(options.methods, options.fit)
   models.check_size(spec, options.n)
-  check_consistent(options, at.times or at.events)
-  local built_in = lists.filter(options.methods, function(method) return type(method) ~= "table" end)
-  return {
+  check_consistent(options, resolved, at.times or at.events)
+  local study = {
     model = spec,
     plan = plan,
     draw = spec.draw,
@@ -130,14 +185,16 @@ function M.study(options)
     at = at.times or at.events,
     by_events = at.events ~= nil,
     spending_time = options.design.spending_time,
-    fit = fits.kernel_options(options.fit),
-    stratifier = stratifier(spec, options.fit.strata),
-    covariates = lists.map(options.fit.covariates, function(name) return model_spec.covariate(spec, name) - 1 end),
-    methods = lists.map(built_in, rule.method_number),
+    instruction_set = settings.instruction_set(),
+    fits = {},
+    fit_of = {},
+    analyses = {},
     ignore_futility = options.ignore_futility,
-    detailed = options.each ~= nil or #built_in < #options.methods,
+    detailed = options.each ~= nil or #lists.filter(resolved, function(analysis) return analysis.analyse end) > 0,
     every_look = options.every_look,
   }
+  add_fits(study, resolved, options)
+  return study
 end
 
 ---The entries of settings.methods whose checksum covers some of jointseq's own code or objects.
@@ -147,9 +204,10 @@ M.depends_on_release = lists.weak()
 ---@param method { name: string, analyse: function }
 ---@return { name: string, sha256: string }
 local function fingerprint(method)
-  local packed, _, holds_ours = ship.pack(method.analyse, true)
-  local entry =
-    { name = method.name, sha256 = core.sha256(packed or ship.pack(debug.getinfo(method.analyse, "S").linedefined)) }
+  local packed, _, holds_ours = serialise.pack(method.analyse, true)
+  local entry = lists.merge(method)
+  entry.analyse, entry.sha256 =
+    nil, core.sha256(packed or serialise.pack(debug.getinfo(method.analyse, "S").linedefined))
   M.depends_on_release[entry] = holds_ours
   return entry
 end
@@ -172,14 +230,14 @@ function M.settings(options, study)
     model = model,
     design = designs.settings(options.design),
     n = options.n,
-    fit = options.fit,
+    fit = analyses.stored(options.fit),
     at = { [study.by_events and "events" or "times"] = study.at },
     replicates = options.replicates,
     seed = options.seed,
     ignore_futility = options.ignore_futility,
     methods = lists.map(
       options.methods,
-      function(method) return type(method) == "table" and fingerprint(method) or method end
+      function(method) return type(method) == "table" and method.analyse and fingerprint(method) or method end
     ),
   }
 end

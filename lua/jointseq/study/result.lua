@@ -1,24 +1,25 @@
 -- An experiment's result: rates and means from its totals.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
-local replicates = require "jointseq.study.replicates"
 local rule = require "jointseq.design.rule"
+local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
 local tidy = require "jointseq.output.tidy"
 
 local M = {}
 
 local layout = core.layout
-local DECISIONS = replicates.DECISIONS
+local DECISIONS = core.decisions
 local ENDINGS = { "futility", "not_rejected", "no_estimate" }
 
----@type table<table, { names: (string|integer)[], together: number[][], totals: number[][] }>
+---@type table<table, { names: (string|integer)[], analyses: Analysis[], together: number[][], totals: number[][] }>
 local tallied = api.private("a result")
 
 ---@param sum number
@@ -38,12 +39,12 @@ end
 ---@return table
 local function summarise(totals, methods, looks, trials)
   local function share(place) return totals[place] / trials end
-  local census, estimated = layout.TOTAL_CENSUS, totals[layout.TOTAL_ESTIMATED]
+  local counted, estimated = layout.TOTAL_COUNTS, totals[layout.TOTAL_ESTIMATED]
   local summary = {
-    duration = share(census),
-    subjects = share(census + 1),
-    events = share(census + 2),
-    visits = share(census + 3),
+    duration = share(counted),
+    subjects = share(counted + 1),
+    events = share(counted + 2),
+    visits = share(counted + 3),
     skipped = share(layout.TOTAL_ANY_SKIP),
     short = share(layout.TOTAL_SHORT),
     stops = lists.build(looks, function() return {} end),
@@ -148,7 +149,7 @@ local function stops_table(result)
     { lists.join({ "stops by look" }, lists.map(lists.range(#result.at), function(k) return tostring(k) end)) }
   local function add(name, summary, kind, words)
     local shares = lists.map(summary.stops, function(stops) return format.fixed(stops[kind], 4) end)
-    rows[#rows + 1] = summary[kind] > 0 and lists.join({ statuses.method_name(name) .. ", " .. words }, shares) or nil
+    rows[#rows + 1] = summary[kind] > 0 and lists.join({ analyses.label(name) .. ", " .. words }, shares) or nil
   end
   for _, name in ipairs(tallied[result].names) do
     for _, decision in ipairs(DECISIONS) do
@@ -165,6 +166,20 @@ local function stops_table(result)
 end
 
 ---@param result table
+---@return string[]
+local function effect_lines(result)
+  local lines = {}
+  for _, effect in ipairs{ "direct", "total" } do
+    local users = lists.filter(tallied[result].analyses, function(analysis)
+      return not analysis.analyse and estimators.effect(analysis.fit) == effect
+    end)
+    local labels = table.concat(lists.map(lists.field(users, "name"), analyses.label), ", ")
+    lines[#lines + 1] = users[1] and ("For %s, eta is %s."):format(labels, estimators.EFFECT_WORDS[effect])
+  end
+  return lines
+end
+
+---@param result table
 ---@return string
 local function describe(result)
   local names, rows = tallied[result].names, M.rows(result)
@@ -178,7 +193,7 @@ local function describe(result)
       result.seed
     ),
     format.aligned(format.rows(#rows, {
-      { "", function(m) return statuses.method_name(names[m]) end },
+      { "", function(m) return analyses.label(names[m]) end },
       column("reject", "reject", 4),
       column("se", "reject_se", 4),
       #rows > 1 and column("vs first", "difference", 4),
@@ -195,6 +210,7 @@ local function describe(result)
     "",
     stops_table(result),
   }
+  format.append(lines, "", effect_lines(result))
   format.append(lines, "Note: ", result.notes)
   return table.concat(lines, "\n")
 end
@@ -210,7 +226,7 @@ local function notes_on(result)
     short = math.max(short, summary.short)
     notes[#notes + 1] = summary.skipped_looks.no_estimate > #result.at / 2
         and ("%s has no estimate at most looks; js.fit on a simulated trial says why"):format(
-          statuses.method_name(name)
+          analyses.label(name)
         )
       or nil
   end
@@ -244,7 +260,8 @@ function M.new(options, settings, tally)
     version = core.versions.jointseq,
     settings = settings,
   }
-  local state, width = { names = names, together = {}, totals = {} }, #totals // #names
+  local resolved = analyses.resolve(options.methods, options.fit)
+  local state, width = { names = names, analyses = resolved, together = {}, totals = {} }, #totals // #names
   for m, name in ipairs(names) do
     local own = table.move(totals, (m - 1) * width + 1, m * width, 1, {})
     state.totals[m] = own
@@ -263,7 +280,7 @@ end
 Result.method{
   name = "result:difference",
   summary = "The rejection rate of one method less that of another.",
-  arguments = { { "a", kinds.scalar, "A method, or its name." }, { "b", kinds.scalar, "Another." } },
+  arguments = { { "a", schema.scalar, "A method, or its name." }, { "b", schema.scalar, "Another." } },
   returns = "the difference, and its paired Monte Carlo error.",
   run = function(result, a, b)
     local names = tallied[result].names

@@ -27,7 +27,7 @@ local function run_batches(options, study, tally, after_batch)
   while tally.done < options.replicates do
     local count, started = math.min(size, options.replicates - tally.done), core.seconds()
     local records = run(tally.done + 1, count)
-    if study.detailed then records = replicates.complete(records, tally.done + 1, study, options) end
+    if study.detailed then records = replicates.complete(records, tally.done + 1, study, options, runner) end
     tally.totals, tally.done = core.tally(shape, tally.totals, records), tally.done + count
     after_batch(count)
     size = math.max(least, math.floor(math.min(most, 16 * count, count * BATCH_SECONDS / (core.seconds() - started))))

@@ -1,18 +1,18 @@
 -- js.sample_size and js.relative_efficiency. Subject i of replicate r is the same at every n, so the simulated
 -- power is nearly smooth in n.
+local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local numeric = require "jointseq.base.numeric"
 local plan = require "jointseq.study.plan"
 local results = require "jointseq.study.result"
 local run = require "jointseq.study.run"
-local statuses = require "jointseq.monitor.status"
+local schema = require "jointseq.base.schema"
 
 local PILOT_TRIALS, PILOT_N, LEAST_N = 400, 400, 10
 local NARROW = 1.15 -- between two sizes this close, interpolation is as good as simulation
@@ -173,7 +173,7 @@ local Size = api.class(
   "sample size",
   function(size)
     return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)"):format(
-      statuses.method_name(size.method),
+      analyses.label(size.method),
       size.redesign and "redesigned at each n" or "with the design fixed",
       size.n,
       format.fixed(size.n_se, 1),
@@ -214,7 +214,7 @@ local function sample_size(options)
   }
 end
 
-local METHOD = lists.merge(plan.method_kind, { fields = false }) -- js.experiment documents them
+local METHOD = lists.merge(plan.method_schema, { fields = false }) -- js.experiment documents them
 
 local OPTIONS = lists.join(
   api.borrowed(
@@ -222,15 +222,15 @@ local OPTIONS = lists.join(
   ),
   {
     { "method", METHOD, "The analysis.", default = 1 },
-    { "power", kinds.between(0.2, 0.9999), "The chance of stopping for efficacy. Left out: the design's 1 - beta." },
+    { "power", schema.between(0.2, 0.9999), "The chance of stopping for efficacy. Left out: the design's 1 - beta." },
     {
       "redesign",
-      kinds.boolean,
+      schema.boolean,
       "At each n, sets the maximum information to what the analysis expects at its last look, "
         .. "and delta to what that detects. If false the design is fixed, as in the paper, and power levels off.",
       default = true,
     },
-    { "max_n", kinds.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },
+    { "max_n", schema.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },
   }
 )
 

@@ -3,7 +3,7 @@ local api = require "jointseq.base.api"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
+local schema = require "jointseq.base.schema"
 
 local M = {
   ---Set by `jointseq test` while it loads a file.
@@ -18,19 +18,19 @@ local M = {
 
 local TOLERANCE = {
   "tolerance",
-  kinds.either(
-    kinds.non_negative,
-    kinds.record{
-      { "absolute", kinds.non_negative, "The difference allowed." },
-      { "relative", kinds.non_negative, "Or this share of the expected value, if that is more." },
+  schema.either(
+    schema.non_negative,
+    schema.record{
+      { "absolute", schema.non_negative, "The difference allowed." },
+      { "relative", schema.non_negative, "Or this share of the expected value, if that is more." },
     }
   ),
   "An absolute tolerance, or a table.",
   default = { absolute = 1e-12, relative = 1e-9 },
 }
 local FOUND, EXPECTED =
-  { "found", kinds.any, "What the code gave." }, { "expected", kinds.any, "What it should give." }
-local LABEL = { "label", kinds.text, "Starts the message of a failure.", optional = true }
+  { "found", schema.any, "What the code gave." }, { "expected", schema.any, "What it should give." }
+local LABEL = { "label", schema.text, "Starts the message of a failure.", optional = true }
 
 ---@param found any
 ---@param expected any
@@ -53,7 +53,7 @@ end
 api.define{
   name = "js.test.case",
   summary = "Declares a test for `jointseq test`. In a plain script it runs at once.",
-  arguments = { { "name", kinds.name, "What it shows." }, { "body", kinds.func, "It fails if this raises." } },
+  arguments = { { "name", schema.name, "What it shows." }, { "body", schema.func, "It fails if this raises." } },
   run = function(name, body)
     if M.cases then
       table.insert(M.cases, { name = name, run = body })
@@ -80,10 +80,10 @@ api.define{
 api.define{
   name = "js.test.rate",
   summary = "Checks that a simulated rate is within its Monte Carlo error of a value.",
-  arguments = { { "found", kinds.share, "The rate." }, { "expected", kinds.share, "Its true value." } },
+  arguments = { { "found", schema.share, "The rate." }, { "expected", schema.share, "Its true value." } },
   options = {
-    { "replicates", kinds.integer(1, math.maxinteger), "How many trials gave the rate.", required = true },
-    { "errors", kinds.positive, "How many standard errors to allow.", default = 3 },
+    { "replicates", schema.integer(1, math.maxinteger), "How many trials gave the rate.", required = true },
+    { "errors", schema.positive, "How many standard errors to allow.", default = 3 },
   },
   run = function(found, expected, options)
     local se = math.sqrt(expected * (1 - expected) / options.replicates)
@@ -103,8 +103,8 @@ api.define{
   name = "js.test.raises",
   summary = "Checks that a function raises an error.",
   arguments = {
-    { "body", kinds.func, "Called with no arguments." },
-    { "texts", kinds.one_or_more(kinds.text, 0, 100), "What the message must hold, as plain text.", default = {} },
+    { "body", schema.func, "Called with no arguments." },
+    { "texts", schema.one_or_more(schema.text, 0, 100), "What the message must hold, as plain text.", default = {} },
   },
   returns = "the message.",
   run = function(body, texts)
@@ -123,13 +123,13 @@ api.define{
   name = "js.test.snapshot",
   summary = "Checks a value against the one stored beside the test file. `jointseq test --update` stores it.",
   arguments = {
-    { "name", kinds.name, "Unique within the file." },
-    { "found", kinds.any, "Numbers, text, booleans, and tables of them." },
+    { "name", schema.name, "Unique within the file." },
+    { "found", schema.any, "Numbers, text, booleans, and tables of them." },
     TOLERANCE,
   },
   run = function(name, found, tolerance)
     if not M.snapshots then errors.fail("snapshots need jointseq test") end
-    kinds.check_plain(found, "found")
+    schema.check_plain(found, "found")
     M.snapshots:check(
       name,
       found,
@@ -141,7 +141,7 @@ api.define{
 api.define{
   name = "js.test.skip",
   summary = "Ends the test, and reports it as skipped.",
-  arguments = { { "reason", kinds.name, "Why." } },
+  arguments = { { "reason", schema.name, "Why." } },
   run = function(reason) error(setmetatable({ reason = reason }, M.Skip)) end,
 }
 

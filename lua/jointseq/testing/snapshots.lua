@@ -16,7 +16,10 @@ local Snapshots = {}
 Snapshots.__index = Snapshots
 
 ---Fields that jointseq's results have gained since 1.0.0. A value stored then must still agree without them.
-local ADDED_FIELDS = { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" }
+local ADDED_FIELDS = lists.join(
+  { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" },
+  { "estimator", "effect", "notes", "fits" }
+)
 
 ---@param document Document
 local function mark_as_from_1_0(document)

@@ -3,19 +3,19 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
-local kinds = require "jointseq.base.kinds"
 local lists = require "jointseq.base.lists"
 local markdown = require "jointseq.output.markdown"
+local schema = require "jointseq.base.schema"
 local script = require "jointseq.host.script"
 local settings = require "jointseq.base.settings"
 
-local OWN_CASES = kinds.list(
-  kinds.record{
-    { "name", kinds.name, "", required = true },
-    { "source", kinds.name, "", required = true },
-    { "tolerance", kinds.non_negative, "", required = true },
-    { "expected", kinds.table, "", required = true },
-    { "run", kinds.func, "", required = true },
+local OWN_CASES = schema.list(
+  schema.record{
+    { "name", schema.name, "", required = true },
+    { "source", schema.name, "", required = true },
+    { "tolerance", schema.non_negative, "", required = true },
+    { "expected", schema.table, "", required = true },
+    { "run", schema.func, "", required = true },
   },
   1,
   10000
@@ -72,7 +72,7 @@ return function(options)
     errors.fail("there is no folder %s", options.data)
   end
   local own = options.cases
-    and kinds.check(OWN_CASES, script.load_file(options.cases)(), "what the cases file returns")
+    and schema.check(OWN_CASES, script.load_file(options.cases)(), "what the cases file returns")
   local counts, overview, details = { passed = 0, failed = 0, skipped = 0 }, {}, {}
   for i, case in ipairs(lists.join(require "jointseq.validation.cases", own or {})) do
     local state, detail = run_case(case, options.data)

@@ -34,9 +34,9 @@ JS_PUBLIC js_fit_options js_fit_defaults(void);
 /* The arrays belong to the workspace, and last until its next fit. */
 typedef struct js_estimate {
   double eta, se; /* the treatment effect */
-  double sigma2;  /* NAN for a Cox fit */
+  double sigma2;  /* NAN if the estimator has none */
   int events, terms;
-  const double *coef;     /* gamma (joint fits only), eta, covariates */
+  const double *coef;     /* gamma (if the marker is a term), eta, covariates */
   const double *variance; /* terms * terms */
 } js_estimate;
 
@@ -46,8 +46,18 @@ JS_PUBLIC js_status js_fit_joint(js_workspace *workspace, const js_trial *trial,
 JS_PUBLIC js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, js_fit_options options,
                                js_estimate *estimate);
 
-/* The covariance of eta between the latest fits of two workspaces. They must be joint fits with the same
-   variance, to an earlier and a later cut of one trial. */
+/* Fits by any estimator, at the calendar time `cut`. Estimators and options have the names that they have in
+   Lua's js.fit. Covariates and strata are the trial's. */
+JS_PUBLIC js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *estimator,
+                           const js_option *options, int count, js_estimate *estimate);
+/* Why the latest fit failed, in more words than its status has. */
+JS_PUBLIC const char *js_fit_reason(const js_workspace *workspace);
+/* Copies up to `most` numbers of something else that the latest fit found, such as "log_likelihood". Returns
+   how many it has, which is 0 if there is no such thing. */
+JS_PUBLIC int js_fit_detail(js_workspace *workspace, const char *name, double *values, int most);
+
+/* The covariance of eta between the latest fits of two workspaces. They must have the same estimator and
+   options, and be of an earlier and a later cut of one trial. */
 JS_PUBLIC js_status js_covariance(const js_workspace *earlier, const js_workspace *later, double *covariance);
 
 /* The cumulative error at information fraction t. */
@@ -65,6 +75,11 @@ typedef struct js_design {
 JS_PUBLIC js_status js_bounds(js_workspace *workspace, const js_design *design, int looks,
                               const double *information, const double *covariance, double *upper,
                               double *lower);
+
+/* Method 3: the combined estimate and its information at each look, from the looks * looks covariance of the
+   estimates. Pass that information to js_bounds. */
+JS_PUBLIC js_status js_combine(js_workspace *workspace, int looks, const double *estimates,
+                               const double *covariance, double *combined, double *information);
 
 #ifdef __cplusplus
 }

@@ -30,7 +30,8 @@ typedef enum js_status {
   JS_NO_RESIDUALS,
   JS_INFINITE_ESTIMATE,
   JS_NO_ROOT,
-  JS_OVERFLOW
+  JS_OVERFLOW,
+  JS_NO_FIT /* for a reason of the estimator's own */
 } js_status;
 
 /* A borrowed view of a trial. Subject i owns the measurements first_visit[i] to first_visit[i + 1] - 1,
@@ -48,5 +49,12 @@ typedef struct js_trial {
   const double *visit_time; /* since entry */
   const double *value;
 } js_trial;
+
+/* An option of an estimator: text, or else `count` numbers. */
+typedef struct js_option {
+  const char *name, *text;
+  const double *values;
+  int count;
+} js_option;
 
 #endif

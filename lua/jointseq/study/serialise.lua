@@ -1,0 +1,199 @@
+-- Packs a value, with its closures and the globals that they name, so that another process can rebuild it.
+local api = require "jointseq.base.api"
+local lists = require "jointseq.base.lists"
+
+local M = {}
+
+local LIBRARIES = { "coroutine", "debug", "io", "math", "os", "string", "table", "utf8" }
+
+---What every process has, and so is sent by name.
+local name_of, value_of = {}, {}
+
+---@param name string
+---@param value any
+---@param depth integer levels of fields to name too
+local function register(name, value, depth)
+  if type(value) ~= "table" and type(value) ~= "function" and type(value) ~= "userdata" then return end
+  name_of[value], value_of[name] = name_of[value] or name, value
+  for _, key in ipairs(type(value) == "table" and depth > 0 and lists.keys(value) or {}) do
+    if type(key) == "string" then register(name .. "." .. key, rawget(value, key), depth - 1) end
+  end
+end
+
+---Names the libraries and jointseq's own parts. Every process must call it at the same stage.
+function M.prepare()
+  if next(name_of) then return end
+  register("_G", _G, 0)
+  register("_ENV", _ENV, 0)
+  for _, name in ipairs(LIBRARIES) do
+    register("own " .. name, _ENV[name], 1)
+    register(name, rawget(_G, name), name == "coroutine" and 1 or 0)
+  end
+  for _, name in ipairs(lists.keys(_ENV)) do
+    if type(_ENV[name]) == "function" and debug.getinfo(_ENV[name], "S").what == "C" then
+      register(name, _ENV[name], 0)
+    end
+  end
+  register("js", api.js, 2)
+  register("class", api.metatables, 1)
+  for _, name in ipairs(lists.keys(_MODULES)) do
+    register(name, _MODULES[name], 1)
+  end
+end
+
+---@class Packer
+---@field parts string[]
+---@field ids table<any, integer> tables and functions packed so far
+---@field count integer
+---@field upvalues table<userdata, integer[]> the function and place at which each was first met
+---@field globals string[] those that a packed function may use
+---@field strip boolean
+---@field holds_ours boolean? whether it has met one of jointseq's closures or objects
+local Packer = {}
+Packer.__index = Packer
+
+---@param layout string
+function Packer:put(layout, ...) self.parts[#self.parts + 1] = string.pack("<" .. layout, ...) end
+
+---@param t table
+function Packer:table(t)
+  local keys = lists.keys(t)
+  self.holds_ours = self.holds_ours or name_of[debug.getmetatable(t) or false] and true
+  self:put("c1I4", "T", #keys)
+  for _, key in ipairs(keys) do
+    self:value(key)
+    self:value(rawget(t, key))
+  end
+  self:value(debug.getmetatable(t))
+end
+
+---A global's name is a constant in the code that uses it.
+---@param code string
+function Packer:note_globals(code)
+  for _, name in ipairs(lists.keys(_G)) do
+    local wanted = type(name) == "string" and not name_of[rawget(_G, name)] and name ~= "package"
+    if wanted and code:find(string.char(0x81 + math.min(#name, 126)) .. name, 1, true) then
+      self.globals[#self.globals + 1] = not lists.find(self.globals, name) and name or nil
+    end
+  end
+end
+
+---@param f function
+function Packer:closure(f)
+  if debug.getinfo(f, "S").what == "C" then error("a native function", 0) end
+  self.holds_ours = self.holds_ours or debug.getinfo(f, "S").source:find("^@jointseq/") and true
+  self:put("c1s4", "F", string.dump(f, self.strip))
+  for place = 1, debug.getinfo(f, "u").nups do
+    local id, value = debug.upvalueid(f, place), select(2, debug.getupvalue(f, place))
+    local shared = self.upvalues[id]
+    self:put("I4B", table.unpack(shared or { 0, 0 }))
+    self.upvalues[id] = shared or { self.ids[f], place }
+    if not shared then self:value(value) end
+    if rawequal(value, _G) then self:note_globals(string.dump(f, true)) end
+  end
+end
+
+local SCALARS = { integer = "j", float = "d", string = "s4" }
+
+---@param value any
+function Packer:value(value)
+  local kind = math.type(value) or type(value)
+  if SCALARS[kind] then return self:put("c1" .. SCALARS[kind], kind:sub(1, 1), value) end
+  if kind == "nil" or kind == "boolean" then return self:put("c1", value and "+" or value == nil and "0" or "-") end
+  if name_of[value] then return self:put("c1s4", "N", name_of[value]) end
+  if self.ids[value] then return self:put("c1I4", "R", self.ids[value]) end
+  if kind ~= "table" and kind ~= "function" then error("a value of type " .. kind, 0) end
+  self.count = self.count + 1
+  self.ids[value] = self.count
+  if kind == "table" then
+    self:table(value)
+  else
+    self:closure(value)
+  end
+end
+
+---@param value any
+---@param strip boolean? leaves out line numbers, which only error messages need
+---@return string? bytes, string? obstacle, boolean? holds_ours
+function M.pack(value, strip)
+  M.prepare()
+  local packer = setmetatable({ parts = {}, ids = {}, count = 0, upvalues = {}, globals = {}, strip = strip }, Packer)
+  local ok, obstacle = pcall(function()
+    packer:value(value)
+    for _, name in ipairs(packer.globals) do -- the list grows as it is read
+      packer:value(name)
+      packer:value(rawget(_G, name))
+    end
+    packer:value(nil)
+  end)
+  if not ok then return nil, obstacle end
+  return table.concat(packer.parts), nil, packer.holds_ours
+end
+
+---@class Unpacker
+---@field bytes string
+---@field at integer
+---@field objects any[]
+local Unpacker = {}
+Unpacker.__index = Unpacker
+
+---@param layout string of one item
+---@return any
+function Unpacker:take(layout)
+  local item
+  item, self.at = string.unpack("<" .. layout, self.bytes, self.at)
+  return item
+end
+
+---@return table
+function Unpacker:table()
+  local t = {}
+  table.insert(self.objects, t)
+  for _ = 1, self:take("I4") do
+    local key = self:value()
+    t[key] = self:value()
+  end
+  return setmetatable(t, self:value())
+end
+
+---@return function
+function Unpacker:closure()
+  local f = assert(load(self:take("s4"), "=serialised", "b"))
+  table.insert(self.objects, f)
+  for place = 1, debug.getinfo(f, "u").nups do
+    local owner = self.objects[self:take("I4")]
+    local owners_place = self:take("B")
+    if owner then
+      debug.upvaluejoin(f, place, owner, owners_place)
+    else
+      debug.setupvalue(f, place, self:value())
+    end
+  end
+  return f
+end
+
+---@return any
+function Unpacker:value()
+  local tag = self:take("c1")
+  local layout = ({ i = "j", f = "d", s = "s4" })[tag]
+  if layout then return self:take(layout) end
+  if tag == "N" then return value_of[self:take("s4")] end
+  if tag == "R" then return self.objects[self:take("I4")] end
+  if tag == "T" then return self:table() end
+  if tag == "F" then return self:closure() end
+  return ({ ["+"] = true, ["-"] = false })[tag]
+end
+
+---Rebuilds the value, and sets the globals that came with it.
+---@param bytes string
+---@return any
+function M.unpack(bytes)
+  local unpacker = setmetatable({ bytes = bytes, at = 1, objects = {} }, Unpacker)
+  local value = unpacker:value()
+  for name in unpacker.value, unpacker do
+    rawset(_G, name, unpacker:value())
+  end
+  return value
+end
+
+return M

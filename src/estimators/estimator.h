@@ -1,0 +1,69 @@
+/* What an estimator is: a name and five functions, as a GSL solver type is. docs/architecture.md shows how to
+   add one. */
+#ifndef JS_ESTIMATORS_ESTIMATOR_H
+#define JS_ESTIMATORS_ESTIMATOR_H
+
+#include "numeric/runtime.h"
+#include "survival/covariance.h"
+
+typedef struct {
+  const js_option *options; /* each is one that the estimator names; they are read only by `prepare` */
+  int count;
+  js_isa isa;
+  js_stop stop;
+  int threads;  /* for one fit; 0 means 1 */
+  bool details; /* `report` will be called */
+} js_settings;
+
+/* One look's fit, in the data's own units. Its arrays last until the next. */
+typedef struct {
+  int terms, treatment; /* the coefficients, and treatment's place among them; gamma may precede it */
+  const double *coef, *variance; /* terms * terms */
+  double eta;                    /* the effect that is tested */
+  js_link link;                  /* its variance, and its covariance with other looks */
+  const js_risk *risk;           /* who took part */
+  int culprit;                   /* the term behind JS_CONSTANT_COLUMN or JS_COLLINEAR_COLUMN */
+  const char *reason;            /* behind JS_NO_FIT */
+} js_result;
+
+/* Takes whatever else a fit has found: one number, a list, or a matrix by rows. */
+typedef struct js_report js_report;
+enum { JS_SCALAR = -1, JS_LIST = 0 };
+struct js_report {
+  void (*put)(js_report *self, const char *name, const double *values, int count, int columns);
+};
+
+typedef struct {
+  const char *name;
+  const char *const *options; /* ends with NULL */
+  bool reads_marker;
+  size_t size; /* of the state, which starts as zeros */
+  /* Checks the options, and makes room for trials of this shape. It may be called again for another. */
+  js_status (*prepare)(void *state, const js_trial *shape, int visits, const js_settings *settings);
+  /* Begins a trial, which outlives its fits. `same_visits`: only outcomes and values differ from the last. */
+  void (*start)(void *state, const js_trial *trial, bool same_visits);
+  /* Successive cuts never go back in time. */
+  js_status (*fit)(void *state, const js_exposure *exposure, js_result *result);
+  void (*report)(void *state, js_report *report);
+  void (*release)(void *state);
+} js_estimator;
+
+/* Ends with NULL. */
+extern const js_estimator *const js_estimators[];
+const js_estimator *js_estimator_named(const char *name);
+
+/* An estimator with its state. Zeroed is empty. */
+typedef struct {
+  const js_estimator *estimator;
+  void *state;
+  js_result result;
+} js_fitter;
+
+js_status js_fitter_prepare(js_fitter *fitter, const js_estimator *estimator, const js_trial *shape,
+                            int visits, const js_settings *settings);
+void js_fitter_start(js_fitter *fitter, const js_trial *trial, bool same_visits);
+/* Fills the result. Any variance that is not a positive number is a failure. */
+js_status js_fitter_fit(js_fitter *fitter, const js_exposure *exposure);
+void js_fitter_free(js_fitter *fitter);
+
+#endif

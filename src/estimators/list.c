@@ -1,0 +1,12 @@
+/* Every estimator, a line each. The first is the default. */
+#include "estimators/estimator.h"
+
+#define EACH_ESTIMATOR(X)                                                                                    \
+  X(conditional_score)                                                                                       \
+  X(cox)
+
+#define DECLARE(name) extern const js_estimator js_##name##_estimator;
+#define ENTRY(name) &js_##name##_estimator,
+
+EACH_ESTIMATOR(DECLARE)
+const js_estimator *const js_estimators[] = {EACH_ESTIMATOR(ENTRY) NULL};

@@ -1,0 +1,134 @@
+#include "monitor/rule.h"
+
+#include <math.h>
+
+/* Information passes through 1 / (1 / I), which must not move it across a threshold. */
+#define ROUNDING 1e-12
+
+void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy,
+                      js_stop stop) {
+  monitor->method = method;
+  monitor->looks = monitor->tested = 0;
+  js_combination_start(&monitor->combination);
+  monitor->over = false;
+  js_spender_start(&monitor->spender, plan, accuracy, stop);
+}
+
+/* Fills the estimate, information and z. False if method 3 has no positive variance. */
+static bool summarise(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
+  double estimate = look->estimate, information = 1 / look->covariance[index];
+  monitor->variance[index] = look->covariance[index];
+  if (monitor->method == JS_COMBINED) {
+    if (!js_combination_add(&monitor->combination, index, look->covariance, &estimate))
+      return false;
+    information = monitor->combination.information;
+  }
+  verdict->estimate = estimate;
+  verdict->information = information;
+  verdict->z = (monitor->spender.plan->margin - estimate) * sqrt(information);
+  return true;
+}
+
+static js_decision decide(const js_plan *plan, const js_verdict *verdict) {
+  if (verdict->z >= verdict->upper)
+    return JS_EFFICACY;
+  if (verdict->z <= verdict->lower)
+    return plan->two_sided ? JS_HARM : JS_FUTILITY;
+  return verdict->final ? JS_FUTILITY : JS_CONTINUE;
+}
+
+static void conclude(js_monitor *monitor, js_verdict *verdict, js_decision decision, js_note note) {
+  verdict->decision = decision;
+  verdict->note = note;
+  monitor->over |= decision == JS_FAILED || verdict->final;
+}
+
+static js_status find_bounds(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict,
+                             double information) {
+  double row[JS_MAX_LOOKS], fraction = fmin(1, information / monitor->spender.plan->max_information);
+  bool correlated = monitor->method == JS_CORRELATED;
+  for (int j = 0; correlated && j < monitor->tested; j++) {
+    int earlier = monitor->tested_look[j];
+    row[j] = look->covariance[earlier] / (sqrt(monitor->variance[earlier]) * sqrt(monitor->variance[index]));
+  }
+  verdict->spending_time = isnan(look->spending_time) ? fraction : look->spending_time;
+  js_spending_look test = {index,       verdict->final,          verdict->spending_time,
+                           information, correlated ? row : NULL, look->upper,
+                           look->lower};
+  JS_TRY(js_spender_test(&monitor->spender, &test));
+  verdict->upper = test.upper;
+  verdict->lower = test.lower;
+  return JS_OK;
+}
+
+static js_status test(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
+  const js_spender *spender = &monitor->spender;
+  double least = JS_LEAST_GROWTH * spender->information;
+  bool grew = verdict->information > least * (1 + ROUNDING);
+  if (!grew && !verdict->final) {
+    conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_NO_GROWTH);
+    return JS_OK;
+  }
+  js_status status = find_bounds(monitor, index, look, verdict, grew ? verdict->information : least);
+  if (status == JS_NOT_POSITIVE_DEFINITE) {
+    conclude(monitor, verdict, JS_FAILED, JS_NOTE_INDEFINITE);
+    return JS_OK;
+  }
+  JS_TRY(status);
+  monitor->tested_look[monitor->tested++] = index;
+  verdict->tested = true;
+  verdict->in_doubt = fmin(fabs(verdict->z - verdict->upper), fabs(verdict->z - verdict->lower)) <
+                      js_process_doubt(&spender->null);
+  conclude(monitor, verdict, decide(spender->plan, verdict),
+           grew ? JS_NO_NOTE : JS_NOTE_TESTED_WITHOUT_GROWTH);
+  monitor->over |= spender->plan->binding && verdict->lower >= verdict->upper;
+  return JS_OK;
+}
+
+static js_status judge(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
+  const js_plan *plan = monitor->spender.plan;
+  bool estimated = !isnan(look->estimate), usable = estimated && summarise(monitor, index, look, verdict);
+  if (monitor->over) {
+    conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_TRIAL_OVER);
+    return JS_OK;
+  }
+  verdict->final = look->final || index == plan->looks - 1 ||
+                   verdict->information >= plan->max_information * (1 - ROUNDING);
+  if (usable)
+    return test(monitor, index, look, verdict);
+  if (estimated)
+    conclude(monitor, verdict, JS_FAILED, JS_NOTE_NO_VARIANCE);
+  else
+    conclude(monitor, verdict, verdict->final ? JS_FUTILITY : JS_SKIPPED, JS_NOTE_NO_ESTIMATE);
+  return JS_OK;
+}
+
+/* A futility stop can be overruled only while a later look can be tested. */
+static void settle_stop(const js_monitor *monitor, const js_look *look, js_verdict *verdict) {
+  if (verdict->decision == JS_FUTILITY && verdict->final)
+    verdict->futility = verdict->tested ? JS_NOT_REJECTED : JS_NONE_AT_THE_END;
+  else if (verdict->decision == JS_FUTILITY && look->ignore_futility && !monitor->over)
+    verdict->futility = JS_OVERRULED;
+  verdict->stops = verdict->decision != JS_CONTINUE && verdict->decision != JS_SKIPPED &&
+                   verdict->futility != JS_OVERRULED;
+}
+
+js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *verdict) {
+  int index = monitor->looks;
+  if (index >= JS_MAX_LOOKS || isinf(look->estimate))
+    return JS_INVALID;
+  if (!isnan(look->estimate) && !(look->covariance[index] > 0 && isnormal(look->covariance[index])))
+    return JS_INVALID;
+  monitor->looks++;
+  *verdict = (js_verdict){.estimate = NAN,
+                          .information = NAN,
+                          .z = NAN,
+                          .upper = INFINITY,
+                          .lower = -INFINITY,
+                          .spending_time = NAN};
+  js_status status = judge(monitor, index, look, verdict);
+  settle_stop(monitor, look, verdict);
+  verdict->alpha_spent = monitor->spender.alpha_spent;
+  verdict->beta_spent = monitor->spender.beta_spent;
+  return status;
+}

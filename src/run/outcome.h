@@ -1,0 +1,25 @@
+/* Turns an analysis's estimates into the outcome of a simulated trial, whether a kernel or a script made
+ * them. */
+#ifndef JS_RUN_OUTCOME_H
+#define JS_RUN_OUTCOME_H
+
+#include "run/study.h"
+
+/* A fit's estimates at each look so far: NaN where there is none. */
+typedef struct {
+  double estimate[JS_MAX_LOOKS], covariance[JS_MAX_LOOKS][JS_MAX_LOOKS];
+} js_history;
+
+/* An outcome starts as zeros. */
+static inline bool js_is_running(const double *outcome) {
+  return outcome[JS_OUTCOME_DECISION] == JS_CONTINUE;
+}
+
+/* Judges look k, which must follow the monitor's last. If the trial stops there, the caller adds the counts.
+ */
+js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const js_history *history, int k,
+                             double *outcome);
+/* The outcome of a trial that a script's own rule stops at look k. */
+void js_outcome_declare(const js_study *study, js_decision decision, int k, double *outcome);
+
+#endif

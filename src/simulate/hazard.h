@@ -1,0 +1,56 @@
+/* Event times by inverting a subject's cumulative hazard. */
+#ifndef JS_SIMULATE_HAZARD_H
+#define JS_SIMULATE_HAZARD_H
+
+#include <math.h>
+
+#include "numeric/status.h"
+
+enum { JS_MAX_PIECES = 100 };
+
+/* rate[j] holds from start[j] to start[j + 1]. start[0] is 0, and start[count] may be infinite. */
+typedef struct {
+  int count;
+  double start[JS_MAX_PIECES + 1], rate[JS_MAX_PIECES];
+} js_piecewise;
+
+/* h0(t) = rate(t) * shape * t^(shape - 1). A shape other than 1 takes a single piece. */
+typedef struct {
+  js_piecewise rates;
+  double shape;
+} js_baseline;
+
+/* The hazard h0(t) exp(p(t)), where p is the polynomial `exponent`. */
+typedef struct {
+  const js_baseline *baseline;
+  int degree;
+  double exponent[JS_MAX_DEGREE + 1];
+} js_hazard;
+
+/* The time at which the cumulative hazard reaches `level`. Infinite if it never does; a time past
+   `horizon` may be given as infinite too. */
+double js_event_time(const js_hazard *hazard, double level, double horizon);
+
+/* The time by which the rates have accumulated `level`, weighted by exp(slope * t). */
+double js_piecewise_invert(const js_piecewise *rates, double slope, double level);
+
+/* Hazards of rate exp(intercept + slope t), and the cumulative level at which each event comes. */
+typedef struct {
+  double rate;
+  const double *intercept, *slope, *level;
+} js_linear_hazards;
+
+static inline bool js_is_linear(const js_baseline *baseline, int degree) {
+  return degree == 1 && baseline->shape == 1 && baseline->rates.count == 1 &&
+         isinf(baseline->rates.start[1]) && baseline->rates.rate[0] > 0;
+}
+
+/* These work on whole vectors, so arrays must be padded to a multiple of this. Every instruction set gives
+   the same bits. A time is NaN if its hazard is extreme, and js_event_time must then find it. */
+enum { JS_HAZARD_PADDING = 8 };
+typedef void js_log_taker(double *values, int count);
+typedef void js_event_timer(const js_linear_hazards *hazards, int count, double *times);
+js_log_taker js_negative_logs_portable, js_negative_logs_avx2, js_negative_logs_avx512;
+js_event_timer js_linear_event_times_portable, js_linear_event_times_avx2, js_linear_event_times_avx512;
+
+#endif

@@ -1,0 +1,122 @@
+#include "simulate/model.h"
+
+#include <math.h>
+
+#include "numeric/sort.h"
+
+JS_INLINE js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                              int degree, double *path) {
+  if (model->draw_effects) {
+    js_stream stream = js_stream_open(key, (int)effects->subject[at], JS_EFFECTS_STREAM);
+    return model->draw_effects(model->context, &stream, path);
+  }
+  for (int j = 0, terms = degree + 1; j < terms; j++) {
+    double value = model->mean[j];
+    for (int k = 0; k <= j; k++)
+      value += model->root[j * terms + k] * effects->normal[k][at];
+    path[j] = value;
+  }
+  return JS_OK;
+}
+
+/* Returns their effect on the log hazard. */
+static double draw_covariates(const js_model *model, js_stream stream, const js_person *person) {
+  double effect = 0;
+  for (int j = 0; j < model->covariates; j++) {
+    const js_covariate_law *law = &model->covariate[j];
+    double deviation = law->binary ? js_uniform(&stream) < law->mean : law->sd * js_gaussian(&stream);
+    person->covariate[(size_t)j * person->stride] = law->binary ? deviation : law->mean + deviation;
+    effect += law->effect * deviation;
+  }
+  return effect;
+}
+
+JS_INLINE js_status draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                                const js_person *person, js_hazard *hazard, int degree) {
+  JS_TRY(draw_path(model, key, effects, at, degree, person->path));
+  if (degree > 0)
+    person->path[1] += person->treated * model->slope_effect;
+  hazard->baseline = &model->baseline;
+  hazard->degree = degree;
+  double size = 0, offset = person->treated * model->eta;
+  if (model->covariates > 0)
+    offset +=
+        draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
+  for (int j = 0; j <= degree; j++)
+    size += fabs(hazard->exponent[j] = model->gamma * person->path[j] + (j == 0 ? offset : 0));
+  return isfinite(size) ? JS_OK : JS_OVERFLOW;
+}
+
+js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
+                         const js_person *person, js_hazard *hazard) {
+  return model->degree == 1 ? draw_person(model, key, effects, at, person, hazard, 1)
+                            : draw_person(model, key, effects, at, person, hazard, model->degree);
+}
+
+/* The expectation is a lattice sum over arm, entry and the hazard level, with dropout as a weight. Only the
+   paths are random, from a key that no replicate uses. */
+enum { POPULATION = 1 << 17 };
+
+typedef struct {
+  js_arena arena;
+  js_sorter sorter;
+  double *weight;
+  int events;
+  double total;
+} population;
+
+static void lay_population(void *owner, js_arena *arena) {
+  population *all = owner;
+  js_sorter_lay(&all->sorter, arena, POPULATION);
+  JS_TAKE(arena, all->weight, POPULATION);
+}
+
+static js_status add_member(population *all, const js_model *model, const js_draws *effects, int at) {
+  int i = (int)effects->subject[at];
+  const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
+  double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
+  bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
+  js_hazard hazard;
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, &(js_person){treated, path, covariate, 1},
+                        &hazard));
+  double time = js_event_time(&hazard, -log((i + 0.5) / POPULATION), horizon);
+  if (isnan(time))
+    return JS_OVERFLOW;
+  if (time < horizon) {
+    double entry = js_piecewise_invert(&model->accrual, 0, fmod((i + 0.5) / (plastic * plastic), 1));
+    all->total += all->weight[i] = exp(-model->dropout * time);
+    all->sorter.items[all->events++] = (js_keyed){entry + time, i};
+  }
+  return JS_OK;
+}
+
+static js_status populate(population *all, const js_model *model, js_stop stop) {
+  JS_TRY(js_arena_lay(&all->arena, lay_population, all));
+  js_draws effects;
+  for (int first = 0; first < POPULATION; first += effects.count) {
+    js_draws_for_subjects(&effects, first, POPULATION);
+    js_draw_portable(&effects, (js_trial_key){0}, JS_EFFECTS_STREAM, true);
+    for (int at = 0; at < effects.count; at++)
+      JS_TRY(js_stopped(stop) ? JS_INTERRUPTED : add_member(all, model, &effects, at));
+  }
+  js_sort(&all->sorter, all->sorter.items, all->events);
+  return all->events > 0 ? JS_OK : JS_NO_EVENTS;
+}
+
+static double weighted_quantile(const population *all, double share) {
+  double left = share * all->total;
+  int at = 0;
+  while (at < all->events - 1 && (left -= all->weight[all->sorter.items[at].index]) > 0)
+    at++;
+  return all->sorter.items[at].key;
+}
+
+js_status js_expected_event_times(const js_model *model, const double *shares, int count, js_stop stop,
+                                  double *times) {
+  population all = {0};
+  js_status status = populate(&all, model, stop);
+  for (int k = 0; k < count && status == JS_OK; k++)
+    times[k] = weighted_quantile(&all, shares[k]);
+  js_arena_free(&all.arena);
+  return status;
+}
