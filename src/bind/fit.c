@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "bind/trial.h"
-#include "run/thread_pool.h"
 
 #define FITTER_TYPE "jointseq.fitter"
 

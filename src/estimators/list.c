@@ -3,7 +3,11 @@
 
 #define EACH_ESTIMATOR(X)                                                                                    \
   X(conditional_score)                                                                                       \
-  X(cox)
+  X(likelihood)                                                                                              \
+  X(last_value)                                                                                              \
+  X(adjusted_cox)                                                                                            \
+  X(cox)                                                                                                     \
+  X(log_rank)
 
 #define DECLARE(name) extern const js_estimator js_##name##_estimator;
 #define ENTRY(name) &js_##name##_estimator,

@@ -20,7 +20,7 @@ void js_lu_solve(const js_lu *lu, double *vectors, int count);
 void js_lu_inverse_transpose(const js_lu *lu, double *out);
 
 /* The first column of a covariance matrix of which the columns before it leave less than `share` of the
-   variance unexplained, or -1. Needs order * order of scratch. */
+   variance unexplained, or -1. Needs order * order of scratch, which after -1 holds the Cholesky factor. */
 int js_dependent_column(const double *matrix, int order, double share, double *scratch);
 
 /* Replaces a symmetric matrix by its Cholesky factor. False unless it is positive definite. */

@@ -28,3 +28,22 @@ void js_quiet_gsl(void) {
   static pthread_once_t once = PTHREAD_ONCE_INIT;
   pthread_once(&once, replace_default_handler);
 }
+
+static void *wait_for(void *gate) {
+  pthread_mutex_lock(gate);
+  pthread_mutex_unlock(gate);
+  return NULL;
+}
+
+int js_threads_that_start(int wanted) {
+  pthread_t started[JS_MAX_THREADS];
+  pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+  int count = 0;
+  pthread_mutex_lock(&gate);
+  while (wanted > 1 && count < wanted && pthread_create(&started[count], NULL, wait_for, &gate) == 0)
+    count++;
+  pthread_mutex_unlock(&gate);
+  for (int t = 0; t < count; t++)
+    pthread_join(started[t], NULL);
+  return count == wanted ? wanted : count / 2 + (count < 2); /* near a limit, leave room for the work */
+}

@@ -66,6 +66,13 @@ JS_INLINE vec vec_lane_numbers(void) {
   return vec_load(numbers);
 }
 
+JS_INLINE vec vec_sqrt(vec v) {
+#pragma GCC unroll 8
+  for (int lane = 0; lane < LANES; lane++)
+    v[lane] = __builtin_sqrt(v[lane]);
+  return v;
+}
+
 JS_INLINE ivec vec_first_lanes(int count) {
   return (ivec)(vec_lane_numbers() < (double)count);
 }

@@ -1,6 +1,8 @@
-/* Exponentials of vectors. */
+/* Exponentials and logarithms of vectors. */
 #ifndef JS_NUMERIC_SIMD_EXP_H
 #define JS_NUMERIC_SIMD_EXP_H
+
+#include <math.h>
 
 #include "numeric/simd.h"
 
@@ -34,6 +36,20 @@ JS_INLINE vec vec_exp2(vec y) {
 #else
   return vec_exp2_portable(y);
 #endif
+}
+
+/* For normal positive x = 2^e m, with m near 1 and log m = 2 atanh((m - 1) / (m + 1)). */
+JS_INLINE vec vec_log(vec x) {
+  const uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000, two_to_52 = 0x4330000000000000;
+  uvec biased = ((uvec)x - root_half + one) >> 52;
+  vec m = (vec)((uvec)x + one - (biased << 52)), exponent = (vec)(biased | two_to_52) - (0x1p52 + 1023);
+  vec s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2, even = vec_all(2.0 / 17), odd = vec_all(2.0 / 19);
+#pragma GCC unroll 4
+  for (int k = 13; k > 0; k -= 4) {
+    even = even * s4 + 2.0 / k;
+    odd = odd * s4 + 2.0 / (k + 2);
+  }
+  return exponent * M_LN2 + s * (even + s2 * odd);
 }
 
 /* Writes 2^a and 2^b, each over the larger of the two, and returns the larger exponent. */

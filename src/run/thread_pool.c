@@ -1,7 +1,6 @@
 #include "run/thread_pool.h"
 
 #include <omp.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 int js_available_threads(void) {
@@ -9,28 +8,8 @@ int js_available_threads(void) {
   return threads < JS_MAX_THREADS ? threads : JS_MAX_THREADS;
 }
 
-static void *wait_for(void *gate) {
-  pthread_mutex_lock(gate);
-  pthread_mutex_unlock(gate);
-  return NULL;
-}
-
-/* OpenMP ends the process if it cannot start a thread, so see how many can run at once. */
-static int threads_that_start(int wanted) {
-  pthread_t started[JS_MAX_THREADS];
-  pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
-  int count = 0;
-  pthread_mutex_lock(&gate);
-  while (wanted > 1 && count < wanted && pthread_create(&started[count], NULL, wait_for, &gate) == 0)
-    count++;
-  pthread_mutex_unlock(&gate);
-  for (int t = 0; t < count; t++)
-    pthread_join(started[t], NULL);
-  return count == wanted ? wanted : count / 2 + (count < 2); /* near a limit, leave room for the work */
-}
-
 js_status js_thread_pool_prepare(js_thread_pool *pool, const js_study *study, int threads) {
-  threads = threads_that_start(threads);
+  threads = js_threads_that_start(threads);
   pool->workers = calloc((size_t)threads, sizeof *pool->workers);
   if (!pool->workers)
     return JS_NO_MEMORY;

@@ -4,7 +4,7 @@
 
 #include "run/replicate.h"
 
-enum { JS_MAX_THREADS = 1024, JS_MAX_REPLICATES = 1000000000 };
+enum { JS_MAX_REPLICATES = 1000000000 };
 
 /* Zero it before js_thread_pool_prepare. */
 typedef struct {

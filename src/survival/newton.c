@@ -25,6 +25,12 @@ void js_equations_lay(js_equations *eq, js_arena *arena) {
   JS_TAKE(arena, eq->lu.factors, cells);
 }
 
+void js_equations_mirror(js_equations *eq) {
+  for (int j = 0, terms = eq->terms; j < terms; j++)
+    for (int k = 0; k <= j; k++)
+      eq->a[j * terms + k] = eq->a[k * terms + j] = eq->b[k * terms + j] = eq->b[j * terms + k];
+}
+
 double js_move_size(const js_equations *eq, const double *move) {
   double size = 0;
   for (int j = 0; j < eq->terms; j++)

@@ -28,6 +28,9 @@ struct js_equations {
 /* Needs `terms` set. */
 void js_equations_lay(js_equations *eq, js_arena *arena);
 
+/* Completes b from its lower triangle and copies it to a, for equations that are a likelihood's score. */
+void js_equations_mirror(js_equations *eq);
+
 /* The largest change that a move of the coefficients makes to a typical log hazard. */
 double js_move_size(const js_equations *eq, const double *move);
 

@@ -109,9 +109,7 @@ static js_status evaluate(js_equations *eq) {
     sweep(cox, terms, false);
   eq->u[0] -= cox->target;
   eq->log_likelihood -= cox->target * eq->coef[0];
-  for (int j = 0; j < terms; j++)
-    for (int k = 0; k <= j; k++)
-      eq->a[j * terms + k] = eq->a[k * terms + j] = eq->b[k * terms + j] = eq->b[j * terms + k];
+  js_equations_mirror(eq);
   return js_stopped(cox->stop) ? JS_INTERRUPTED : JS_OK;
 }
 

@@ -102,6 +102,13 @@ static void list_event_times(js_risk *risk, const js_exposure *exposure, int fir
   risk->times = times;
 }
 
+int js_stratum_end(const js_risk *risk, const js_trial *trial, int first) {
+  int end = trial->stratum ? first + 1 : risk->count;
+  while (end < risk->count && trial->stratum[risk->subject[end]] == trial->stratum[risk->subject[first]])
+    end++;
+  return end;
+}
+
 js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
                         const double *onset) {
   JS_TRY(select_subjects(risk, trial, exposure, onset));
@@ -114,9 +121,7 @@ js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure 
   }
   risk->times = 0;
   for (int first = 0, end; first < risk->count; first = end) {
-    end = trial->stratum ? first + 1 : risk->count;
-    while (end < risk->count && trial->stratum[risk->subject[end]] == trial->stratum[risk->subject[first]])
-      end++;
+    end = js_stratum_end(risk, trial, first);
     list_event_times(risk, exposure, first, end);
   }
   return risk->treated_events == 0 || risk->treated_events == risk->events ? JS_NO_EVENTS_IN_ARM : JS_OK;

@@ -41,6 +41,9 @@ js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure 
 /* Writes the linear predictor at each position, times `factor`. */
 void js_risk_predict(const js_risk *risk, const double *coef, double factor, double *predictor);
 
+/* Where the stratum that starts at this position ends. */
+int js_stratum_end(const js_risk *risk, const js_trial *trial, int first);
+
 static inline const double *js_risk_column(const js_risk *risk, int column) {
   return risk->z + (size_t)column * risk->stride;
 }

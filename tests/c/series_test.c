@@ -138,7 +138,7 @@ static void find_residuals(const sample *s, js_score_options options, double det
   assert_ok(eq->evaluate(eq));
   eq->coef[0] = options.fixed[0];
   assert_ok(eq->evaluate(eq));
-  assert_ok(js_score_residuals(&joint->score));
+  assert_ok(js_score_residuals(&joint->score, false));
 }
 
 static void check_residuals(const sample *s, int isa, const double *coef, double detour) {

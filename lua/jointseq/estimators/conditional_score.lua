@@ -12,7 +12,7 @@ return {
   effect = "direct",
   terms = { "marker", "treatment" },
   options = { shared.degree, shared.covariates, shared.strata, shared.sigma2 },
-  variances = { "robust", "model" },
+  variances = { "robust", "model", "corrected" },
   instead = "likelihood",
   measurements_needed = function(options) return options.degree + 1 end,
   detail = function(fit) return "sigma2 = " .. format.number("%.4g", fit.sigma2) end,

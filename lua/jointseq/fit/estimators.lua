@@ -71,7 +71,8 @@ M.options = lists.join({
   {
     "variance",
     schema.one_of(table.unpack(variances)),
-    'From each subject\'s influence, or from the model. Cox and log-rank default to "model".',
+    'From each subject\'s influence, or from the model. Cox and log-rank default to "model". '
+      .. 'The conditional score also has "corrected", which is safer in small or sparse trials.',
     implied = "robust",
   },
 }, lists.map(own_fields, with_users))

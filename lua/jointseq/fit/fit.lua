@@ -41,6 +41,7 @@ local warnings_of = require "jointseq.fit.warnings"
 ---@field events integer
 ---@field subjects_left_out integer
 ---@field events_left_out integer
+---@field stratum_places integer[]? of the fit's strata, among the kernel's
 ---@field [string] any what the estimator reports
 
 ---What a fit's covariance with other looks needs: the sum over shared keys of the earlier look's `ahead` times
@@ -125,6 +126,7 @@ function M.run(data, options, margin)
   fit.estimator, fit.effect, fit.variance = estimator.name, estimators.effect(options), options.variance
   fit.left_out = lists.join(from_data, terms.left_out, lacking_measurements(raw, needed))
   fit.warnings, fit.events_left_out, fit.strata = terms.warnings, raw.events_left_out, terms.strata
+  raw.stratum_places = terms.stratum_places
   if estimator.finish then estimator.finish(fit, raw, options) end
   fit.warnings = lists.join(fit.warnings, warnings_of(raw, fit.terms, estimator, needed))
   M.sources[fit] = { link = link_of(raw, about, names), data = data, options = options, raw = raw }

@@ -12,6 +12,7 @@ local lists = require "jointseq.base.lists"
 ---@field excluded integer[]? 1 for a subject who lacks a value
 ---@field left_out LeftOut[]
 ---@field strata Stratum[]?
+---@field stratum_places integer[]?
 ---@field warnings string[]
 
 ---@class Stratum
@@ -104,7 +105,8 @@ end
 ---@param terms Terms
 ---@param columns any[][] of the strata
 ---@param events integer[]
----@return Stratum[] in order of name
+---@return Stratum[] strata in order of name
+---@return integer[] places of each among the kernels' strata
 local function count_strata(terms, columns, events)
   local by_number, by_name = {}, {}
   for i, number in ipairs(terms.stratum) do
@@ -119,7 +121,11 @@ local function count_strata(terms, columns, events)
       stratum.subjects, stratum.events = stratum.subjects + 1, stratum.events + events[i]
     end
   end
-  return lists.pick(by_name, lists.keys(by_name))
+  local strata, place = lists.pick(by_name, lists.keys(by_name)), {}
+  for rank, number in ipairs(lists.keys(by_number)) do
+    place[by_number[number]] = rank
+  end
+  return strata, lists.pick(place, strata)
 end
 
 ---@param about About
@@ -138,7 +144,9 @@ return function(about, options)
     warn_of_twins(terms, name, levels_of(terms, strata[j]))
     terms.stratum = subdivide(terms.stratum, strata[j])
   end
-  terms.strata = terms.stratum and count_strata(terms, strata, core.columns(about.handle, true).event)
+  if terms.stratum then
+    terms.strata, terms.stratum_places = count_strata(terms, strata, core.columns(about.handle, true).event)
+  end
   for j, name in ipairs(options.covariates) do
     add_covariate(terms, name, columns[j])
   end

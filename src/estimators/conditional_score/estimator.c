@@ -19,7 +19,8 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   int variance = JS_ROBUST_VARIANCE;
   JS_TRY(js_read_whole_option(settings, "degree", JS_MAX_DEGREE, &options.degree));
   JS_TRY(js_read_number_option(settings, "sigma2", 0, DBL_MAX, &options.sigma2));
-  JS_TRY(js_read_choice(settings, "variance", (const char *const[]){"model", "robust", NULL}, &variance));
+  JS_TRY(js_read_choice(settings, "variance", (const char *const[]){"model", "robust", "corrected", NULL},
+                        &variance));
   if (fixed && (fixed->text || fixed->count != shape->covariates + 2))
     return JS_INVALID;
   if (fixed)

@@ -121,7 +121,7 @@ static void add_sigma2_influence(js_joint *joint) {
 static js_status robust_variance(js_joint *joint) {
   int terms = joint->score.equations.terms;
   double *bread = joint->score.equations.scratch;
-  JS_TRY(js_score_residuals(&joint->score));
+  JS_TRY(js_score_residuals(&joint->score, joint->options.variance == JS_CORRECTED_VARIANCE));
   if (isnan(joint->options.sigma2))
     add_sigma2_influence(joint);
   for (int cell = 0; cell < terms * terms; cell++)

@@ -9,6 +9,8 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->sums, times * (size_t)s->width);
   JS_TAKE(arena, s->shift, times);
   JS_TAKE(arena, s->share, times);
+  JS_TAKE(arena, s->chance, times);
+  JS_TAKE(arena, s->dominated, times);
   JS_TAKE(arena, s->mean, s->risk->stride * terms);
   JS_TAKE(arena, s->residual, s->risk->stride * terms);
 }

@@ -36,6 +36,9 @@ static inline bool js_is_safe_total(double total) {
   return total > 0x1p-300 && total < 0x1p300;
 }
 
+/* Past this p, dividing by 1 - p would lose more than three digits. */
+#define JS_DOMINANT 0.999
+
 /* Zero it before js_risk_sums_prepare. */
 typedef struct {
   js_arena arena;
@@ -52,6 +55,10 @@ typedef struct {
 
   /* The transposed step: residual = sum over event times of share w (x - mean), by term and position. */
   double *share, *mean, *residual;
+  /* If corrected, each w is divided by 1 - p, where p = chance w. A dominant survivor is left to the caller.
+   */
+  bool corrected, *dominated;
+  double *chance;
 } js_risk_sums;
 
 /* A route, whose own state is `self`. */

@@ -32,11 +32,17 @@ static void take(js_routes *routes, const js_route *route, void *self) {
   routes->self = self;
 }
 
+static js_status finish(js_routes *routes, js_predictor *predict, const void *paths) {
+  routes->predict = predict;
+  routes->paths = paths;
+  return js_look_finish(routes->sums->look, predict, paths);
+}
+
 js_status js_routes_choose(js_routes *routes, const js_exposure *exposure) {
   js_look_data *look = routes->sums->look;
   if (js_series_fit_paths(&routes->series)) {
     take(routes, &js_series_route, &routes->series);
-    return js_look_finish(look, js_series_predict, &routes->series);
+    return finish(routes, js_series_predict, &routes->series);
   }
   bool is_small = js_direct_pairs(&look->risk) <= routes->direct.capacity;
   if (routes->wish == JS_ROUTE_DIRECT || (routes->wish == JS_ROUTE_FASTEST && is_small))
@@ -44,7 +50,7 @@ js_status js_routes_choose(js_routes *routes, const js_exposure *exposure) {
   else
     take(routes, &js_panel_route, &routes->panels);
   js_look_fit_paths(look, exposure);
-  return js_look_finish(look, js_look_predict, look);
+  return finish(routes, js_look_predict, look);
 }
 
 static js_status unless_stopped(const js_routes *routes, js_status status) {

@@ -17,6 +17,8 @@ typedef struct {
   js_series series;
   const js_route *taken; /* at this look */
   void *self;            /* its state */
+  js_predictor *predict;
+  const void *paths; /* the source of that */
 } js_routes;
 
 js_status js_routes_prepare(js_routes *routes, js_risk_sums *sums, int visits, js_route_wish wish,

@@ -59,22 +59,3 @@ js_status js_score_begin(js_score *score, double sigma2) {
   score->sigma2 = sigma2;
   return isfinite(sigma2) ? js_routes_begin(&score->routes, sigma2) : JS_OVERFLOW;
 }
-
-js_status js_score_residuals(js_score *score) {
-  js_risk_sums *s = &score->sums;
-  const js_risk *risk = &score->look.risk;
-  size_t terms = (size_t)score->equations.terms;
-  JS_TRY(js_routes_spread(&score->routes));
-  for (size_t j = 0; j < terms; j++) {
-    double *residual = s->residual + j * risk->stride;
-    const js_death *death = score->look.deaths;
-    for (int at = 0; at < risk->count; at++)
-      residual[at] = -residual[at];
-    for (int e = 0; e < risk->times; e++)
-      for (int d = 0, count = risk->set[e].deaths; d < count; d++, death++)
-        residual[death->position] +=
-            (1 - (count == 1 ? score->lone_probability[e] : count * death->probability)) *
-            (js_death_term(score, death, (int)j) - js_means_of(s, (int)j)[e]);
-  }
-  return JS_OK;
-}

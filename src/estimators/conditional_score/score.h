@@ -30,7 +30,7 @@ struct js_score {
   double *lane_totals;      /* scratch for add_lone_events */
 };
 
-typedef enum { JS_MODEL_VARIANCE, JS_ROBUST_VARIANCE } js_variance_kind;
+typedef enum { JS_MODEL_VARIANCE, JS_ROBUST_VARIANCE, JS_CORRECTED_VARIANCE } js_variance_kind;
 
 typedef struct {
   int degree;
@@ -46,7 +46,8 @@ js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, j
 void js_score_free(js_score *score);
 /* Call after each js_routes_choose. No later sigma2 may exceed this one. */
 js_status js_score_begin(js_score *score, double sigma2);
-/* Leaves each subject's part of the last evaluated score in sums.residual. */
-js_status js_score_residuals(js_score *score);
+/* Leaves each subject's part of the last evaluated score in sums.residual. See residuals.c for `corrected`.
+ */
+js_status js_score_residuals(js_score *score, bool corrected);
 
 #endif

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "estimators/conditional_score/correction.h"
 #include "numeric/simd_exp.h"
 
 enum { WIDEST_SEGMENT = 16 }; /* a cubic's, rounded up to whole vectors */
@@ -169,11 +170,20 @@ static void sum_rows(js_direct *d, int from, int to) {
   }
 }
 
+static void correct_row(js_risk_sums *s, row r, int e) {
+  ivec dominant = {0};
+  for (int i = 0; i < r.length; i += LANES)
+    vec_store(r.weight + i, js_corrected_weight(vec_load(r.weight + i), s->chance[e], &dominant));
+  s->dominated[e] = vec_any(dominant);
+}
+
 static void spread_rows(js_direct *d, int from, int to) {
   js_risk_sums *s = d->sums;
   int terms = s->risk->columns + 1;
   for (int e = from; e < to; e++) {
     row r = row_of(d, e);
+    if (s->corrected)
+      correct_row(s, r, e);
     for (int term = 0; term < terms; term++) {
       const double *x = term == 0 ? r.x : js_risk_column(s->risk, term - 1) + r.first;
       double *residual = s->residual + (size_t)term * s->risk->stride + r.first;

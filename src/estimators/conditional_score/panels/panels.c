@@ -1,5 +1,6 @@
 #include "estimators/conditional_score/panels/panels.h"
 
+#include <math.h>
 #include <string.h>
 
 static void lay(void *owner, js_arena *arena) {
@@ -54,15 +55,50 @@ static js_status sum(void *self, double gamma, bool exact) {
   return JS_OK;
 }
 
+static void raise_weights(js_risk_sums *s, double power) {
+  for (int at = 0; at < s->risk->count + JS_PADDING; at++)
+    s->predictor[at] *= power;
+  s->treated *= power;
+  s->x_factor *= power;
+  s->theta_factor *= power;
+}
+
+/* The correction's p / (1 - p) is taken as p + p^2 where the sum of p^2 is at most this. No term is then out
+   by more than that share, and a standard error by far less. Other event times go by row. */
+#define MOST_CONCENTRATION 2e-3
+
+static js_status find_concentrated_times(js_panels *panels) {
+  js_risk_sums *s = panels->sums;
+  raise_weights(s, 2);
+  js_status status = interpolate(panels, M_LN2 * s->x_factor);
+  raise_weights(s, 0.5);
+  for (int e = 0; e < s->risk->times; e++)
+    panels->by_row[e] |= !(*js_sums_at(s, e) * s->chance[e] * s->chance[e] <= MOST_CONCENTRATION);
+  return status;
+}
+
+static void spread_squares(js_panels *panels) {
+  js_risk_sums *s = panels->sums;
+  for (int e = 0; e < s->risk->times; e++)
+    s->share[e] *= s->chance[e];
+  raise_weights(s, 2);
+  panels->spread(panels);
+  raise_weights(s, 0.5);
+}
+
 static js_status spread(void *self) {
   js_panels *panels = self;
   js_risk_sums *s = panels->sums;
+  if (s->corrected)
+    JS_TRY(find_concentrated_times(panels));
   for (int e = 0; e < s->risk->times && !js_stopped(s->stop); e++)
     if (panels->by_row[e]) {
       js_direct_spread_row(panels->rows, e);
       s->share[e] = 0;
     }
   panels->spread(panels);
+  if (s->corrected)
+    spread_squares(panels);
   return JS_OK;
 }
 

@@ -25,6 +25,7 @@ typedef struct {
 /* What one event time gives to each of its survivors, over the survivor's weight. */
 typedef struct {
   double shift, per_deviation, marker, treatment;
+  double chance; /* p over the weight */
 } portion;
 
 /* The polynomials. The marker's residual is d PER_D + v PER_V + MARKER. */

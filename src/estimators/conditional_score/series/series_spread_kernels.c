@@ -1,4 +1,5 @@
 /* The residuals of the series route: a lane for each subject. See series.h. */
+#include "estimators/conditional_score/correction.h"
 #include "estimators/conditional_score/series/series_runs.h"
 
 enum { SHORTEST_RUN = 4 }; /* event times; fewer are quicker one by one */
@@ -18,10 +19,12 @@ JS_INLINE portion portion_at(const js_series *s, spreader to, int e) {
   double centre = s->arm[to.arm].centre[e], share = to.share[e];
   return (portion){M_LOG2E * fabs(to.gamma) * s->arm[to.arm].radius[e], share,
                    share * (centre - js_means_of(s->sums, 0)[e]),
-                   share * (to.arm - js_means_of(s->sums, 1)[e])};
+                   share * (to.arm - js_means_of(s->sums, 1)[e]),
+                   s->sums->corrected ? share / s->sums->risk->set[e].deaths : 0};
 }
 
-JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bool is_last) {
+/* The weights are corrected unless `dominant` is NULL. */
+JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bool is_last, ivec *dominant) {
   vec deviation[GROUP], weight[GROUP];
 #pragma GCC unroll 4
   for (int j = 0; j < GROUP; j++)
@@ -31,31 +34,44 @@ JS_INLINE void spread_group(spreader to, row r, int i, stray kind, portion p, bo
 #pragma GCC unroll 4
   for (int j = 0; j < GROUP; j++) {
     vec w = is_last ? vec_keep(vec_first_lanes(r.count - i - j * LANES), weight[j]) : weight[j];
+    if (dominant)
+      w = js_corrected_weight(w, p.chance, dominant);
     vec_add_to(to.marker + i + j * LANES, w * (p.per_deviation * deviation[j] + p.marker));
     vec_add_to(to.treatment + i + j * LANES, w * p.treatment);
   }
 }
 
-JS_INLINE void spread_row(const js_series *s, spreader to, int e, stray kind) {
+JS_INLINE void spread_row(const js_series *s, spreader to, int e, stray kind, ivec *dominant) {
   row r = row_of(&s->schedule, to.arm, e, s->arm[to.arm].centre[e], 1);
   portion p = portion_at(s, to, e);
   int i = 0;
   for (; i + GROUP * LANES < r.count; i += GROUP * LANES)
-    spread_group(to, r, i, kind, p, false);
+    spread_group(to, r, i, kind, p, false, dominant);
   if (r.count > 0)
-    spread_group(to, r, i, kind, p, true);
+    spread_group(to, r, i, kind, p, true, dominant);
 }
 
 JS_INLINE bool is_near(const js_series *s, spreader to, int e) {
   return fabs(to.gamma) * s->arm[to.arm].radius[e] <= NEAR_EXP_REACH;
 }
 
+JS_INLINE void spread_near_or_far(const js_series *s, spreader to, int e, ivec *dominant) {
+  if (is_near(s, to, e))
+    spread_row(s, to, e, NEAR, dominant);
+  else
+    spread_row(s, to, e, FAR, dominant);
+}
+
 static void spread_rows(const js_series *s, spreader to, int first, int last) {
-  for (int e = first; e <= last; e++)
-    if (is_near(s, to, e))
-      spread_row(s, to, e, NEAR);
-    else
-      spread_row(s, to, e, FAR);
+  for (int e = first; e <= last; e++) {
+    ivec dominant = {0};
+    if (s->sums->corrected) {
+      spread_near_or_far(s, to, e, &dominant);
+      s->sums->dominated[e] |= vec_any(dominant);
+    } else {
+      spread_near_or_far(s, to, e, NULL);
+    }
+  }
 }
 
 /* A group is paid in one go for the event times that all of it survives, and row by row after that. */
@@ -71,12 +87,13 @@ static void spread_run(const js_series *s, spreader to, int first, int last, run
   for (int e = first; e <= last; e++) {
     row survivors = row_of(&s->schedule, to.arm, e, s->arm[to.arm].centre[e], 1);
     if (survivors.count > 0)
-      spread_group(to, survivors, survivors.count & -(GROUP * LANES), NEAR, portion_at(s, to, e), true);
+      spread_group(to, survivors, survivors.count & -(GROUP * LANES), NEAR, portion_at(s, to, e), true, NULL);
   }
 }
 
 static bool suits_run(const js_series *s, spreader to, int first, int last) {
-  if (last - first + 1 < SHORTEST_RUN || s->schedule.arm[to.arm].survivors[first] < 2 * GROUP * LANES)
+  if (s->sums->corrected || last - first + 1 < SHORTEST_RUN ||
+      s->schedule.arm[to.arm].survivors[first] < 2 * GROUP * LANES)
     return false;
   for (int e = first; e <= last; e++)
     if (!s->arm[to.arm].on_chord[e] || !is_near(s, to, e))

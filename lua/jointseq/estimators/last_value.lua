@@ -1,0 +1,14 @@
+-- Cox regression on the latest measurement.
+local shared = require "jointseq.estimators.options"
+
+---@type Estimator
+return {
+  title = "Cox model on the last value",
+  effect = "direct",
+  terms = { "marker", "treatment" },
+  options = { shared.covariates, shared.strata },
+  variances = { "robust", "model" },
+  instead = "likelihood",
+  measurements_needed = function() return 1 end,
+  lines = function() return { "Noise and stale values shrink its coefficients towards those of the Cox model." } end,
+}

@@ -1,0 +1,53 @@
+/* Cox's partial likelihood with the latest measurement as a covariate, and Breslow's ties.
+
+   A spell is a run of event times at which a subject is at risk with one value. With x = (value, treatment,
+   covariates) and w = exp(coef . x), at each event time with D events
+
+     mean = sum of w x / sum of w      U += sum over the events of (x - mean)      A += D Cov(x)
+
+   The sums change only where a spell starts or ends, so an evaluation is linear in the spells and event
+   times. In: risk sets and the trial's visits. Out: U and A at any coefficients, and each subject's score
+   residual. */
+#ifndef JS_LAST_VALUE_SPELLS_H
+#define JS_LAST_VALUE_SPELLS_H
+
+#include "numeric/runtime.h"
+#include "survival/newton.h"
+#include "survival/risk.h"
+
+typedef struct {
+  int position, from, to; /* it covers the event times from `from` up to `to` */
+} js_spell;
+
+/* Replaces each number, in whole vectors, by 2 to its power less the shift. */
+typedef void js_weigher(double *exponents, int count, double shift);
+js_weigher js_weigh_spells_portable, js_weigh_spells_avx2, js_weigh_spells_avx512;
+
+/* Zero it before js_spells_prepare. */
+typedef struct {
+  js_equations equations; /* first, so that its callback finds the rest */
+  js_arena arena;
+  js_risk risk;
+  js_weigher *weigh;
+  js_stop stop;
+  int capacity, count;
+  js_spell *spell;
+  double *value, *weight; /* by spell; values are centred and scaled */
+  double scale;
+  int *first_spell;       /* by position, and one more */
+  double *observed;       /* the sum of x over events */
+  double *changes, *sums; /* of w, w x and w x x': by event time, and running */
+  double *hazard, *mean;  /* by event time: D / sum of w, and each term's mean */
+  double *predictor, *cumulative;
+  int *marks;
+} js_spells;
+
+js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, js_isa isa, js_stop stop);
+void js_spells_free(js_spells *s);
+/* `onset` is the time of each subject's first measurement, or NaN. */
+js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure *exposure,
+                          const double *onset);
+/* By term and position, at the last evaluation. */
+void js_spells_residuals(js_spells *s, double *residual);
+
+#endif

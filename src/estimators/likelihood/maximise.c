@@ -1,0 +1,200 @@
+/* Newton's method on the log likelihood.
+
+   In: a look and a first guess. Out: the maximum in theta, or a reason.
+
+   Each evaluation centres its quadrature afresh, so the estimate is where the score is 0 with the nodes at
+   their own posteriors. Where the information is not positive definite, or the step is long, each eigenvector
+   gets its own bounded step uphill. That also leaves the saddles at which a diagonal entry of L is 0. */
+#include <math.h>
+#include <omp.h>
+#include <string.h>
+
+#include "estimators/likelihood/likelihood.h"
+
+/* Fits of real trials take 5 to 20. A coefficient that is infinite gains about 1 with each. */
+enum { MOST_EVALUATIONS = 150 };
+
+/* In standard errors. Newton's last step leaves about a hundredth of it, which is the quadrature's error. */
+#define CONVERGED 1e-4
+/* In standard units. Towards an infinite coefficient the first test passes, as standard errors grow, but not
+ * this. */
+#define SETTLED 1e-2
+#define LONGEST_STEP 1.0
+/* The quadrature's error moves with the parameters, by less than this for each standard error. */
+#define ROUGHNESS 0.05
+/* With a singular covariance L can turn without changing it. So little curvature is added that nothing else
+ * moves. */
+#define RIDGE 1e-6
+/* Below these shares of the marker's spread, sigma counts as 0. Louis's formula loses twice their digits. */
+#define SIGMA_FLOOR 1e-2
+#define SIGMA_FLOOR_WITH_REPEATS 1e-4
+
+/* Turns L to L Q, upper triangular, by Givens rotations. The first coordinate of the nodes then moves only
+   the intercept, which scales the hazard without changing its shape. */
+static void rotate_root(js_likelihood *l) {
+  for (int j = 0; j < l->terms; j++)
+    for (int k = 0; k < l->terms; k++) {
+      l->upper[j][k] = k <= j ? l->theta[l->at.root + js_triangle(j, k)] : 0;
+      l->rotation[j][k] = j == k;
+    }
+  for (int j = l->terms - 1; j > 0; j--)
+    for (int k = 0; k < j; k++) {
+      double length = hypot(l->upper[j][j], l->upper[j][k]), cosine = l->upper[j][j] / length,
+             sine = l->upper[j][k] / length;
+      for (int row = 0; row < 2 * l->terms && length > 0; row++) {
+        double *m = row < l->terms ? l->upper[row] : l->rotation[row - l->terms], kept = m[j];
+        m[j] = cosine * kept + sine * m[k];
+        m[k] = cosine * m[k] - sine * kept;
+      }
+    }
+}
+
+static void gather_chunk(js_likelihood *l, int c) {
+  const double *totals = l->totals + (size_t)c * js_chunk_totals(l);
+  int count = js_chunk_parameters(l);
+  l->log_likelihood += *totals++;
+  for (int p = 0; p < count; p++) {
+    int j = js_parameter_of(l, &l->chunk[c], p);
+    l->score[j] += totals[p];
+    for (int q = 0; q <= p; q++) {
+      int k = js_parameter_of(l, &l->chunk[c], q);
+      l->information[k * l->at.count + j] = l->information[j * l->at.count + k] +=
+          totals[count + js_triangle(p, q)];
+    }
+  }
+}
+
+/* The log likelihood is minus infinity where it cannot be computed. */
+static js_status evaluate(js_likelihood *l) {
+  size_t count = (size_t)l->at.count, size = js_chunk_totals(l);
+  int threads = l->threads < l->chunks ? l->threads : l->chunks;
+  rotate_root(l);
+#pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1) default(none) shared(l, size)
+  for (int c = 0; c < l->chunks; c++)
+    if (!js_stopped(l->stop))
+      l->add_chunk(l, &l->chunk[c], l->lanes + (size_t)omp_get_thread_num() * size * JS_PADDING,
+                   l->totals + (size_t)c * size);
+  if (js_stopped(l->stop))
+    return JS_INTERRUPTED;
+  l->log_likelihood = 0;
+  memset(l->score, 0, count * sizeof *l->score);
+  memset(l->information, 0, count * count * sizeof *l->information);
+  for (int c = 0; c < l->chunks; c++)
+    gather_chunk(l, c);
+  for (int rate = 0; rate < l->strata * l->pieces; rate++)
+    l->log_likelihood +=
+        l->piece_events[rate] > 0 ? l->piece_events[rate] * l->theta[l->at.log_rates + rate] : 0;
+  if (!isfinite(l->log_likelihood) || !js_all_finite(l->information, count * count))
+    l->log_likelihood = -INFINITY;
+  return JS_OK;
+}
+
+static void forget_modes(js_likelihood *l) {
+  for (int j = 0; j < l->terms; j++)
+    for (int slot = 0; slot < l->slots; slot++)
+      js_slot_row(l, l->mode, j)[slot] = l->theta[l->at.mean + j];
+}
+
+static double sigma_floor(const js_likelihood *l) {
+  return !isnan(l->given_sigma2) ? -INFINITY
+                                 : log(l->has_spare_visits ? SIGMA_FLOOR_WITH_REPEATS : SIGMA_FLOOR);
+}
+
+static void hold(js_likelihood *l, int p) {
+  for (int k = 0; k < l->at.count; k++)
+    l->information[p * l->at.count + k] = l->information[k * l->at.count + p] = k == p;
+  l->score[p] = 0;
+}
+
+static void hold_what_cannot_move(js_likelihood *l) {
+  int sigma = l->at.log_sigma;
+  l->sigma_at_floor = l->theta[sigma] <= sigma_floor(l) && l->score[sigma] <= 0;
+  if (l->sigma_at_floor || !isnan(l->given_sigma2))
+    hold(l, sigma);
+  for (int p = l->at.log_rates; p < l->at.count; p++)
+    if (isinf(l->theta[p]))
+      hold(l, p);
+  for (int p = l->at.root; p < sigma; p++)
+    l->information[p * l->at.count + p] += RIDGE;
+}
+
+static double longest(const double *step, int count) {
+  double most = 0;
+  for (int p = 0; p < count; p++)
+    most = fmax(most, fabs(step[p]));
+  return most;
+}
+
+static bool find_newton_step(js_likelihood *l) {
+  size_t count = (size_t)l->at.count;
+  memcpy(l->factor, l->information, count * count * sizeof *l->factor);
+  if (!js_cholesky(l->factor, l->at.count))
+    return false;
+  memcpy(l->step, l->score, count * sizeof *l->step);
+  js_cholesky_solve(l->factor, l->at.count, l->step);
+  return longest(l->step, l->at.count) <= LONGEST_STEP;
+}
+
+/* Along a direction that curves upward it goes at least half a standard error, even if the slope is 0. */
+static bool find_bounded_step(js_likelihood *l) {
+  int count = l->at.count;
+  double *values = l->scratch;
+  memcpy(l->factor, l->information, (size_t)count * (size_t)count * sizeof *l->factor);
+  if (!js_eigen(l->factor, count, values, values + count))
+    return false;
+  memset(l->step, 0, (size_t)count * sizeof *l->step);
+  for (int v = 0; v < count; v++) {
+    const double *vector = l->factor + (ptrdiff_t)v * count;
+    double slope = js_dot(vector, l->score, count), length = fabs(slope / values[v]);
+    length = fmin(values[v] < 0 ? fmax(length, 0.5 / sqrt(-values[v])) : length, LONGEST_STEP);
+    for (int p = 0; p < count; p++)
+      l->step[p] += copysign(length, slope) * vector[p];
+  }
+  return true;
+}
+
+static void move(js_likelihood *l, double share) {
+  for (int p = 0; p < l->at.count; p++)
+    l->theta[p] = l->previous[p] + share * l->step[p];
+  l->theta[l->at.log_sigma] = fmax(l->theta[l->at.log_sigma], sigma_floor(l));
+}
+
+/* Shortens the step until the likelihood has not fallen. */
+static js_status climb(js_likelihood *l, double size, int *evaluations) {
+  double before = l->log_likelihood, share = 1;
+  while (++*evaluations < MOST_EVALUATIONS) {
+    move(l, share);
+    if (isinf(l->log_likelihood))
+      forget_modes(l);
+    JS_TRY(evaluate(l));
+    if (l->log_likelihood >= before - ROUGHNESS * fmin(1, share * size) - 1e-10 * fabs(before))
+      return JS_OK;
+    share *= 0.4;
+  }
+  return JS_NO_ROOT;
+}
+
+js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
+  js_status status = JS_OK;
+  forget_modes(l);
+  JS_TRY(evaluate(l));
+  for (int evaluations = 1; status == JS_OK && isfinite(l->log_likelihood);) {
+    hold_what_cannot_move(l);
+    if (l->sigma_at_floor && l->has_spare_visits)
+      return js_no_fit(result,
+                       "the measurements lie on their paths without error, so the likelihood has no maximum");
+    bool is_newton = find_newton_step(l);
+    if (!is_newton && !find_bounded_step(l))
+      break;
+    double size = sqrt(fabs(js_dot(l->step, l->score, l->at.count)));
+    memcpy(l->previous, l->theta, (size_t)l->at.count * sizeof *l->theta);
+    if (is_newton && size < CONVERGED && longest(l->step, l->at.mean) < SETTLED) {
+      move(l, 1);
+      return JS_OK;
+    }
+    status = climb(l, size, &evaluations);
+  }
+  return status == JS_INTERRUPTED
+             ? status
+             : js_no_fit(result, "no convergence: the likelihood has no maximum at finite coefficients");
+}
