@@ -11,7 +11,9 @@ local pbc = js.read{
 }
 print(pbc)
 print()
-print(assert(js.fit(pbc)))
+print(assert(js.fit(pbc))) -- the paper's estimator
+print()
+print(assert(js.fit(pbc, { estimator = "likelihood" })))
 
 print("\nLooks at 2, 4, 6, 8 and 10 years of follow-up (an illustration: the file has no entry dates)\n")
 local square = js.spending.power(2)
@@ -20,16 +22,15 @@ local days = {}
 for k = 1, 5 do
   days[k] = 2 * k * 365.25
 end
-print(js.monitor{ design = design, data = pbc, at = { times = days }, method = 1 })
+print(js.monitor{ design = design, data = pbc, at = { times = days }, method = 1, fit = { estimator = "likelihood" } })
 
-print("\nPower of Cox and methods 1, 2 and 3 when the marker predicts the hazard\n")
-local model = js.model{ gamma = 0.06, eta = -0.5, sigma2 = 1, hazard = { median = 3 } }
+print("\nPower in trials like that one: Cox, the paper's methods 1, 2 and 3, and the other estimators\n")
 print(js.experiment{
-  model = model,
+  model = js.model(dofile(here .. "/data/real_models.lua").pbc),
   design = design,
-  n = 365,
-  at = { times = model:event_times{ 0.12, 0.24, 0.36, 0.48, 0.6 } },
-  methods = { "cox", 1, 2, 3 },
-  replicates = 4000,
+  n = 400,
+  at = { events = { 39, 78, 117, 156, 195 } },
+  methods = { "cox", 1, 2, 3, "adjusted_cox", "last_value", "likelihood" },
+  replicates = 1500,
   seed = 1,
 })

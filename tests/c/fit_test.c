@@ -1,5 +1,6 @@
 #include "check.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "against_oracle.h"
@@ -58,6 +59,66 @@ static void check_extreme_weights(sample *s) {
 TEST(extreme_weights_equal_the_oracle) {
   check_extreme_weights(varied_sample(3, 200));
   check_extreme_weights(varied_sample(12, 200)); /* on a schedule */
+}
+
+static void check_corrected(const sample *s, const double *coef, double sigma2) {
+  oracle *o = oracle_new(&s->trial, 1);
+  double *expected = calloc((size_t)s->trial.subjects * ORACLE_TERMS, sizeof *expected);
+  oracle_corrected_residuals(o, coef, sigma2, expected);
+  for (int isa = 0; isa <= (int)js_widest_isa(); isa++)
+    for (int route = JS_ROUTE_FASTEST; route <= JS_ROUTE_PANELS; route++) {
+      js_joint joint = {0};
+      const js_risk *risk = &joint.score.look.risk;
+      double allowed =
+          route == JS_ROUTE_PANELS ? 1e-4 : 1e-8; /* the panels truncate the correction's series */
+      assert_ok(sample_fit(
+          s,
+          (js_score_options){1, JS_CORRECTED_VARIANCE, sigma2, coef, (js_isa)isa, (js_route_wish)route, NULL},
+          &joint));
+      for (int at = 0; at < risk->count; at++)
+        for (size_t j = 0; j < 2; j++) {
+          double wanted = expected[(size_t)risk->subject[at] * ORACLE_TERMS + j];
+          assert_near(joint.score.sums.residual[j * risk->stride + (size_t)at], wanted,
+                      allowed * (1 + fabs(wanted)));
+        }
+      js_joint_free(&joint);
+    }
+  free(expected);
+  oracle_free(o);
+}
+
+/* At the steep coefficient most event times have a subject, dying or not, whose p is within rounding of 1. */
+TEST(corrected_residuals_equal_the_oracle) {
+  for (int number = 0; number < 15; number += 3) {
+    sample *s = varied_sample(number, 120);
+    for (int given = 0; given <= 1; given++) {
+      check_corrected(s, somewhere, 10 * given);
+      check_corrected(s, (const double[]){3, -0.4}, 10 * given);
+    }
+    sample_free(s);
+  }
+}
+
+TEST(panels_keep_corrected_standard_errors_within_1e_4) {
+  for (int number = 3; number < 6; number++) {
+    sample *s = varied_sample(number, 4000);
+    js_joint direct = {0}, panels = {0};
+    js_score_options options = {1,   JS_CORRECTED_VARIANCE, NAN, somewhere, js_widest_isa(), JS_ROUTE_DIRECT,
+                                NULL};
+    int interpolated = 0;
+    assert_ok(sample_fit(s, options, &direct));
+    options.route = JS_ROUTE_PANELS;
+    assert_ok(sample_fit(s, options, &panels));
+    for (int e = 0; e < panels.score.look.risk.times; e++)
+      interpolated += !panels.score.routes.panels.by_row[e];
+    assert_true(interpolated > 100);
+    for (int j = 0, terms = direct.robust.terms; j < terms; j++)
+      assert_near(sqrt(panels.robust.matrix[j * (terms + 1)] / direct.robust.matrix[j * (terms + 1)]), 1,
+                  1e-4);
+    js_joint_free(&direct);
+    js_joint_free(&panels);
+    sample_free(s);
+  }
 }
 
 TEST(a_is_the_finite_difference_derivative) {
@@ -157,6 +218,8 @@ TEST(the_root_is_the_one_reached_as_sigma2_grows) {
 int main(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(every_vector_path_equals_the_oracle),
                                      cmocka_unit_test(extreme_weights_equal_the_oracle),
+                                     cmocka_unit_test(corrected_residuals_equal_the_oracle),
+                                     cmocka_unit_test(panels_keep_corrected_standard_errors_within_1e_4),
                                      cmocka_unit_test(a_is_the_finite_difference_derivative),
                                      cmocka_unit_test(panels_stay_within_1e_9_of_the_direct_sums),
                                      cmocka_unit_test(the_root_is_the_one_reached_as_sigma2_grows)};

@@ -1,6 +1,8 @@
 /* The public C interface. */
 #include "check.h"
 
+#include <string.h>
+
 #include "jointseq/jointseq.h"
 
 /* Six subjects, few enough to work by hand. */
@@ -95,9 +97,38 @@ TEST(a_fit_has_its_variance_as_covariance_with_itself) {
   }
 }
 
+/* Treatment's share of those at risk is 3/6 at the treated event, and 2/5 at the control's. */
+TEST(any_estimator_is_reached_by_name) {
+  js_estimate estimate;
+  double variance = 0.25 + 0.24, margin = NAN;
+  js_option knots = {"knots", NULL, (const double[]){2, 1}, 2}, ties = {"ties", "efron", NULL, 0};
+  assert_ok(js_fit(*state, &six, INFINITY, "log_rank", NULL, 0, &estimate));
+  assert_near(estimate.eta, (1 - 0.5 - 0.4) / variance, 1e-12);
+  assert_near(estimate.se, 1 / sqrt(variance), 1e-12);
+  assert_int_equal(js_fit_detail(*state, "margin", &margin, 1), 1);
+  assert_near(margin, 0, 0);
+  assert_int_equal(js_fit_detail(*state, "nothing", &margin, 1), 0);
+  assert_int_equal(js_fit(*state, &six, INFINITY, "log_rank", &ties, 1, &estimate), JS_INVALID);
+  assert_int_equal(js_fit(*state, &six, INFINITY, "likelihood", &knots, 1, &estimate), JS_INVALID);
+  assert_int_equal(js_fit(*state, &six, INFINITY, "logrank", NULL, 0, &estimate), JS_INVALID);
+  assert_int_equal(js_fit(*state, &six, INFINITY, "likelihood", NULL, 0, &estimate), JS_NO_FIT);
+  assert_non_null(strstr(js_fit_reason(*state), "lower the degree"));
+}
+
+/* Two independent estimates combine by their precisions. */
+TEST(method_3_combines_the_looks) {
+  double combined[2], information[2];
+  assert_ok(js_combine(*state, 2, (const double[]){1, 4}, (const double[]){0.5, 0, 0, 0.25}, combined,
+                       information));
+  assert_near(combined[1], (2 * 1 + 4 * 4) / 6.0, 1e-12);
+  assert_near(information[1], 6, 1e-12);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(cox_solves_the_score_worked_by_hand),
                                      cmocka_unit_test(bounds_are_the_reference_values),
+                                     cmocka_unit_test(any_estimator_is_reached_by_name),
+                                     cmocka_unit_test(method_3_combines_the_looks),
                                      cmocka_unit_test(bad_arguments_get_a_status),
                                      cmocka_unit_test(a_fit_has_its_variance_as_covariance_with_itself)};
   return cmocka_run_group_tests(tests, make_workspace, free_workspace);

@@ -129,6 +129,38 @@ static void to_probabilities(row *rows, int count) {
     rows[i].weight /= total;
 }
 
+/* x less the weighted mean of the others, or 0 if there are none. The rows' weights are logarithms. */
+static double from_the_others(const row *rows, int count, int i, int term) {
+  double largest = -INFINITY, total = 0, sum = 0;
+  for (int k = 0; k < count; k++)
+    largest = k != i && rows[k].weight > largest ? rows[k].weight : largest;
+  for (int k = 0; k < count; k++) {
+    double weight = k == i ? 0 : exp(rows[k].weight - largest);
+    total += weight;
+    sum += weight * (rows[i].x[term] - rows[k].x[term]);
+  }
+  return count > 1 ? sum / total : 0;
+}
+
+void oracle_corrected_residuals(const oracle *o, const double *coef, double sigma2, double *residual) {
+  size_t n = (size_t)o->trial->subjects;
+  row *rows = calloc(2 * n, sizeof *rows), *chances = rows + n;
+  for (int set = 0; set < o->sets; set++) {
+    const member *members = o->members + (size_t)set * n;
+    int deaths = 0;
+    for (int i = 0; i < o->size[set]; i++) {
+      chances[i] = rows[i] = row_of(o->trial, members[i], coef, sigma2);
+      deaths += members[i].dies;
+    }
+    to_probabilities(chances, o->size[set]);
+    for (int i = 0; i < o->size[set]; i++)
+      for (int j = 0; j < o->trial->covariates + 2; j++)
+        residual[members[i].subject * ORACLE_TERMS + j] +=
+            (members[i].dies - deaths * chances[i].weight) * from_the_others(rows, o->size[set], i, j);
+  }
+  free(rows);
+}
+
 static void add_set(oracle_score *score, const member *members, const row *rows, int count, int terms,
                     double *residual) {
   double mean[ORACLE_TERMS] = {0};

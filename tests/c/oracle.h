@@ -20,6 +20,9 @@ void oracle_free(oracle *o);
 /* `residual`, unless NULL, gets each subject's part of the score: [subject * ORACLE_TERMS + term]. */
 oracle_score oracle_evaluate(const oracle *o, const double *coef, double sigma2, double *residual);
 
+/* Adds the residuals of the corrected variance. */
+void oracle_corrected_residuals(const oracle *o, const double *coef, double sigma2, double *residual);
+
 /* The pooled estimate. `excess`, unless NULL, gets each subject's influence on it. */
 double oracle_sigma2(const oracle *o, double *excess);
 

@@ -75,6 +75,10 @@ local calls = {
   { "js.read_adam", js.read_adam, { adtte = adtte, bds = bds, codes = { treated = "A" }, endpoint = "OS" } },
   { "js.fit", js.fit, data, { degree = 1, covariates = { "age" }, sigma2 = 1 } },
   { "js.fit", js.fit, model:simulate{ n = 700 }, { degree = 0 } },
+  { "js.fit", js.fit, data, { estimator = "likelihood", knots = { 1 }, effect = "total", horizon = 2, sigma2 = 9 } },
+  { "js.fit", js.fit, data, { estimator = "last_value", covariates = "age" } },
+  { "js.fit", js.fit, data, { estimator = "adjusted_cox", variance = "model" } },
+  { "js.fit", js.fit, data, { estimator = "log_rank", variance = "robust" } },
   { "js.cox", js.cox, data, { strata = "age", ties = "breslow" } },
   { "js.covariance", js.covariance, { fit, fit } },
   {

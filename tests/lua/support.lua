@@ -15,6 +15,9 @@ M.pbc_options = {
   columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
 }
 
+M.real_models =
+  dofile((debug.getinfo(1, "S").source:sub(2):gsub("lua/support.lua$", "../examples/data/real_models.lua")))
+
 function M.merge(...)
   local result = {}
   for _, each in ipairs{ ... } do

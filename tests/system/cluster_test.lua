@@ -32,6 +32,9 @@ t.case("three ranks print and write exactly what one process does, once", functi
     local function each(r) log:write(r.number, " ", tostring(r.estimates[2]), "\n") end
     print(js.experiment(options{ design = design, model = js.model{ effects = effects }, each = each }))
     RHO = 3
+    print(js.experiment(options{ methods = { "last_value", "adjusted_cox", "log_rank", 2,
+      { name = "ml", method = 3, fit = { estimator = "likelihood", knots = { 1 } } } },
+      fit = { variance = "corrected" } }))
     io.write(js.grid(options{ design = design, vary = { gamma = { 0, 0.05 } } }):text("csv"))
     print(js.sample_size(options{ n = false, method = "cox" }))
     os.exit(0)]])

@@ -18,6 +18,7 @@ for name, expected in pairs{
   ["scripts/paper/a_inverse_b.lua --quick"] = "printed [1,1]",
   ["scripts/paper/type1_error.lua --quick"] = "49.14",
   ["scripts/paper/sample_size.lua --quick"] = "607",
+  ["scripts/paper/estimators.lua --quick"] = "score, corrected",
   ["scripts/paper/three_looks.lua --quick"] = "holds    holds",
 } do
   t.case(name .. " runs", function() s.holds(run(s.folder(), root .. "/" .. name), expected) end)

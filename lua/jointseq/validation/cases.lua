@@ -4,11 +4,12 @@ local FITS = require "jointseq.validation.fits"
 local js = require "jointseq.init"
 local lists = require "jointseq.base.lists"
 local read = require "jointseq.data.read"
+local trials = require "jointseq.validation.trials"
 
 ---@class Case
 ---@field name string
 ---@field source string
----@field tolerance number absolute
+---@field tolerance number|table<string, any> absolute; or one for each expected value
 ---@field expected table
 ---@field run fun(folder: string?): table with at least the fields of `expected`
 ---@field needs string[]? files that must be in the data folder
@@ -52,23 +53,7 @@ for _, case in ipairs{
   { "pbc_sigma2_zero", { sigma2 = 0 } },
   { "pbc_age_by_sex", { covariates = "age", strata = "sex" } },
 } do
-  add(
-    case[1],
-    R_FITS,
-    ESTIMATES,
-    FITS[case[1]],
-    function()
-      return all_fits(
-        read.built_in{
-          file = "pbcseq.csv",
-          codes = { event = 2, treated = 1 },
-          transform = math.log,
-          columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
-        },
-        case[2]
-      )
-    end
-  )
+  add(case[1], R_FITS, ESTIMATES, FITS[case[1]], function() return all_fits(trials.pbc(), case[2]) end)
 end
 
 add(
@@ -76,20 +61,7 @@ add(
   R_FITS,
   ESTIMATES,
   FITS.aids,
-  function(folder)
-    return all_fits(js.read{
-      file = folder .. "/aids.csv",
-      codes = { treated = "ddI" },
-      columns = {
-        id = "patient",
-        time = "Time",
-        event = "death",
-        treatment = "drug",
-        visit_time = "obstime",
-        value = "CD4",
-      },
-    })
-  end,
+  function(folder) return all_fits(trials.from_folder("aids", folder)) end,
   { "aids.csv" }
 )
 
@@ -183,4 +155,4 @@ for _, case in ipairs{
   end)
 end
 
-return cases
+return lists.join(cases, require "jointseq.validation.estimator_cases")

@@ -26,23 +26,25 @@ local OWN_CASES = schema.list(
 ---@param path string
 ---@param expected any
 ---@param found any
----@param tolerance number
+---@param tolerance number|table<any, any>
 ---@return integer
 local function compare(rows, path, expected, found, tolerance)
   if type(expected) == "table" then
     return lists.sum(lists.map(lists.keys(expected), function(key)
       local step = type(key) == "string" and (path == "" and key or "." .. key) or "[" .. key .. "]"
-      return compare(rows, path .. step, expected[key], type(found) == "table" and found[key] or nil, tolerance)
+      local allowed = type(tolerance) == "table" and tolerance[key] or tolerance
+      return compare(rows, path .. step, expected[key], type(found) == "table" and found[key] or nil, allowed)
     end))
   end
   local gap = expected == found and 0
     or type(found) == "number" and type(expected) == "number" and math.abs(found - expected)
   local met = gap and gap <= tolerance
-  rows[#rows + 1] = ("| `%s` | %s | %s | %s | %s |"):format(
+  rows[#rows + 1] = ("| `%s` | %s | %s | %s | %s | %s |"):format(
     (path:gsub("|", "\\|"):gsub("[`\r\n]", " ")),
     markdown.inline(format.value(expected)),
     type(found) == "number" and format.number("%.10g", found) or markdown.inline(format.value(found)),
     format.number("%.1e", gap),
+    format.number("%.1e", tolerance),
     met and "ok" or "**MISS**"
   )
   return met and 0 or 1
@@ -59,7 +61,7 @@ local function run_case(case, folder)
   end
   local ok, found = pcall(case.run, folder)
   if not ok then return "failed", "It raised an error: " .. markdown.inline(errors.text(found)) end
-  local rows = { "| Quantity | Expected | Found | Difference | |", "|---|---:|---:|---:|---|" }
+  local rows = { "| Quantity | Expected | Found | Difference | Allowed | |", "|---|---:|---:|---:|---:|---|" }
   local misses = compare(rows, "", case.expected, found, case.tolerance)
   if #rows == 2 then return "failed", "It expects nothing." end
   return misses == 0 and "passed" or "failed", table.concat(rows, "\n")
@@ -78,11 +80,10 @@ return function(options)
     local state, detail = run_case(case, options.data)
     counts[state] = counts[state] + 1
     overview[i] = ("| %s | %s |"):format(markdown.inline(case.name), state == "failed" and "**failed**" or state)
-    details[i] = ("## %s: %s\n\nSource: %s. Absolute tolerance: %s.\n\n%s"):format(
+    details[i] = ("## %s: %s\n\nSource: %s.\n\n%s"):format(
       markdown.inline(case.name),
       state,
       markdown.inline(case.source),
-      format.short(case.tolerance),
       detail
     )
   end

@@ -89,6 +89,7 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, l->previous, count);
   JS_TAKE(arena, l->step, count);
   JS_TAKE(arena, l->score, count);
+  JS_TAKE(arena, l->is_held, count);
   JS_TAKE(arena, l->information, count * count);
   JS_TAKE(arena, l->factor, count * count);
   JS_TAKE(arena, l->scratch, 4 * count);

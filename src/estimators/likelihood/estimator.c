@@ -9,6 +9,11 @@
 
 #include "estimators/likelihood/likelihood.h"
 
+/* In standard errors. The last step leaves about a hundredth of itself. The variance is from before that
+   step, and differs by about a tenth of it. */
+#define CONVERGED 1e-5
+#define CONVERGED_IN_SIMULATION 0.03
+
 enum { DIRECT, TOTAL };
 
 typedef struct {
@@ -64,6 +69,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   JS_TRY(read_options(e, settings));
   e->wants_influence = e->robust || settings->details;
   e->l.add_chunk = JS_BY_ISA(js_add_chunk, settings->isa);
+  e->l.tolerance = settings->details ? CONVERGED : CONVERGED_IN_SIMULATION;
   e->l.stop = settings->stop;
   e->l.threads =
       settings->threads > 1 && shape->subjects > 2 * JS_CHUNK ? js_threads_that_start(settings->threads) : 1;
@@ -90,9 +96,8 @@ static double *direction_of(js_likelihood *l, int term) {
 }
 
 static void find_influence(const js_likelihood *l, const double *direction, double *influence) {
-  bool sigma_is_held = l->sigma_at_floor || !isnan(l->given_sigma2);
 #pragma omp parallel for num_threads(l->threads) if (l->threads > 1) default(none)                           \
-    shared(l, direction, influence, sigma_is_held)
+    shared(l, direction, influence)
   for (int c = 0; c < l->chunks; c++) {
     const js_chunk *chunk = &l->chunk[c];
     double *own = memset(influence + chunk->position, 0, (size_t)chunk->count * sizeof *own);
@@ -100,7 +105,7 @@ static void find_influence(const js_likelihood *l, const double *direction, doub
       const double *score = js_slot_row(l, l->scores, l->source[p].basic) + chunk->slot;
       const double *by =
           l->source[p].column < 0 ? NULL : js_slot_row(l, l->column, l->source[p].column) + chunk->slot;
-      double factor = p == l->at.log_sigma && sigma_is_held ? 0 : direction[js_parameter_of(l, chunk, p)];
+      double factor = direction[js_parameter_of(l, chunk, p)];
       for (int i = 0; i < chunk->count; i++)
         own[i] += factor * score[i] * (by ? by[i] : 1);
     }

@@ -46,6 +46,13 @@ typedef struct {
   int position, count, slot, stratum;
 } js_chunk;
 
+/* A Gauss-Hermite rule. Its weights are those for a standard normal, times exp(node^2 / 2). */
+enum { JS_MOST_HERMITE_POINTS = 6 };
+typedef struct {
+  int count;
+  double node[JS_MOST_HERMITE_POINTS], weight[JS_MOST_HERMITE_POINTS];
+} js_hermite_rule;
+
 typedef struct js_likelihood js_likelihood;
 
 /* Writes a chunk's log likelihood, then its score and the lower triangle of its information, for the
@@ -83,11 +90,14 @@ struct js_likelihood {
   double *scores; /* of the last evaluation, by basic quantity */
 
   /* The search. */
+  double tolerance;               /* of the last step, in standard errors */
+  const js_hermite_rule *rule[2]; /* on the first axis, and on each other */
   double *theta, *previous, *step;
   double upper[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];    /* L Q, which is upper triangular */
   double rotation[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS]; /* Q */
   double log_likelihood, *score, *information, *factor;
   double *totals, *lanes, *scratch;
+  bool *is_held; /* by parameter: it is given, or on the edge of its range */
   bool sigma_at_floor;
 };
 

@@ -14,14 +14,33 @@
 /* Fits of real trials take 5 to 20. A coefficient that is infinite gains about 1 with each. */
 enum { MOST_EVALUATIONS = 150 };
 
-/* In standard errors. Newton's last step leaves about a hundredth of it, which is the quadrature's error. */
-#define CONVERGED 1e-4
-/* In standard units. Towards an infinite coefficient the first test passes, as standard errors grow, but not
- * this. */
-#define SETTLED 1e-2
+/* Three points on each axis lead the way. Once a step is under NEAR standard errors, four and six take over.
+   On five real trials those are within 0.001 standard errors of the exact estimates, and 0.4% of their
+   standard errors. */
+static const js_hermite_rule three = {3,
+                                      {-1.7320508075688772, 0, 1.7320508075688772},
+                                      {0.7469481783896774, 0.6666666666666666, 0.7469481783896774}};
+static const js_hermite_rule four = {
+    4,
+    {-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 2.3344142183389773},
+    {0.6997224875909779, 0.5980209201799255, 0.5980209201799255, 0.6997224875909779}};
+static const js_hermite_rule six = {6,
+                                    {-3.324257433552119, -1.8891758777537107, -0.6167065901925941,
+                                     0.6167065901925941, 1.8891758777537107, 3.324257433552119},
+                                    {0.641431838743614, 0.5278448051853133, 0.4944565038962748,
+                                     0.4944565038962748, 0.5278448051853133, 0.641431838743614}};
+#define NEAR 0.6
+enum { MOST_ROUGH_EVALUATIONS = 8 };
+
+/* In standard units. Towards an infinite coefficient, steps are short only in standard errors. */
+#define SETTLED 0.05
 #define LONGEST_STEP 1.0
-/* The quadrature's error moves with the parameters, by less than this for each standard error. */
-#define ROUGHNESS 0.05
+/* The quadrature's error moves with the parameters, so a step may lose this much of the log likelihood. */
+#define ROUGHNESS 0.01
+/* Where L_jj is this near 0, in standard errors, its score is mostly quadrature error and steps can cycle. So
+   a search that is slow sets it to 0. That costs the log likelihood an eighth of the square. */
+#define NEARLY_SINGULAR 0.1
+enum { SLOW_SEARCH = 10 };
 /* With a singular covariance L can turn without changing it. So little curvature is added that nothing else
  * moves. */
 #define RIDGE 1e-6
@@ -104,16 +123,21 @@ static void hold(js_likelihood *l, int p) {
   for (int k = 0; k < l->at.count; k++)
     l->information[p * l->at.count + k] = l->information[k * l->at.count + p] = k == p;
   l->score[p] = 0;
+  l->is_held[p] = true;
 }
 
 static void hold_what_cannot_move(js_likelihood *l) {
   int sigma = l->at.log_sigma;
+  memset(l->is_held, 0, (size_t)l->at.count * sizeof *l->is_held);
   l->sigma_at_floor = l->theta[sigma] <= sigma_floor(l) && l->score[sigma] <= 0;
   if (l->sigma_at_floor || !isnan(l->given_sigma2))
     hold(l, sigma);
   for (int p = l->at.log_rates; p < l->at.count; p++)
     if (isinf(l->theta[p]))
       hold(l, p);
+  for (int j = 0; j < l->terms; j++)
+    if (l->theta[l->at.root + js_triangle(j, j)] == 0)
+      hold(l, l->at.root + js_triangle(j, j));
   for (int p = l->at.root; p < sigma; p++)
     l->information[p * l->at.count + p] += RIDGE;
 }
@@ -153,32 +177,64 @@ static bool find_bounded_step(js_likelihood *l) {
   return true;
 }
 
+static void step_to_singular(js_likelihood *l) {
+  for (int j = 0; j < l->terms; j++) {
+    int p = l->at.root + js_triangle(j, j);
+    if (fabs(l->theta[p]) * sqrt(fabs(l->information[p * l->at.count + p])) < NEARLY_SINGULAR)
+      l->previous[p] = l->step[p] = 0;
+  }
+}
+
 static void move(js_likelihood *l, double share) {
   for (int p = 0; p < l->at.count; p++)
-    l->theta[p] = l->previous[p] + share * l->step[p];
+    l->theta[p] = l->previous[p] + (l->is_held[p] ? 0 : share * l->step[p]);
   l->theta[l->at.log_sigma] = fmax(l->theta[l->at.log_sigma], sigma_floor(l));
 }
 
 /* Shortens the step until the likelihood has not fallen. */
-static js_status climb(js_likelihood *l, double size, int *evaluations) {
-  double before = l->log_likelihood, share = 1;
+static js_status climb(js_likelihood *l, int *evaluations) {
+  double before = l->log_likelihood, share = *evaluations < 3 * SLOW_SEARCH ? 1 : 0.5;
   while (++*evaluations < MOST_EVALUATIONS) {
     move(l, share);
     if (isinf(l->log_likelihood))
       forget_modes(l);
     JS_TRY(evaluate(l));
-    if (l->log_likelihood >= before - ROUGHNESS * fmin(1, share * size) - 1e-10 * fabs(before))
+    if (l->log_likelihood >= before - ROUGHNESS - 1e-10 * fabs(before))
       return JS_OK;
     share *= 0.4;
   }
   return JS_NO_ROOT;
 }
 
+static js_status refine(js_likelihood *l) {
+  l->rule[0] = &four;
+  l->rule[1] = &six;
+  return evaluate(l);
+}
+
+/* Takes the step that has been found, unless the search has ended. */
+static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, bool *converged) {
+  double size = sqrt(fabs(js_dot(l->step, l->score, l->at.count)));
+  bool is_rough = l->rule[0] == &three;
+  memcpy(l->previous, l->theta, (size_t)l->at.count * sizeof *l->theta);
+  *converged = !is_rough && is_newton && size < l->tolerance && longest(l->step, l->at.mean) < SETTLED;
+  if (*converged || (is_rough && is_newton && size < NEAR)) {
+    move(l, 1);
+    return *converged ? JS_OK : refine(l);
+  }
+  if (is_rough && *evaluations >= MOST_ROUGH_EVALUATIONS)
+    return refine(l);
+  if (*evaluations >= SLOW_SEARCH && size < NEARLY_SINGULAR)
+    step_to_singular(l);
+  return climb(l, evaluations);
+}
+
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
-  js_status status = JS_OK;
+  bool converged = false;
+  l->rule[0] = l->rule[1] = &three;
   forget_modes(l);
-  JS_TRY(evaluate(l));
-  for (int evaluations = 1; status == JS_OK && isfinite(l->log_likelihood);) {
+  js_status status = evaluate(l);
+  for (int evaluations = 1; status == JS_OK && !converged && isfinite(l->log_likelihood);) {
     hold_what_cannot_move(l);
     if (l->sigma_at_floor && l->has_spare_visits)
       return js_no_fit(result,
@@ -186,15 +242,9 @@ js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
     bool is_newton = find_newton_step(l);
     if (!is_newton && !find_bounded_step(l))
       break;
-    double size = sqrt(fabs(js_dot(l->step, l->score, l->at.count)));
-    memcpy(l->previous, l->theta, (size_t)l->at.count * sizeof *l->theta);
-    if (is_newton && size < CONVERGED && longest(l->step, l->at.mean) < SETTLED) {
-      move(l, 1);
-      return JS_OK;
-    }
-    status = climb(l, size, &evaluations);
+    status = advance(l, is_newton, &evaluations, &converged);
   }
-  return status == JS_INTERRUPTED
-             ? status
-             : js_no_fit(result, "no convergence: the likelihood has no maximum at finite coefficients");
+  if (converged || status == JS_INTERRUPTED)
+    return status;
+  return js_no_fit(result, "no convergence: a coefficient is infinite, or the data say too little about it");
 }

@@ -15,13 +15,6 @@
 
 enum { SMOOTH = JS_BASIC_MEAN + TERMS + TERMS * (TERMS + 1) / 2, BASICS = SMOOTH + 1 + PIECES };
 
-/* Points on each axis. The weights are those for a standard normal, times exp(z^2 / 2). */
-enum { POINTS = 5 };
-static const double hermite_node[POINTS] = {-2.8569700138728056, -1.355626179974266, 0, 1.355626179974266,
-                                            2.8569700138728056};
-static const double hermite_weight[POINTS] = {0.666583575607559, 0.5566187216933186, 0.5333333333333333,
-                                              0.5566187216933186, 0.666583575607559};
-
 /* Sums over the nodes, weighted by the posterior. */
 typedef struct {
   vec total, score[BASICS], information[BASICS * (BASICS + 1) / 2];
@@ -140,11 +133,12 @@ JS_INLINE void add_pieces(const subjects *s, const vec *path, const moments *m, 
 }
 
 JS_INLINE node step_along(node from, const subjects *s, const at_mode *a, int axis, int point) {
+  const js_hermite_rule *rule = s->l->rule[axis > 0];
   UNROLLED for (int j = 0; j <= axis; j++) {
-    from.v[j] += s->scale[j][axis] * hermite_node[point];
-    from.move[j] += a->reach[j][axis] * hermite_node[point];
+    from.v[j] += s->scale[j][axis] * rule->node[point];
+    from.move[j] += a->reach[j][axis] * rule->node[point];
   }
-  from.weight *= hermite_weight[point];
+  from.weight *= rule->weight[point];
   return from;
 }
 
@@ -157,7 +151,7 @@ JS_INLINE void add_line(const subjects *s, const at_mode *a, node middle, const 
   integrate(s, path, terms, &m);
   UNROLLED for (int k = 0; k < 2 * terms - 1; k++) m.all[k] =
       vec_min(m.all[k], vec_all(1e100)); /* of no weight */
-  for (int point = 0; point < POINTS; point++) {
+  for (int point = 0; point < s->l->rule[0]->count; point++) {
     derivatives d;
     node n = step_along(middle, s, a, 0, point);
     differentiate(s, a, &n, &m, level[point], terms, &d);
@@ -185,14 +179,17 @@ JS_INLINE void survey_mode(const subjects *s, int terms, at_mode *a) {
 JS_INLINE vec take_expectations(const subjects *s, int terms, expectations *e) {
   at_mode a;
   node centre = {.weight = 1};
-  vec level[POINTS];
+  vec level[JS_MOST_HERMITE_POINTS];
   survey_mode(s, terms, &a);
   UNROLLED for (int j = 0; j < terms; j++) centre.v[j] = s->centre[j];
-  for (int point = 0; point < POINTS; point++)
-    level[point] = vec_exp2(M_LOG2E * s->gamma * hermite_node[point] * a.reach[0][0]);
-  for (int line = 0; line < (terms > 2 ? POINTS * POINTS : terms > 1 ? POINTS : 1); line++) {
-    node middle = terms > 1 ? step_along(centre, s, &a, 1, line % POINTS) : centre;
-    add_line(s, &a, terms > 2 ? step_along(middle, s, &a, 2, line / POINTS) : middle, level, terms, e);
+  for (int point = 0; point < s->l->rule[0]->count; point++)
+    level[point] = vec_exp2(M_LOG2E * s->gamma * s->l->rule[0]->node[point] * a.reach[0][0]);
+  for (int line = 0, points = s->l->rule[1]->count; line < (terms > 2   ? points * points
+                                                            : terms > 1 ? points
+                                                                        : 1);
+       line++) {
+    node middle = terms > 1 ? step_along(centre, s, &a, 1, line % points) : centre;
+    add_line(s, &a, terms > 2 ? step_along(middle, s, &a, 2, line / points) : middle, level, terms, e);
   }
   vec volume = e->total, log_likelihood = s->event * s->offset - s->hazard - a.rss / 2;
   UNROLLED for (int j = 0; j < terms; j++) {
