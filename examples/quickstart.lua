@@ -22,7 +22,7 @@ local days = {}
 for k = 1, 5 do
   days[k] = 2 * k * 365.25
 end
-print(js.monitor{ design = design, data = pbc, at = { times = days }, method = 1, fit = { estimator = "likelihood" } })
+print(js.monitor{ design = design, data = pbc, at = { times = days }, method = 1 })
 
 print("\nPower in trials like that one: Cox, the paper's methods 1, 2 and 3, and the other estimators\n")
 print(js.experiment{

@@ -32,4 +32,4 @@ set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
 target_link_libraries(dependencies INTERFACE PkgConfig::LIBRARIES ${CSV_LIBRARY} ${READSTAT_LIBRARY} ${RMATH_LIBRARY}
-  OpenMP::OpenMP_C Threads::Threads m)
+  OpenMP::OpenMP_C Threads::Threads ${CMAKE_DL_LIBS} m)

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { SPEND, DRAW, STREAM, FIRST_ERROR };
+enum { SPEND, DRAW, NOISE, STREAM, FIRST_ERROR };
 enum { TRIES_BEFORE_SLEEP = 500 };
 
 #define STREAM_TYPE "jointseq.stream"
@@ -41,6 +41,7 @@ void bind_callbacks_open(lua_State *L, bind_callbacks *callbacks, int t) {
       (bind_callbacks){L, PTHREAD_MUTEX_INITIALIZER, lua_gettop(L) + 1, callbacks->terms, NULL, false};
   lua_getfield(L, t, "spend");
   lua_getfield(L, t, "draw");
+  lua_getfield(L, t, "draw_noise");
   callbacks->stream = bind_new_stream(L);
   lua_pushnil(L);
 }
@@ -96,6 +97,19 @@ js_status bind_draw_effects(void *context, const js_stream *stream, double *effe
   lua_pushvalue(callbacks->L, callbacks->base + DRAW);
   lua_pushvalue(callbacks->L, callbacks->base + STREAM);
   js_status status = call(callbacks, 1, callbacks->terms, effects);
+  pthread_mutex_unlock(&callbacks->lock);
+  return status;
+}
+
+js_status bind_draw_noise(void *context, js_stream *stream, double time, double value, double *error) {
+  bind_callbacks *callbacks = context;
+  take_lock(callbacks);
+  *callbacks->stream = *stream;
+  lua_pushvalue(callbacks->L, callbacks->base + NOISE);
+  lua_pushvalue(callbacks->L, callbacks->base + STREAM);
+  lua_pushnumber(callbacks->L, time);
+  lua_pushnumber(callbacks->L, value);
+  js_status status = call(callbacks, 3, 1, error);
   pthread_mutex_unlock(&callbacks->lock);
   return status;
 }

@@ -17,8 +17,8 @@ static int release_fitter(lua_State *L) {
   return 0;
 }
 
-static void read_covariates(lua_State *L, js_trial *trial) {
-  int list = bind_table(L, 2, "covariates");
+void bind_covariates(lua_State *L, int t, js_trial *trial) {
+  int list = bind_table(L, t, "covariates");
   trial->covariates = bind_length(L, list, JS_MAX_COVARIATES);
   double *covariate = bind_scratch(L, (size_t)trial->covariates * (size_t)trial->subjects, sizeof *covariate);
   for (int j = 0; j < trial->covariates; j++) {
@@ -43,7 +43,7 @@ static fitter *push_fitter(lua_State *L) {
   fitter *f = bind_new_owner(L, sizeof *f, FITTER_TYPE, release_fitter, NULL);
   lua_toclose(L, -1);
   f->trial = *bind_trial(L, 1);
-  read_covariates(L, &f->trial);
+  bind_covariates(L, 2, &f->trial);
   f->trial.stratum = read_by_subject(L, "stratum", f->trial.subjects);
   bind_check(L, js_trial_is_valid(&f->trial) ? JS_OK : JS_INVALID);
   f->exposure = bind_exposure(L, &f->trial, (js_cut){INFINITY, JS_KEEP_ALL});

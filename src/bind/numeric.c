@@ -105,6 +105,8 @@ static void set_limits(lua_State *L) {
   bind_set_integer(L, "looks", JS_MAX_LOOKS);
   bind_set_integer(L, "correlated_looks", JS_MAX_CORRELATED_LOOKS);
   bind_set_integer(L, "pieces", JS_MAX_PIECES);
+  bind_set_integer(L, "strata", JS_MAX_STRATA);
+  bind_set_integer(L, "curve_pieces", JS_MAX_CURVE_PIECES);
   bind_set_integer(L, "visits", JS_MAX_SCHEDULE);
   bind_set_integer(L, "threads", JS_MAX_THREADS);
   bind_set_integer(L, "replicates", JS_MAX_REPLICATES);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "bind/callbacks.h"
+#include "bind/trial.h"
 #include "run/tally.h"
 #include "run/thread_pool.h"
 
@@ -29,8 +30,8 @@ static int release_runner(lua_State *L) {
 static int run(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
   lua_Integer first = luaL_checkinteger(L, 2), count = luaL_checkinteger(L, 3);
-  bool valid =
-      r->pool.workers && first >= 1 && first <= JS_MAX_REPLICATES + 1 && count >= 0 && count <= LARGEST_BATCH;
+  bool valid = r->pool.workers && !r->study.generated && first >= 1 && first <= JS_MAX_REPLICATES + 1 &&
+               count >= 0 && count <= LARGEST_BATCH;
   bind_check(L, valid ? JS_OK : JS_INVALID);
   size_t cells = (size_t)count * (size_t)js_record_width(&r->study);
   double *records = bind_scratch(L, cells, sizeof *records);
@@ -38,6 +39,23 @@ static int run(lua_State *L) {
   bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
   bind_callbacks_check(&r->callbacks, js_thread_pool_run(&r->pool, (uint32_t)first, (int)count, records));
   lua_pushlstring(L, (const char *)records, cells * sizeof *records);
+  return 1;
+}
+
+/* runner:analyse(trial, { covariates }): the record of a trial that a script has generated. */
+static int analyse(lua_State *L) {
+  runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
+  js_trial trial = *bind_trial(L, 2);
+  bind_covariates(L, 3, &trial);
+  bool valid = r->pool.workers && r->study.generated && trial.subjects > 0 &&
+               trial.covariates == js_model_columns(&r->study.model);
+  bind_check(L, valid ? JS_OK : JS_INVALID);
+  size_t cells = (size_t)js_record_width(&r->study);
+  double *record = bind_scratch(L, cells, sizeof *record);
+  lua_getiuservalue(L, 1, 1);
+  bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
+  bind_callbacks_check(&r->callbacks, js_worker_analyse(r->pool.workers, &trial, record));
+  lua_pushlstring(L, (const char *)record, cells * sizeof *record);
   return 1;
 }
 
@@ -89,23 +107,24 @@ static int declare(lua_State *L) {
 }
 
 static void read_looks(lua_State *L, js_study *study) {
-  study->looks = bind_numbers(L, 1, "at", study->at, JS_MAX_LOOKS);
-  study->by_events = bind_flag(L, 1, "by_events");
+  int at = bind_table(L, 1, "at");
+  study->looks = bind_timing(L, at, study->timing);
+  study->counted_arm = bind_integer(L, at, "arm", -1, 1);
+  study->counted_column = bind_integer(L, at, "column", -1, js_model_columns(&study->model) - 1);
+  study->counted_value = bind_optional(L, at, "value", 0);
   for (int k = bind_numbers(L, 1, "spending_time", study->spending_time, JS_MAX_LOOKS); k < study->looks; k++)
     study->spending_time[k] = NAN;
-  for (int k = 0; k < study->looks; k++) {
-    bool rises = k == 0 ? !study->by_events || study->at[0] >= 1 : study->at[k] >= study->at[k - 1];
-    bind_check(L, rises ? JS_OK : JS_INVALID);
-  }
 }
 
 static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *fit, bind_options *room) {
+  if (!bind_flag(L, t, "estimator"))
+    return;
   fit->settings = (js_settings){.isa = study->isa, .stop = study->stop};
   fit->estimator = bind_estimator(L, t, room, &fit->settings);
   fit->covariates = bind_length(L, bind_table(L, t, "covariates"), JS_MAX_COVARIATES);
   bind_pop_integers(L, fit->covariate, fit->covariates);
   for (int j = 0; j < fit->covariates; j++)
-    bind_check(L, fit->covariate[j] < study->model.covariates ? JS_OK : JS_INVALID);
+    bind_check(L, fit->covariate[j] < js_model_columns(&study->model) ? JS_OK : JS_INVALID);
   fit->stratified = bind_numbers(L, t, "stratum_weights", fit->stratum_weight, JS_MAX_COVARIATES) > 0;
 }
 
@@ -130,7 +149,8 @@ static void read_analyses(lua_State *L, js_study *study, bind_options *rooms) {
 
 /* (study, seed, threads). The study's `spend` and `draw` are those of its plan and model. */
 static int new_runner(lua_State *L) {
-  static const luaL_Reg methods[] = {{"run", run}, {"judge", judge}, {"declare", declare}, {NULL, NULL}};
+  static const luaL_Reg methods[] = {
+      {"run", run}, {"analyse", analyse}, {"judge", judge}, {"declare", declare}, {NULL, NULL}};
   lua_Integer seed = luaL_checkinteger(L, 2), threads = luaL_checkinteger(L, 3);
   bind_check(L, threads >= 1 && threads <= JS_MAX_THREADS ? JS_OK : JS_INVALID);
   runner *r = bind_new_owner(L, sizeof *r, RUNNER_TYPE, release_runner, methods);
@@ -138,6 +158,8 @@ static int new_runner(lua_State *L) {
   lua_pushvalue(L, 1);
   lua_setiuservalue(L, result, 1);
   bind_model(L, bind_table(L, 1, "model"), &r->callbacks, &r->study.model);
+  lua_setiuservalue(L, result, 2);
+  r->study.generated = bind_flag(L, 1, "generated");
   r->study.plan = bind_plan(L, bind_table(L, 1, "plan"), &r->callbacks);
   r->study.subjects = bind_integer(L, 1, "n", 1, JS_MAX_SUBJECTS);
   r->study.seed = (uint64_t)seed;
@@ -150,10 +172,12 @@ static int new_runner(lua_State *L) {
   return 1;
 }
 
-/* ({ methods, looks, truth }, totals, records): the new totals. Empty totals are zeros. */
+/* ({ methods, looks, eta, gamma }, totals, records): the new totals. Empty totals are zeros. */
 static int tally(lua_State *L) {
-  js_tally_shape shape = {bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
-                          bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS), bind_number(L, 1, "truth")};
+  js_tally_shape shape = {.methods = bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
+                          .looks = bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS),
+                          .gamma = bind_optional(L, 1, "gamma", 0)};
+  bind_numbers(L, 1, "eta", shape.eta, JS_MAX_COMPARED);
   size_t length, stride = (size_t)shape.methods * JS_OUTCOME_WIDTH * sizeof(double);
   const char *records = luaL_checklstring(L, 3, &length);
   int count = shape.methods * js_totals_width(shape);
@@ -170,44 +194,49 @@ static int tally(lua_State *L) {
   return 1;
 }
 
-/* Where each quantity lies, counting from 1, so that the layouts are written down only in C. */
+#define FIELD(name)                                                                                          \
+  { #name, JS_##name }
+
+/* Where each quantity lies, so that the layouts are written down only in C. */
+static const struct {
+  const char *name;
+  int offset;
+} fields[] = {FIELD(OUTCOME_DECISION),
+              FIELD(OUTCOME_FUTILITY),
+              FIELD(OUTCOME_LOOK),
+              FIELD(OUTCOME_ESTIMATE),
+              FIELD(OUTCOME_INFORMATION),
+              FIELD(OUTCOME_SHORT),
+              FIELD(OUTCOME_COUNTS),
+              FIELD(DETAIL_SHORT),
+              FIELD(DETAIL_EVENT),
+              FIELD(DETAIL_ESTIMATE),
+              FIELD(DETAIL_COVARIANCE),
+              FIELD(TOTAL_NO_ESTIMATE),
+              FIELD(TOTAL_NO_GROWTH),
+              FIELD(TOTAL_ANY_SKIP),
+              FIELD(TOTAL_SHORT),
+              FIELD(TOTAL_ESTIMATED),
+              FIELD(TOTAL_ERROR),
+              FIELD(TOTAL_SQUARED_ERROR),
+              FIELD(TOTAL_COVERED),
+              FIELD(TOTAL_LAST_ANALYSED),
+              FIELD(TOTAL_LAST_INFORMATION),
+              FIELD(TOTAL_COUNTS),
+              FIELD(TOTAL_JOINT_REJECTIONS),
+              FIELD(MOMENT_COUNT),
+              FIELD(MOMENT_ERROR),
+              FIELD(MOMENT_SE),
+              FIELD(MOMENT_VARIANCE),
+              FIELD(MOMENT_COVERED)};
+
+/* Places count from 1. */
 static void set_layouts(lua_State *L) {
-  static const struct {
-    const char *name;
-    int offset;
-  } fields[] = {
-#define FIELD(name) {#name, JS_##name}
-      FIELD(OUTCOME_DECISION),
-      FIELD(OUTCOME_FUTILITY),
-      FIELD(OUTCOME_LOOK),
-      FIELD(OUTCOME_ESTIMATE),
-      FIELD(OUTCOME_INFORMATION),
-      FIELD(OUTCOME_LAST_INFORMATION),
-      FIELD(OUTCOME_NO_ESTIMATE),
-      FIELD(OUTCOME_NO_GROWTH),
-      FIELD(OUTCOME_SHORT),
-      FIELD(OUTCOME_COUNTS),
-      FIELD(DETAIL_SHORT),
-      FIELD(DETAIL_ESTIMATE),
-      FIELD(DETAIL_COVARIANCE),
-      FIELD(TOTAL_NO_ESTIMATE),
-      FIELD(TOTAL_NO_GROWTH),
-      FIELD(TOTAL_ANY_SKIP),
-      FIELD(TOTAL_SHORT),
-      FIELD(TOTAL_ESTIMATED),
-      FIELD(TOTAL_ERROR),
-      FIELD(TOTAL_SQUARED_ERROR),
-      FIELD(TOTAL_COVERED),
-      FIELD(TOTAL_LAST_ANALYSED),
-      FIELD(TOTAL_LAST_INFORMATION),
-      FIELD(TOTAL_COUNTS),
-      FIELD(TOTAL_JOINT_REJECTIONS)
-#undef FIELD
-  };
   lua_newtable(L);
   for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
     bind_set_integer(L, fields[i].name, fields[i].offset + 1);
   bind_set_integer(L, "OUTCOME_WIDTH", JS_OUTCOME_WIDTH);
+  bind_set_integer(L, "MOMENTS_WIDTH", JS_MOMENTS_WIDTH);
   bind_set_integer(L, "MOST_METHODS", JS_MAX_COMPARED);
   lua_setfield(L, -2, "layout");
 }

@@ -39,7 +39,7 @@ const js_trial *bind_trial(lua_State *L, int index) {
   return luaL_checkudata(L, index, TRIAL_TYPE);
 }
 
-static js_sorter push_sorter(lua_State *L, int capacity) {
+js_sorter bind_sorter(lua_State *L, int capacity) {
   size_t count = (size_t)capacity;
   js_keyed *items = bind_scratch(L, 2 * count, sizeof *items);
   return (js_sorter){items, items + count, bind_scratch(L, 2 * count + 1, sizeof(int))};
@@ -75,7 +75,7 @@ static void store_visits(lua_State *L, stored *t, int visits) {
       *order = bind_scratch(L, (size_t)visits, sizeof(int));
   bind_table(L, 1, "subject");
   bind_pop_integers(L, owner, visits);
-  js_sorter sorter = push_sorter(L, count_visits(L, t, owner, visits));
+  js_sorter sorter = bind_sorter(L, count_visits(L, t, owner, visits));
   int *next = bind_scratch(L, (size_t)t->view.subjects, sizeof(int));
   memcpy(next, t->first_visit, (size_t)t->view.subjects * sizeof(int));
   for (int j = 0; j < visits; j++)
@@ -168,11 +168,41 @@ static int cut(lua_State *L) {
   return 2;
 }
 
+/* (trial, a list of booleans): the trial of the subjects who have true. */
+static int subset(lua_State *L) {
+  const js_trial *whole = bind_trial(L, 1);
+  js_cut never = {INFINITY, JS_KEEP_ALL};
+  luaL_checktype(L, 2, LUA_TTABLE);
+  js_exposure *exposure = bind_exposure(L, whole, never);
+  for (int i = 0; i < whole->subjects; i++, lua_pop(L, 1)) {
+    lua_rawgeti(L, 2, i + 1);
+    exposure[i].entered = lua_toboolean(L, -1);
+  }
+  bind_push_cut(L, whole, never, exposure, true);
+  return 1;
+}
+
+/* (trial, time): each subject's latest value up to then, or false. */
+static int latest_values(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  double until = luaL_checknumber(L, 2);
+  lua_createtable(L, t->subjects, 0);
+  for (int i = 0; i < t->subjects; i++) {
+    double value = js_latest_value(t, i, until < t->time[i] ? until : t->time[i]);
+    if (isnan(value))
+      lua_pushboolean(L, false);
+    else
+      lua_pushnumber(L, value);
+    lua_rawseti(L, -2, i + 1);
+  }
+  return 1;
+}
+
 /* (trial, m): the calendar time of the m-th event. */
 static int event_calendar_time(lua_State *L) {
   const js_trial *whole = bind_trial(L, 1);
   lua_Integer m = luaL_checkinteger(L, 2);
-  js_sorter sorter = push_sorter(L, whole->subjects);
+  js_sorter sorter = bind_sorter(L, whole->subjects);
   luaL_argcheck(L, m >= 1 && m <= js_sort_events(whole, &sorter), 2, "no such event");
   lua_pushnumber(L, js_cut_at_event(&sorter, (int)m).time);
   return 1;
@@ -270,6 +300,8 @@ static int columns(lua_State *L) {
 void bind_open_trial(lua_State *L) {
   static const luaL_Reg functions[] = {{"trial", trial},
                                        {"cut", cut},
+                                       {"subset", subset},
+                                       {"latest_values", latest_values},
                                        {"event_calendar_time", event_calendar_time},
                                        {"counts", counts},
                                        {"columns", columns},

@@ -8,6 +8,10 @@
    before the cut are copied too, so that they are still reported as left out. */
 void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late);
 
+js_sorter bind_sorter(lua_State *L, int capacity);
+/* Pushes memory for the list `covariates`, of columns, in the table at `t`, and gives them to the trial. */
+void bind_covariates(lua_State *L, int t, js_trial *trial);
+
 /* Pushes the memory for the exposures at a cut, and fills it. */
 js_exposure *bind_exposure(lua_State *L, const js_trial *trial, js_cut cut);
 

@@ -47,7 +47,7 @@ static void push_owner_metatable(lua_State *L, const char *type, lua_CFunction r
 
 void *bind_new_owner(lua_State *L, size_t size, const char *type, lua_CFunction release,
                      const luaL_Reg *methods) {
-  void *owner = memset(lua_newuserdatauv(L, size, 1), 0, size);
+  void *owner = memset(lua_newuserdatauv(L, size, 2), 0, size);
   push_owner_metatable(L, type, release, methods);
   lua_setmetatable(L, -2);
   return owner;

@@ -22,8 +22,17 @@ double js_uniform(js_stream *stream) {
   return next_uniform(stream);
 }
 
+static const gsl_rng_type philox = {"philox", UINT32_MAX, 0,           sizeof(js_stream),
+                                    NULL,     next_word,  next_uniform};
+
 double js_gaussian(js_stream *stream) {
-  static const gsl_rng_type philox = {"philox", UINT32_MAX, 0,           sizeof(js_stream),
-                                      NULL,     next_word,  next_uniform};
   return gsl_ran_gaussian_ziggurat(&(gsl_rng){&philox, stream}, 1);
+}
+
+double js_student(js_stream *stream, double df) {
+  return gsl_ran_tdist(&(gsl_rng){&philox, stream}, df);
+}
+
+double js_gamma(js_stream *stream, double shape) {
+  return gsl_ran_gamma(&(gsl_rng){&philox, stream}, shape, 1);
 }

@@ -28,5 +28,7 @@ static inline double js_uniform_of(uint32_t word) {
 
 double js_uniform(js_stream *stream);
 double js_gaussian(js_stream *stream);
+double js_student(js_stream *stream, double df);
+double js_gamma(js_stream *stream, double shape);
 
 #endif

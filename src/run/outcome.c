@@ -18,6 +18,7 @@ static void note_stop(const js_verdict *verdict, int k, double *outcome) {
   outcome[JS_OUTCOME_DECISION] = verdict->decision;
   outcome[JS_OUTCOME_FUTILITY] = verdict->futility;
   outcome[JS_OUTCOME_LOOK] = k;
+  outcome[JS_OUTCOME_GAMMA] = outcome[JS_OUTCOME_GAMMA_VARIANCE] = NAN;
   outcome[JS_OUTCOME_ESTIMATE] = verdict->estimate;
   outcome[JS_OUTCOME_INFORMATION] = verdict->information;
 }

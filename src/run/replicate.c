@@ -5,21 +5,23 @@
 
 #include "numeric/linalg.h"
 
-static size_t longest_link(const js_study *study) {
-  return (size_t)(study->subjects > JS_MAX_ORDER ? study->subjects : JS_MAX_ORDER);
+static size_t longest_link(const js_worker *w) {
+  return (size_t)(w->trial->subjects > JS_MAX_ORDER ? w->trial->subjects : JS_MAX_ORDER);
 }
 
 static void lay(void *owner, js_arena *arena) {
   js_worker *w = owner;
   const js_study *study = w->study;
+  int subjects = w->trial->subjects;
   for (int f = 0; f < study->fits; f++) {
-    JS_TAKE(arena, w->fit[f].covariate, (size_t)study->subjects * (size_t)study->fit[f].covariates);
-    JS_TAKE(arena, w->fit[f].stratum, study->subjects);
+    JS_TAKE(arena, w->fit[f].covariate, (size_t)subjects * (size_t)study->fit[f].covariates);
+    JS_TAKE(arena, w->fit[f].stratum, subjects);
   }
-  JS_TAKE(arena, w->exposure, study->subjects);
-  JS_TAKE(arena, w->ahead, (size_t)study->looks * longest_link(study));
+  JS_TAKE(arena, w->exposure, subjects);
+  JS_TAKE(arena, w->ahead, (size_t)study->looks * longest_link(w));
   JS_TAKE(arena, w->history, 1);
   JS_TAKE(arena, w->monitors, study->analyses);
+  js_sorter_lay(&w->sorter, arena, subjects);
 }
 
 static js_status prepare_fit(js_worker_fit *fit, const js_study_fit *plan, const js_trial *trial,
@@ -29,17 +31,25 @@ static js_status prepare_fit(js_worker_fit *fit, const js_study_fit *plan, const
   fit->trial.covariates = plan->covariates;
   fit->trial.covariate = fit->covariate;
   fit->trial.stratum = plan->stratified ? fit->stratum : NULL;
-  return js_fitter_prepare(&fit->fitter, plan->estimator, &fit->trial, visits, &plan->settings);
+  return plan->estimator
+             ? js_fitter_prepare(&fit->fitter, plan->estimator, &fit->trial, visits, &plan->settings)
+             : JS_OK;
+}
+
+static js_status make_room(js_worker *w, const js_trial *trial, int visits) {
+  w->trial = trial;
+  JS_TRY(js_arena_lay(&w->arena, lay, w));
+  for (int f = 0; f < w->study->fits; f++)
+    JS_TRY(prepare_fit(&w->fit[f], &w->study->fit[f], trial, visits));
+  return JS_OK;
 }
 
 js_status js_worker_prepare(js_worker *w, const js_study *study) {
   w->study = study;
+  if (study->generated)
+    return JS_OK;
   JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->isa));
-  JS_TRY(js_arena_lay(&w->arena, lay, w));
-  for (int f = 0; f < study->fits; f++)
-    JS_TRY(
-        prepare_fit(&w->fit[f], &study->fit[f], &w->simulator.trial, study->subjects * study->model.visits));
-  return JS_OK;
+  return make_room(w, &w->simulator.trial, study->subjects * study->model.visits);
 }
 
 void js_worker_free(js_worker *w) {
@@ -62,35 +72,35 @@ static void select_columns(js_worker_fit *fit, const js_study_fit *plan, const j
   }
 }
 
-/* A look whose events never come is held at the last one. */
-static void place_looks(js_worker *w) {
-  const js_study *study = w->study;
-  w->events = study->by_events ? js_sort_events(&w->simulator.trial, &w->simulator.sorter) : 0;
-  for (int k = 0; k < study->looks; k++)
-    if (w->events > 0)
-      w->cut[k] = js_cut_at_event(&w->simulator.sorter, (int)fmin(study->at[k], w->events));
-    else
-      w->cut[k] = (js_cut){study->by_events ? 0 : study->at[k], JS_KEEP_NONE};
+static js_status fit_at(js_worker *w, js_cut cut) {
+  js_cut_apply(w->trial, cut, w->exposure);
+  if (!w->fitter->estimator)
+    return JS_NO_FIT;
+  if (w->fitter->estimator->reads_marker && !w->study->generated)
+    JS_TRY(js_simulator_measure(&w->simulator, w->exposure));
+  return js_fitter_fit(w->fitter, w->exposure);
 }
 
-static bool is_short(const js_worker *w, int k) {
-  return w->study->by_events && w->study->at[k] > w->events;
+static js_status information_at(void *worker, js_placed_look look, double *information) {
+  js_worker *w = worker;
+  js_status status = fit_at(w, look.cut);
+  *information = status == JS_OK ? 1 / w->fitter->result.link.variance : NAN;
+  return js_no_estimate(status) ? JS_OK : status;
 }
 
 /* The fitter's vector lasts only until its next fit. */
 static void keep_link(js_worker *w, int k, js_link link) {
-  double *ahead = w->ahead + (size_t)k * longest_link(w->study);
+  double *ahead = w->ahead + (size_t)k * longest_link(w);
   w->link[k] = link;
   if (link.length > 0)
     w->link[k].ahead = memcpy(ahead, link.ahead, (size_t)link.length * sizeof *ahead);
 }
 
-static js_status fit_look(js_worker *w, js_fitter *fitter, int k) {
+static js_status fit_look(js_worker *w, int k) {
   js_history *history = w->history;
-  js_cut_apply(&w->simulator.trial, w->cut[k], w->exposure);
-  if (fitter->estimator->reads_marker)
-    js_simulator_measure(&w->simulator, w->exposure);
-  js_status status = js_fitter_fit(fitter, w->exposure);
+  const js_fitter *fitter = w->fitter;
+  JS_TRY(js_timer_next(&w->timer, &w->study->timing[k], &w->look));
+  js_status status = fit_at(w, w->look.cut);
   history->estimate[k] = status == JS_OK ? fitter->result.eta : NAN;
   if (status == JS_OK)
     keep_link(w, k, fitter->result.link);
@@ -101,9 +111,9 @@ static js_status fit_look(js_worker *w, js_fitter *fitter, int k) {
   return js_no_estimate(status) ? JS_OK : status;
 }
 
-static void write_counts(const js_worker *w, int k, double *counts) {
-  js_counts seen = js_cut_counts(&w->simulator.trial, w->exposure);
-  const double values[JS_COUNTS_WIDTH] = {w->cut[k].time, seen.subjects, seen.events, seen.visits};
+static void write_counts(const js_worker *w, double *counts) {
+  js_counts seen = js_cut_counts(w->trial, w->exposure);
+  const double values[JS_COUNTS_WIDTH] = {w->look.cut.time, seen.subjects, seen.events, seen.visits};
   memcpy(counts, values, sizeof values);
 }
 
@@ -115,10 +125,21 @@ static void write_detail(const js_worker *w, int f, int k, double *record) {
   const js_study *study = w->study;
   double *detail =
       outcome_of(record, study->analyses) + (ptrdiff_t)(f * study->looks + k) * js_detail_width(study);
-  write_counts(w, k, detail);
-  detail[JS_DETAIL_SHORT] = is_short(w, k);
+  write_counts(w, detail);
+  detail[JS_DETAIL_SHORT] = w->look.is_short;
+  detail[JS_DETAIL_EVENT] = w->look.event;
   detail[JS_DETAIL_ESTIMATE] = w->history->estimate[k];
   memcpy(detail + JS_DETAIL_COVARIANCE, w->history->covariance[k], (size_t)(k + 1) * sizeof *detail);
+}
+
+static void describe_stop(const js_worker *w, int k, double *outcome) {
+  const js_result *fit = &w->fitter->result;
+  outcome[JS_OUTCOME_SHORT] = w->look.is_short;
+  write_counts(w, outcome + JS_OUTCOME_COUNTS);
+  if (!isnan(w->history->estimate[k]) && fit->treatment > 0) {
+    outcome[JS_OUTCOME_GAMMA] = fit->coef[0];
+    outcome[JS_OUTCOME_GAMMA_VARIANCE] = fit->variance[0];
+  }
 }
 
 /* Judges look k by each analysis that uses fit f, and says whether any of them needs another. */
@@ -132,10 +153,8 @@ static js_status judge_look(js_worker *w, int f, int k, double *record, bool *go
       continue;
     JS_TRY(js_outcome_advance(study, &w->monitors[a], w->history, k, outcome));
     *goes_on |= js_is_running(outcome);
-    if (was_running && !js_is_running(outcome)) {
-      outcome[JS_OUTCOME_SHORT] = is_short(w, k);
-      write_counts(w, k, outcome + JS_OUTCOME_COUNTS);
-    }
+    if (was_running && !js_is_running(outcome))
+      describe_stop(w, k, outcome);
   }
   return JS_OK;
 }
@@ -144,11 +163,14 @@ static js_status follow_fit(js_worker *w, int f, double *record) {
   const js_study *study = w->study;
   js_worker_fit *fit = &w->fit[f];
   bool goes_on = true;
-  select_columns(fit, &study->fit[f], &w->simulator.trial);
-  js_fitter_start(&fit->fitter, &fit->trial, fit->keeps_visits);
+  select_columns(fit, &study->fit[f], w->trial);
+  js_timer_start(&w->timer, f > 0);
+  w->fitter = &fit->fitter;
+  if (w->fitter->estimator)
+    js_fitter_start(w->fitter, &fit->trial, fit->keeps_visits);
   fit->keeps_visits = !js_visits_vary(&study->model);
   for (int k = 0; k < study->looks && goes_on; k++) {
-    JS_TRY(fit_look(w, &fit->fitter, k));
+    JS_TRY(fit_look(w, k));
     JS_TRY(judge_look(w, f, k, record, &goes_on));
     if (study->detailed)
       write_detail(w, f, k, record);
@@ -156,14 +178,30 @@ static js_status follow_fit(js_worker *w, int f, double *record) {
   return JS_OK;
 }
 
-js_status js_worker_run(js_worker *w, uint32_t replicate, double *record) {
+static js_status follow_trial(js_worker *w, double *record) {
   const js_study *study = w->study;
-  JS_TRY(js_simulator_draw(&w->simulator, (js_trial_key){study->seed, replicate}, study->stop));
-  place_looks(w);
+  w->timer = (js_timer){.trial = w->trial,
+                        .sorter = &w->sorter,
+                        .arm = study->counted_arm,
+                        .value = study->counted_value,
+                        .information_at = information_at,
+                        .context = w};
+  if (study->counted_column >= 0)
+    w->timer.column = w->trial->covariate + (size_t)study->counted_column * (size_t)w->trial->subjects;
   memset(record, 0, (size_t)js_record_width(study) * sizeof *record);
   for (int a = 0; a < study->analyses; a++)
     js_monitor_start(&w->monitors[a], &study->plan, study->analysis[a].method, JS_MARKOV_ONLY, study->stop);
   for (int f = 0; f < study->fits; f++)
     JS_TRY(follow_fit(w, f, record));
   return JS_OK;
+}
+
+js_status js_worker_run(js_worker *w, uint32_t replicate, double *record) {
+  JS_TRY(js_simulator_draw(&w->simulator, (js_trial_key){w->study->seed, replicate}, w->study->stop));
+  return follow_trial(w, record);
+}
+
+js_status js_worker_analyse(js_worker *w, const js_trial *trial, double *record) {
+  JS_TRY(make_room(w, trial, trial->first_visit[trial->subjects]));
+  return follow_trial(w, record);
 }

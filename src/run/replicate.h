@@ -19,9 +19,12 @@ typedef struct {
   js_arena arena;
   const js_study *study;
   js_simulator simulator;
+  const js_trial *trial; /* the simulator's, or a script's */
   js_exposure *exposure;
-  js_cut cut[JS_MAX_LOOKS];
-  int events; /* eventual; known only for looks by event count */
+  js_sorter sorter;
+  js_timer timer;
+  js_placed_look look; /* the latest */
+  js_fitter *fitter;   /* the one in hand */
   js_worker_fit fit[JS_MAX_FITS];
   js_history *history;        /* of the fit in hand */
   js_link link[JS_MAX_LOOKS]; /* of its looks */
@@ -33,5 +36,7 @@ js_status js_worker_prepare(js_worker *worker, const js_study *study);
 void js_worker_free(js_worker *worker);
 /* Fills js_record_width doubles. Allocates only when an estimator meets its largest trial so far. */
 js_status js_worker_run(js_worker *worker, uint32_t replicate, double *record);
+/* The same for a trial that a script has generated. */
+js_status js_worker_analyse(js_worker *worker, const js_trial *trial, double *record);
 
 #endif

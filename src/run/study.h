@@ -4,13 +4,14 @@
 
 #include "estimators/estimator.h"
 #include "monitor/rule.h"
+#include "monitor/timing.h"
 #include "simulate/model.h"
 
 enum { JS_MAX_COMPARED = 16, JS_MAX_FITS = JS_MAX_COMPARED + 2 /* scripts are shown two more */ };
 
 /* An estimator with its options. It is computed once, however many analyses use it. */
 typedef struct {
-  const js_estimator *estimator;
+  const js_estimator *estimator; /* NULL for none: scripts may need only the looks' counts */
   js_settings settings;
   int covariates, covariate[JS_MAX_COVARIATES]; /* those of the model's that it adjusts for */
   bool stratified;
@@ -25,6 +26,7 @@ typedef struct {
 
 typedef struct {
   js_model model;
+  bool generated; /* a script supplies each trial, with the model's columns */
   js_plan plan;
   int subjects;
   uint64_t seed;
@@ -32,8 +34,10 @@ typedef struct {
   js_stop stop;
 
   int looks;
-  bool by_events;
-  double at[JS_MAX_LOOKS], spending_time[JS_MAX_LOOKS];
+  js_look_timing timing[JS_MAX_LOOKS];
+  int counted_arm, counted_column; /* whose events count, or -1; see js_timer */
+  double counted_value;
+  double spending_time[JS_MAX_LOOKS];
 
   int fits, analyses;
   js_study_fit fit[JS_MAX_FITS];
@@ -54,13 +58,15 @@ enum {
   JS_OUTCOME_LAST_INFORMATION, /* at the last planned look; NaN if it was not analysed */
   JS_OUTCOME_NO_ESTIMATE,      /* looks */
   JS_OUTCOME_NO_GROWTH,        /* looks */
-  JS_OUTCOME_SHORT,            /* 1 if a look never reached its number of events */
+  JS_OUTCOME_SHORT,            /* 1 if a look never reached its events or information */
+  JS_OUTCOME_GAMMA,
+  JS_OUTCOME_GAMMA_VARIANCE,
   JS_OUTCOME_COUNTS,
   JS_COUNTS_WIDTH = 4, /* time, subjects, events, visits */
   JS_OUTCOME_WIDTH = JS_OUTCOME_COUNTS + JS_COUNTS_WIDTH
 };
 
-enum { JS_DETAIL_SHORT = JS_COUNTS_WIDTH, JS_DETAIL_ESTIMATE, JS_DETAIL_COVARIANCE };
+enum { JS_DETAIL_SHORT = JS_COUNTS_WIDTH, JS_DETAIL_EVENT, JS_DETAIL_ESTIMATE, JS_DETAIL_COVARIANCE };
 
 static inline int js_detail_width(const js_study *study) {
   return JS_DETAIL_COVARIANCE + study->looks;

@@ -23,7 +23,18 @@ static void add_estimate(const double *outcome, double truth, double *totals) {
   }
 }
 
-static js_status add_outcome(js_tally_shape shape, const double *outcome, double *totals) {
+static void add_moments(double error, double variance, double *totals) {
+  double power = 1;
+  if (isnan(error))
+    return;
+  for (int k = JS_MOMENT_COUNT; k < JS_MOMENT_SE; k++, power *= error)
+    totals[k] += power;
+  totals[JS_MOMENT_SE] += sqrt(variance);
+  totals[JS_MOMENT_VARIANCE] += variance;
+  totals[JS_MOMENT_COVERED] += fabs(error) <= NORMAL_975 * sqrt(variance);
+}
+
+static js_status add_outcome(js_tally_shape shape, double eta, const double *outcome, double *totals) {
   double decision = outcome[JS_OUTCOME_DECISION], look = outcome[JS_OUTCOME_LOOK];
   if (!(decision >= JS_EFFICACY && decision <= JS_FAILED && look >= 0 && look < shape.looks))
     return JS_INVALID;
@@ -37,14 +48,20 @@ static js_status add_outcome(js_tally_shape shape, const double *outcome, double
   totals[JS_TOTAL_SHORT] += outcome[JS_OUTCOME_SHORT];
   for (int j = 0; j < JS_COUNTS_WIDTH; j++)
     totals[JS_TOTAL_COUNTS + j] += outcome[JS_OUTCOME_COUNTS + j];
-  add_estimate(outcome, shape.truth, totals);
+  add_estimate(outcome, eta, totals);
+  if (decision != JS_FAILED) {
+    totals += js_total_moments(shape);
+    add_moments(outcome[JS_OUTCOME_ESTIMATE] - eta, 1 / outcome[JS_OUTCOME_INFORMATION], totals);
+    add_moments(outcome[JS_OUTCOME_GAMMA] - shape.gamma, outcome[JS_OUTCOME_GAMMA_VARIANCE],
+                totals + JS_MOMENTS_WIDTH);
+  }
   return JS_OK;
 }
 
 js_status js_tally_add(js_tally_shape shape, const double *outcomes, double *totals) {
   for (ptrdiff_t m = 0; m < shape.methods; m++, totals += js_totals_width(shape)) {
     const double *outcome = outcomes + m * JS_OUTCOME_WIDTH;
-    JS_TRY(add_outcome(shape, outcome, totals));
+    JS_TRY(add_outcome(shape, shape.eta[m], outcome, totals));
     for (ptrdiff_t other = 0; other < shape.methods && rejected(outcome); other++)
       totals[JS_TOTAL_JOINT_REJECTIONS + other] += rejected(outcomes + other * JS_OUTCOME_WIDTH);
   }

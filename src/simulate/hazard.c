@@ -6,6 +6,7 @@
 #include "numeric/polynomial.h"
 #include "numeric/quadrature.h"
 #include "numeric/root.h"
+#include "numeric/sort.h"
 
 enum { SERIES_TERMS = 24, MOST_PANELS = 100000 };
 
@@ -36,9 +37,22 @@ double js_piecewise_invert(const js_piecewise *rates, double slope, double level
   return INFINITY;
 }
 
+double js_curves_about(const js_curves *curves, const double *weights, double t,
+                       double cubic[JS_MAX_DEGREE + 1]) {
+  int piece = js_count_up_to(curves->start + 1, curves->pieces - 1, t);
+  const double *coef = curves->coef + (ptrdiff_t)piece * curves->terms * (JS_MAX_DEGREE + 1);
+  double sum[JS_MAX_DEGREE + 1] = {0};
+  for (int j = 0; j < curves->terms; j++)
+    for (int k = 0; k <= JS_MAX_DEGREE; k++)
+      sum[k] += weights[j] * *coef++;
+  js_polynomial_shift(sum, JS_MAX_DEGREE, t - curves->start[piece], cubic);
+  return piece + 1 < curves->pieces ? curves->start[piece + 1] : INFINITY;
+}
+
 /* A stretch of time so short that the hazard on it is easy to integrate. */
 typedef struct {
   const js_hazard *hazard;
+  int degree;
   double start, rate;
   double exponent[JS_MAX_DEGREE + 1]; /* about `start` */
   double level;                       /* still to accumulate at `start` */
@@ -47,7 +61,7 @@ typedef struct {
 static double hazard_in(const panel *p, double offset) {
   double shape = p->hazard->baseline->shape;
   double weibull = shape == 1 ? 0 : (shape - 1) * log(p->start + offset);
-  return p->rate * shape * exp(js_polynomial(p->exponent, p->hazard->degree, offset) + weibull);
+  return p->rate * shape * exp(js_polynomial(p->exponent, p->degree, offset) + weibull);
 }
 
 /* Quadrature fails on the power of t at the origin, so integrate the series of exp(p(t)) term by term. */
@@ -55,7 +69,7 @@ static double area_from_origin(const panel *p, double width) {
   double shape = p->hazard->baseline->shape, term[SERIES_TERMS] = {1}, sum = 1;
   for (int n = 1; n < SERIES_TERMS; n++) {
     double power = 1;
-    for (int j = 1; j <= p->hazard->degree && j <= n; j++) {
+    for (int j = 1; j <= p->degree && j <= n; j++) {
       power *= width;
       term[n] += j * p->exponent[j] * power * term[n - j] / n;
     }
@@ -88,8 +102,8 @@ static double negligible_exponent(const panel *p) {
 
 static double panel_width(const panel *p) {
   const js_hazard *hazard = p->hazard;
-  double swing = fmax(0.3, (negligible_exponent(p) - p->exponent[0]) / hazard->degree), width = INFINITY;
-  for (int j = 1; j <= hazard->degree; j++)
+  double swing = fmax(0.3, (negligible_exponent(p) - p->exponent[0]) / p->degree), width = INFINITY;
+  for (int j = 1; j <= p->degree; j++)
     if (p->exponent[j] != 0)
       width =
           fmin(width, j == 1 ? swing / fabs(p->exponent[1]) : pow(swing / 4 / fabs(p->exponent[j]), 1.0 / j));
@@ -98,21 +112,33 @@ static double panel_width(const panel *p) {
 }
 
 static bool has_died_away(const panel *p) {
-  for (int j = 1; j <= p->hazard->degree; j++)
+  for (int j = 1; j <= p->degree; j++)
     if (p->exponent[j] > 0)
       return false;
   return p->exponent[0] < negligible_exponent(p);
 }
 
+/* Fills the exponent about the panel's start, and returns how far it holds. */
+static double open_panel(panel *p) {
+  const js_hazard *hazard = p->hazard;
+  if (!hazard->curves) {
+    js_polynomial_shift(hazard->exponent, hazard->degree, p->start, p->exponent);
+    return INFINITY;
+  }
+  double end = js_curves_about(hazard->curves, hazard->exponent, p->start, p->exponent);
+  p->exponent[0] += hazard->offset;
+  return end;
+}
+
 static double march(const js_hazard *hazard, double level, double horizon) {
   const js_piecewise *rates = &hazard->baseline->rates;
-  panel p = {.hazard = hazard, .level = level};
+  panel p = {.hazard = hazard, .degree = hazard->curves ? JS_MAX_DEGREE : hazard->degree, .level = level};
   for (int piece = 0, panels = 0; p.start < horizon && piece < rates->count; panels++) {
     double end = rates->start[piece + 1];
     p.rate = rates->rate[piece];
     if (p.rate > 0) {
-      js_polynomial_shift(hazard->exponent, hazard->degree, p.start, p.exponent);
-      if (piece == rates->count - 1 && has_died_away(&p))
+      end = fmin(end, open_panel(&p));
+      if (isinf(end) && has_died_away(&p))
         return INFINITY;
       end = fmin(end, p.start + panel_width(&p));
       double top = log(end - p.start), whole = area(&p, end - p.start);
@@ -133,7 +159,7 @@ double js_event_time(const js_hazard *hazard, double level, double horizon) {
   int degree = hazard->degree;
   while (degree > 0 && hazard->exponent[degree] == 0)
     degree--;
-  if (degree > 1 || (degree == 1 && baseline->shape != 1))
+  if (hazard->curves || degree > 1 || (baseline->shape != 1 && (degree == 1 || baseline->rates.count > 1)))
     return march(hazard, level, horizon);
   double slope = degree == 1 ? hazard->exponent[1] : 0;
   double time = js_piecewise_invert(&baseline->rates, slope, level * exp(-hazard->exponent[0]));

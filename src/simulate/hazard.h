@@ -14,17 +14,32 @@ typedef struct {
   double start[JS_MAX_PIECES + 1], rate[JS_MAX_PIECES];
 } js_piecewise;
 
-/* h0(t) = rate(t) * shape * t^(shape - 1). A shape other than 1 takes a single piece. */
+/* h0(t) = rate(t) * shape * t^(shape - 1). */
 typedef struct {
   js_piecewise rates;
   double shape;
 } js_baseline;
 
-/* The hazard h0(t) exp(p(t)), where p is the polynomial `exponent`. */
+/* Functions of time as cubics between breaks. The last piece goes on for ever. */
+typedef struct {
+  int pieces, terms;
+  const double *start;
+  const double *coef; /* by piece, term and power of the time since the piece's start */
+} js_curves;
+
+/* Writes the cubic of a weighted sum of the curves, in powers of the time since t, and returns how far it
+ * holds. */
+double js_curves_about(const js_curves *curves, const double *weights, double t,
+                       double cubic[JS_MAX_DEGREE + 1]);
+
+/* The hazard h0(t) exp(p(t)). p is the polynomial `exponent`, or else `offset` plus the curves weighted by
+ * it. */
 typedef struct {
   const js_baseline *baseline;
   int degree;
   double exponent[JS_MAX_DEGREE + 1];
+  const js_curves *curves;
+  double offset;
 } js_hazard;
 
 /* The time at which the cumulative hazard reaches `level`. Infinite if it never does; a time past

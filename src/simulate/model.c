@@ -2,7 +2,48 @@
 
 #include <math.h>
 
+#include "numeric/polynomial.h"
 #include "numeric/sort.h"
+
+double js_path_at(const js_model *model, const double *path, double t) {
+  double cubic[JS_MAX_DEGREE + 1];
+  if (model->curves.pieces == 0)
+    return js_polynomial(path, model->degree, t);
+  js_curves_about(&model->curves, path, t, cubic);
+  return cubic[0];
+}
+
+int js_group_of(const js_model *model, double uniform) {
+  int group = 0;
+  while (group + 1 < model->groups && uniform >= model->group[group].up_to)
+    group++;
+  return group;
+}
+
+/* The hazard whose logarithm is the offset plus `factor` times the marker. Returns a bound on its
+ * coefficients. */
+JS_INLINE double follow_path(const js_model *model, const double *path, double factor, double offset,
+                             int degree, js_hazard *hazard) {
+  double size = fabs(offset);
+  hazard->degree = degree;
+  hazard->curves = model->curves.pieces > 0 ? &model->curves : NULL;
+  hazard->offset = offset;
+  for (int j = 0; j <= degree; j++)
+    size += fabs(hazard->exponent[j] = factor * path[j] + (j == 0 && !hazard->curves ? offset : 0));
+  return size;
+}
+
+double js_dropout_time(const js_model *model, const double *path, double level, double horizon) {
+  js_baseline baseline;
+  js_hazard hazard = {.baseline = &baseline};
+  baseline.shape = baseline.rates.count = 1;
+  baseline.rates.start[0] = 0;
+  baseline.rates.start[1] = INFINITY;
+  baseline.rates.rate[0] = model->dropout;
+  follow_path(model, path, model->dropout_marker, -model->dropout_marker * model->reference, model->degree,
+              &hazard);
+  return js_event_time(&hazard, level, horizon);
+}
 
 JS_INLINE js_status draw_path(const js_model *model, js_trial_key key, const js_draws *effects, int at,
                               int degree, double *path) {
@@ -36,15 +77,13 @@ JS_INLINE js_status draw_person(const js_model *model, js_trial_key key, const j
   JS_TRY(draw_path(model, key, effects, at, degree, person->path));
   if (degree > 0)
     person->path[1] += person->treated * model->slope_effect;
-  hazard->baseline = &model->baseline;
-  hazard->degree = degree;
-  double size = 0, offset = person->treated * model->eta;
+  hazard->baseline = model->groups > 0 ? &model->group[person->group].arm[person->treated] : &model->baseline;
+  double offset = model->groups > 0 ? 0 : person->treated * model->eta;
   if (model->covariates > 0)
     offset +=
         draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
-  for (int j = 0; j <= degree; j++)
-    size += fabs(hazard->exponent[j] = model->gamma * person->path[j] + (j == 0 ? offset : 0));
-  return isfinite(size) ? JS_OK : JS_OVERFLOW;
+  return isfinite(follow_path(model, person->path, model->gamma, offset, degree, hazard)) ? JS_OK
+                                                                                          : JS_OVERFLOW;
 }
 
 js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
@@ -74,17 +113,22 @@ static void lay_population(void *owner, js_arena *arena) {
 static js_status add_member(population *all, const js_model *model, const js_draws *effects, int at) {
   int i = (int)effects->subject[at];
   const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
-  double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES], horizon = 40 / model->dropout;
+  double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES];
+  double horizon = model->dropout_marker == 0 ? 40 / model->dropout : INFINITY;
+  int group = js_group_of(model, fmod((i + 0.5) * M_SQRT2, 1));
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;
   js_hazard hazard;
-  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at, &(js_person){treated, path, covariate, 1},
-                        &hazard));
+  JS_TRY(js_draw_person(model, (js_trial_key){0}, effects, at,
+                        &(js_person){treated, path, covariate, 1, group}, &hazard));
   double time = js_event_time(&hazard, -log((i + 0.5) / POPULATION), horizon);
   if (isnan(time))
     return JS_OVERFLOW;
   if (time < horizon) {
     double entry = js_piecewise_invert(&model->accrual, 0, fmod((i + 0.5) / (plastic * plastic), 1));
-    all->total += all->weight[i] = exp(-model->dropout * time);
+    all->total += all->weight[i] =
+        model->dropout_marker == 0
+            ? exp(-model->dropout * time)
+            : js_dropout_time(model, path, -log(fmod((i + 0.5) * M_PI, 1)), time) > time;
     all->sorter.items[all->events++] = (js_keyed){entry + time, i};
   }
   return JS_OK;

@@ -6,10 +6,23 @@
 #include "numeric/runtime.h"
 #include "simulate/hazard.h"
 
-enum { JS_MAX_SCHEDULE = 1000, JS_MAX_PATH_TERMS = JS_MAX_DEGREE + 1 };
+enum {
+  JS_MAX_SCHEDULE = 1000,
+  JS_MAX_STRATA = 50,
+  JS_MAX_CURVE_PIECES = 1000,
+  JS_MAX_PATH_TERMS = JS_MAX_DEGREE + 1
+};
 
 /* A subject's streams. The numbers are part of the interface: they decide what a seed simulates. */
-enum { JS_FATE_STREAM, JS_EFFECTS_STREAM, JS_NOISE_STREAM, JS_VISITS_STREAM, JS_COVARIATES_STREAM };
+enum {
+  JS_FATE_STREAM,
+  JS_EFFECTS_STREAM,
+  JS_NOISE_STREAM,
+  JS_VISITS_STREAM,
+  JS_COVARIATES_STREAM,
+  JS_STRATUM_STREAM,
+  JS_SCRIPT_STREAM
+};
 
 typedef struct {
   bool binary;
@@ -20,6 +33,15 @@ typedef struct {
 /* Writes a subject's path coefficients. Called from any thread. */
 typedef js_status js_draw_effects(void *context, const js_stream *stream, double *effects);
 
+/* Writes the error of a measurement, given its time and true value. Called from any thread. */
+typedef js_status js_draw_noise(void *context, js_stream *stream, double time, double value, double *error);
+
+/* A stratum, or the whole population if its treatment effect changes with time. */
+typedef struct {
+  double up_to;       /* the chance of this group or an earlier one */
+  js_baseline arm[2]; /* with the treatment effect in their rates */
+} js_group;
+
 typedef struct {
   double gamma, eta, sigma2, slope_effect;
   int degree;
@@ -28,7 +50,17 @@ typedef struct {
   js_draw_effects *draw_effects;                      /* replaces mean and root, unless NULL */
   void *context;
   js_baseline baseline;
-  js_piecewise accrual; /* a density */
+  int groups; /* unless 0, they replace eta and the baseline */
+  const js_group *group;
+  bool stratified;                 /* the group is a column, after the covariates */
+  js_curves curves;                /* unless it has no pieces, they replace the powers of time in a path */
+  double noise_df, noise_skewness; /* 0 for normal errors */
+  js_draw_noise *draw_noise;       /* replaces those and sigma2, unless NULL */
+  double limit, below_limit;       /* a value under the first is reported as the second, if it is `limited` */
+  bool limited;
+  double reference;                     /* the marker at which `dropout` and `missed` hold */
+  double dropout_marker, missed_marker; /* on the log rate and the log odds, for a unit above it */
+  js_piecewise accrual;                 /* a density */
   double dropout, allocation;
   int block; /* 0 for a coin toss */
   int covariates;
@@ -41,10 +73,22 @@ static inline bool js_visits_vary(const js_model *model) {
   return model->jitter > 0 || model->missed > 0;
 }
 
+static inline int js_model_columns(const js_model *model) {
+  return model->covariates + model->stratified;
+}
+
+/* The true marker. */
+double js_path_at(const js_model *model, const double *path, double t);
+/* The group that a uniform number falls in. */
+int js_group_of(const js_model *model, double uniform);
+/* When the cumulative hazard of dropout reaches the level; see js_event_time. */
+double js_dropout_time(const js_model *model, const double *path, double level, double horizon);
+
 typedef struct {
   bool treated;
   double *path, *covariate; /* to be filled; covariate j goes to covariate[j * stride] */
   size_t stride;
+  int group;
 } js_person;
 
 /* Draws the path and covariates of the subject at place `at` among draws of JS_EFFECTS_STREAM. */

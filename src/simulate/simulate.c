@@ -3,15 +3,15 @@
 #include <math.h>
 
 #include "numeric/linalg.h"
-#include "numeric/polynomial.h"
+#include "simulate/visits.h"
 
 static void lay(void *owner, js_arena *arena) {
   js_simulator *s = owner;
   int n = s->trial.subjects;
   JS_TAKE(arena, s->entry, n);
   JS_TAKE(arena, s->time, n);
-  JS_TAKE(arena, s->covariate, (size_t)n * (size_t)s->model->covariates);
-  JS_TAKE(arena, s->visit_time, n * s->model->visits);
+  JS_TAKE(arena, s->covariate, (size_t)n * (size_t)js_model_columns(s->model));
+  JS_TAKE(arena, s->visit_time, n * s->model->visits + 1);
   JS_TAKE(arena, s->value, n * s->model->visits);
   JS_TAKE(arena, s->event, n);
   JS_TAKE(arena, s->treatment, n);
@@ -20,34 +20,6 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->next_visit, n);
   JS_TAKE(arena, s->due, n);
   js_sorter_lay(&s->sorter, arena, n);
-}
-
-/* The first visit is always held on time, and no other is moved before it. Returns the number held. */
-static int draw_visits(const js_model *model, js_stream *stream, double *times) {
-  int held = 0;
-  for (int j = 0; j < model->visits; j++) {
-    double time = model->schedule[j];
-    if (j > 0 && js_visits_vary(model)) {
-      double earliest = fmax(time - model->jitter, model->schedule[0]);
-      time = earliest + (time + model->jitter - earliest) * js_uniform(stream);
-      if (js_uniform(stream) < model->missed)
-        continue;
-    }
-    int at = held++;
-    for (; at > 0 && times[at - 1] > time; at--)
-      times[at] = times[at - 1];
-    times[at] = time;
-  }
-  return held;
-}
-
-static void plan_visits(js_simulator *s, js_trial_key key) {
-  s->first_visit[0] = 0;
-  for (int i = 0; i < s->trial.subjects; i++) {
-    js_stream stream = js_stream_open(key, i, JS_VISITS_STREAM);
-    s->first_visit[i + 1] =
-        s->first_visit[i] + draw_visits(s->model, &stream, s->visit_time + s->first_visit[i]);
-  }
 }
 
 js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subjects, js_isa isa) {
@@ -59,26 +31,35 @@ js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subje
   s->linear_event_times = JS_BY_ISA(js_linear_event_times, isa);
   s->trial.subjects = subjects;
   JS_TRY(js_arena_lay(&s->arena, lay, s));
-  s->trial = (js_trial){subjects, model->covariates, s->entry,       s->time,       s->event, s->treatment,
-                        NULL,     s->covariate,      s->first_visit, s->visit_time, s->value};
+  s->trial =
+      (js_trial){subjects,     js_model_columns(model), s->entry,      s->time, s->event, s->treatment, NULL,
+                 s->covariate, s->first_visit,          s->visit_time, s->value};
   if (!js_visits_vary(model))
-    plan_visits(s, (js_trial_key){0});
+    js_plan_visits(s);
   return JS_OK;
 }
 
-/* Permuted blocks in order of entry: each subject draws from what is left of the block. */
+/* Permuted blocks in order of entry, within each stratum: a subject draws from what is left of its block. */
 static void allocate_in_blocks(js_simulator *s) {
-  int n = s->trial.subjects, size = s->model->block, treated_left = 0;
+  int n = s->trial.subjects, size = s->model->block, entered[JS_MAX_STRATA] = {0},
+      treated_left[JS_MAX_STRATA] = {0};
   for (int i = 0; i < n; i++)
     s->sorter.items[i] = (js_keyed){s->entry[i], i};
   js_sort(&s->sorter, s->sorter.items, n);
   for (int rank = 0; rank < n; rank++) {
-    int i = s->sorter.items[rank].index, left = size - rank % size;
+    int i = s->sorter.items[rank].index, group = s->source[i].group, left = size - entered[group]++ % size;
     if (left == size)
-      treated_left = (int)lround(size * s->model->allocation);
-    s->treatment[i] = js_uniform_of(s->source[i].fate[JS_ARM_WORD]) * left < treated_left;
-    treated_left -= s->treatment[i];
+      treated_left[group] = (int)lround(size * s->model->allocation);
+    s->treatment[i] = js_uniform_of(s->source[i].fate[JS_ARM_WORD]) * left < treated_left[group];
+    treated_left[group] -= s->treatment[i];
   }
+}
+
+static void draw_strata(js_simulator *s, js_draws *draws) {
+  double *column = s->covariate + (size_t)s->model->covariates * (size_t)s->trial.subjects;
+  s->draw(draws, s->key, JS_STRATUM_STREAM, false);
+  for (int at = 0, i = (int)draws->subject[0]; at < draws->count; at++, i++)
+    column[i] = s->source[i].group = js_group_of(s->model, js_uniform_of(draws->word[0][at]));
 }
 
 static void enrol(js_simulator *s) {
@@ -89,11 +70,13 @@ static void enrol(js_simulator *s) {
     for (int at = 0, i = first; at < fates.count; at++, i++) {
       for (int w = 0; w < JS_BLOCK_WORDS; w++)
         s->source[i].fate[w] = fates.word[w][at];
-      s->source[i].measured = 0;
+      s->source[i].measured = s->source[i].group = 0;
       s->next_visit[i] = s->model->schedule[0];
       s->entry[i] = js_piecewise_invert(&s->model->accrual, 0, js_uniform_of(fates.word[JS_ENTRY_WORD][at]));
       s->treatment[i] = js_uniform_of(fates.word[JS_ARM_WORD][at]) < s->model->allocation;
     }
+    if (s->model->stratified)
+      draw_strata(s, &fates);
   }
   if (s->model->block > 0)
     allocate_in_blocks(s);
@@ -109,10 +92,12 @@ typedef struct {
 
 static js_status draw_cohort(js_simulator *s, const js_draws *effects, js_stop stop, cohort *c) {
   const js_model *model = s->model;
-  bool is_linear = js_is_linear(&model->baseline, model->degree);
+  bool is_linear =
+      model->groups == 0 && model->curves.pieces == 0 && js_is_linear(&model->baseline, model->degree);
   int at = 0;
   for (int i = (int)effects->subject[0]; at < effects->count; at++, i++) {
-    js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects};
+    js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects,
+                        s->source[i].group};
     JS_TRY(js_stopped(stop) ? JS_INTERRUPTED
                             : js_draw_person(model, s->key, effects, at, &person, &c->hazard[at]));
     c->event_level[at] = js_uniform_of(s->source[i].fate[JS_EVENT_WORD]);
@@ -136,10 +121,13 @@ static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop
   JS_TRY(draw_cohort(s, effects, stop, &c));
   for (int at = 0, i = (int)effects->subject[0]; at < effects->count; at++, i++) {
     double dropout = c.dropout_level[at] / s->model->dropout, event = c.event[at];
+    bool follows_marker = s->model->dropout_marker != 0;
     if (isnan(event))
-      event = js_event_time(&c.hazard[at], c.event_level[at], dropout);
-    if (isnan(event) || js_stopped(stop))
-      return isnan(event) ? JS_OVERFLOW : JS_INTERRUPTED;
+      event = js_event_time(&c.hazard[at], c.event_level[at], follows_marker ? INFINITY : dropout);
+    if (follows_marker && !isnan(event))
+      dropout = js_dropout_time(s->model, s->source[i].path, c.dropout_level[at], event);
+    if (isnan(event) || isnan(dropout) || js_stopped(stop))
+      return js_stopped(stop) ? JS_INTERRUPTED : JS_OVERFLOW;
     s->event[i] = event < dropout;
     s->time[i] = event < dropout ? event : dropout;
   }
@@ -170,58 +158,6 @@ js_status js_simulator_draw(js_simulator *s, js_trial_key key, js_stop stop) {
   if (!js_all_finite(s->time, (size_t)s->trial.subjects))
     end_endless_follow_up(s);
   if (js_visits_vary(s->model))
-    plan_visits(s, key);
+    js_plan_visits(s);
   return JS_OK;
-}
-
-JS_INLINE void add_noise(js_simulator *s, const js_draws *noise, int degree) {
-  double sigma = sqrt(s->model->sigma2);
-  bool vary = js_visits_vary(s->model);
-  for (int at = 0; at < noise->count; at++) {
-    uint32_t i = noise->subject[at];
-    int done = (int)noise->block[at] * JS_BLOCK_WORDS, first = s->first_visit[i] + done;
-    int left = s->first_visit[i + 1] - first;
-    const double *time = s->visit_time + (vary ? first : done); /* the first subject's stay in cache */
-    double *restrict value = s->value + first;
-    for (int w = 0; w < JS_BLOCK_WORDS && w < left; w++)
-      value[w] = js_polynomial(s->source[i].path, degree, time[w]) + sigma * noise->normal[w][at];
-    s->next_visit[i] = left > JS_BLOCK_WORDS ? time[JS_BLOCK_WORDS] : NAN;
-  }
-}
-
-/* Draws the next block of noise for each of up to JS_DRAWS subjects. */
-static void take_measurements(js_simulator *s, const int *subjects, int count) {
-  js_draws noise;
-  noise.count = count;
-  for (int at = 0; at < count; at++) {
-    noise.subject[at] = (uint32_t)subjects[at];
-    noise.block[at] = (uint32_t)s->source[subjects[at]].measured / JS_BLOCK_WORDS;
-    s->source[subjects[at]].measured += JS_BLOCK_WORDS;
-  }
-  s->draw(&noise, s->key, JS_NOISE_STREAM, true);
-  if (s->model->degree == 1)
-    add_noise(s, &noise, 1);
-  else
-    add_noise(s, &noise, s->model->degree);
-}
-
-/* A block of noise serves four visits, so a few more are drawn than are needed. Rounds over everyone who
-   needs another block avoid a loop for each subject, whose length could not be predicted. */
-void js_simulator_measure(js_simulator *s, const js_exposure *exposure) {
-  const double *next_visit = s->next_visit;
-  int *due = s->due, count = 0;
-  for (int i = 0, subjects = s->trial.subjects; i < subjects; i++) {
-    due[count] = i;
-    count += exposure[i].entered & (next_visit[i] <= exposure[i].reach);
-  }
-  while (count > 0) {
-    int served = count;
-    for (int at = 0; at < served; at += JS_DRAWS)
-      take_measurements(s, due + at, served - at < JS_DRAWS ? served - at : JS_DRAWS);
-    count = 0;
-    for (int at = 0; at < served; at++) {
-      int i = due[count] = due[at];
-      count += next_visit[i] <= exposure[i].reach;
-    }
-  }
 }

@@ -11,6 +11,7 @@ enum { JS_ENTRY_WORD, JS_ARM_WORD, JS_EVENT_WORD, JS_DROPOUT_WORD };
 typedef struct {
   uint32_t fate[JS_BLOCK_WORDS];
   double path[JS_MAX_PATH_TERMS];
+  int group;
   int measured; /* visits whose values have been drawn */
 } js_subject_source;
 
@@ -35,6 +36,6 @@ js_status js_simulator_prepare(js_simulator *simulator, const js_model *model, i
 /* Draws everything but the marker values, of which an early stop or a Cox analysis needs few or none. */
 js_status js_simulator_draw(js_simulator *simulator, js_trial_key key, js_stop stop);
 /* Draws the values that fall within the exposures and are not drawn yet. */
-void js_simulator_measure(js_simulator *simulator, const js_exposure *exposure);
+js_status js_simulator_measure(js_simulator *simulator, const js_exposure *exposure);
 
 #endif

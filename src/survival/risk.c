@@ -36,15 +36,16 @@ static js_status select_subjects(js_risk *risk, const js_trial *trial, const js_
     treated_events += exposure[i].event & usable & trial->treatment[i];
   }
   risk->count = count;
+  risk->has_one_arm = treated == 0 || treated == entered;
   risk->events = events;
   risk->treated_events = treated_events;
   risk->events_left_out = all_events - events;
   risk->subjects_left_out = entered - count;
   if (all_events == 0)
     return JS_NO_EVENTS;
-  if (treated == 0 || treated == entered)
-    return JS_ONE_ARM;
-  return events == 0 ? JS_NO_USABLE_EVENTS : JS_OK;
+  if (events == 0)
+    return risk->has_one_arm ? JS_ONE_ARM : JS_NO_USABLE_EVENTS;
+  return JS_OK;
 }
 
 static void order_subjects(js_risk *risk, const js_trial *trial, const js_exposure *exposure) {
@@ -124,6 +125,8 @@ js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure 
     end = js_stratum_end(risk, trial, first);
     list_event_times(risk, exposure, first, end);
   }
+  if (risk->has_one_arm)
+    return JS_ONE_ARM;
   return risk->treated_events == 0 || risk->treated_events == risk->events ? JS_NO_EVENTS_IN_ARM : JS_OK;
 }
 

@@ -27,6 +27,7 @@ typedef struct {
   double *z;              /* treatment as 0 or 1; covariates centred and scaled */
   double *centre, *scale; /* what was taken from each column, and what it was then divided by */
   int times, events, treated_events;
+  bool has_one_arm;
   int events_left_out, subjects_left_out;
   double *time;
   js_risk_set *set;
@@ -35,7 +36,7 @@ typedef struct {
 
 js_status js_risk_prepare(js_risk *risk, int subjects, int covariates);
 /* With `onset`, only subjects followed up to theirs take part. Fails if the events cannot compare the arms,
-   but after JS_NO_EVENTS_IN_ARM the risk sets are complete. */
+   but the risk sets are complete if any event is usable. */
 js_status js_risk_build(js_risk *risk, const js_trial *trial, const js_exposure *exposure,
                         const double *onset);
 /* Writes the linear predictor at each position, times `factor`. */

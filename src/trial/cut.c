@@ -56,6 +56,18 @@ js_counts js_cut_counts(const js_trial *trial, const js_exposure *exposure) {
   return counts;
 }
 
+double js_latest_value(const js_trial *trial, int subject, double until) {
+  double sum = 0;
+  int count = 0;
+  for (int j = trial->first_visit[subject];
+       j < trial->first_visit[subject + 1] && trial->visit_time[j] <= until; j++) {
+    bool repeats = count > 0 && trial->visit_time[j] == trial->visit_time[j - 1];
+    sum = repeats ? sum + trial->value[j] : trial->value[j];
+    count = repeats ? count + 1 : 1;
+  }
+  return count == 1 ? sum : count > 0 ? sum / count : NAN;
+}
+
 int js_sort_events(const js_trial *trial, const js_sorter *sorter) {
   int events = 0;
   for (int i = 0; i < trial->subjects; i++)

@@ -31,6 +31,9 @@ double js_cut_follow_up(const js_trial *trial, js_cut cut, int subject);
 int js_visits_seen(const js_trial *trial, const js_exposure *exposure, int subject);
 js_counts js_cut_counts(const js_trial *trial, const js_exposure *exposure);
 
+/* The mean of the values at the subject's latest visit up to a time, or NaN. */
+double js_latest_value(const js_trial *trial, int subject, double until);
+
 /* Sorts the events' calendar times into sorter->items, and returns their number. */
 int js_sort_events(const js_trial *trial, const js_sorter *sorter);
 /* The cut at the m-th (from 1) of the events so sorted. */

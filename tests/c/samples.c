@@ -31,7 +31,8 @@ void paper_study(js_study *study) {
                       .subjects = 365,
                       .seed = 1,
                       .looks = 5,
-                      .by_events = true,
+                      .counted_arm = -1,
+                      .counted_column = -1,
                       .isa = js_widest_isa(),
                       .plan = {.looks = 5,
                                .alpha = 0.025,
@@ -46,7 +47,7 @@ void paper_study(js_study *study) {
                       .analyses = 1,
                       .analysis = {{0, JS_CANONICAL}}};
   for (int k = 0; k < study->looks; k++) {
-    study->at[k] = 39 * (k + 1);
+    study->timing[k] = (js_look_timing){NAN, 39 * (k + 1), NAN, NAN, NAN, NAN};
     study->spending_time[k] = NAN;
   }
 }

@@ -26,7 +26,7 @@ local search = {
 }
 local status = js.monitor{ design = design, data = data, at = study.at }
 local result, fit = js.experiment(study), js.fit(data)
-local results = result:table()
+local results, likelihood, tiny = result:table(), js.fit(data, { estimator = "likelihood" }), model:simulate{ n = 4 }
 local rows = model:simulate{ n = 4 }:cut{ time = 2 }:rows()
 local adtte =
   s.file("adtte.csv", "USUBJID,PARAMCD,TRTP,STARTDT,AVAL,CNSR\n1,OS,A,2014-03-01,5,0\n2,OS,B,2014-03-02,6,1\n")
@@ -80,6 +80,35 @@ local calls = {
   { "js.fit", js.fit, data, { estimator = "adjusted_cox", variance = "model" } },
   { "js.fit", js.fit, data, { estimator = "log_rank", variance = "robust" } },
   { "js.cox", js.cox, data, { strata = "age", ties = "breslow" } },
+  { "data:columns", data.columns, data, { "baseline", "age", "subject" } },
+  { "data:with", tiny.with, tiny, { x = { 1, 2, false, 4 } } },
+  { "data:subset", tiny.subset, tiny, { true, false, true, true } },
+  { "fit:model", likelihood.model, likelihood },
+  { "fit:diagnostics", likelihood.diagnostics, likelihood },
+  { "js.forecast", js.forecast, { data = data:cut{ time = 3 }, events = 40, n = 70, replicates = 20, lost_after = 1 } },
+  { "js.plot.diagnostics", js.plot.diagnostics, { diagnostics = likelihood:diagnostics() } },
+  { "js.plot.grid", js.plot.grid, { table = results, x = "method", y = "bias", reference = 0 } },
+  {
+    "model:with",
+    model.with,
+    model,
+    {
+      eta = { values = { 0, -1 }, durations = { 1 } },
+      strata = { { name = "a", probability = 1, eta = 0, hazard = 1 } },
+      noise = { df = 4 },
+      detection = { limit = 1, value = 0 },
+      dropout = { rate = 0.1, marker = 0.1 },
+      missed = { probability = 0.1, marker = 0.1 },
+    },
+  },
+  {
+    "js.experiment",
+    js.experiment,
+    s.merge(
+      study,
+      { at = { events = { 5, 9 }, information = { 1, 2 }, gap = 1, follow_up = 1, latest = 9, arm = "control" } }
+    ),
+  },
   { "js.covariance", js.covariance, { fit, fit } },
   {
     "js.design",

@@ -16,6 +16,7 @@ t.case("every released name, option and default is still there", function()
   local found, current = {}, nil
   for line in s.succeed(s.jointseq .. " help --markdown"):gmatch("[^\n]+") do
     current = line:match("^## `(.*)`") or current
+    found[current and current:gsub(", options%)", ")") or ""] = found[current] -- options may be added
     local option, default = line:match("^| `(%S+)` |.* | (.-) |$")
     if current then found[current] = found[current] or {} end
     if option then table.insert(found[current], default == "" and option or option .. " = " .. default) end

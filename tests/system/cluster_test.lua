@@ -32,6 +32,8 @@ t.case("three ranks print and write exactly what one process does, once", functi
     local function each(r) log:write(r.number, " ", tostring(r.estimates[2]), "\n") end
     print(js.experiment(options{ design = design, model = js.model{ effects = effects }, each = each }))
     RHO = 3
+    local function analyse(r) return { decision = r.data(1).events % 2 == 0 and "efficacy" or "futility", look = 1 } end
+    print(js.experiment(options{ parallel = true, each = each, methods = { { name = "own", analyse = analyse } } }))
     print(js.experiment(options{ methods = { "last_value", "adjusted_cox", "log_rank", 2,
       { name = "ml", method = 3, fit = { estimator = "likelihood", knots = { 1 } } } },
       fit = { variance = "corrected" } }))

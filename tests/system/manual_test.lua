@@ -19,6 +19,8 @@ for name, expected in pairs{
   ["scripts/paper/type1_error.lua --quick"] = "49.14",
   ["scripts/paper/sample_size.lua --quick"] = "607",
   ["scripts/paper/estimators.lua --quick"] = "score, corrected",
+  ["scripts/paper/forecast.lua --quick"] = "marker width",
+  ["scripts/paper/wrong_models.lua --quick"] = "ignored strata",
   ["scripts/paper/three_looks.lua --quick"] = "holds    holds",
 } do
   t.case(name .. " runs", function() s.holds(run(s.folder(), root .. "/" .. name), expected) end)
@@ -28,6 +30,19 @@ t.case(
   "the example of a regression test passes",
   function() s.holds(run(s.folder(), "test " .. root .. "/examples"), "4 passed, 0 failed") end
 )
+
+t.case("the examples of planning and of a study write real PNG, PDF and LaTeX files", function()
+  local folder = s.folder()
+  s.holds(
+    run(folder, root .. "/examples/plan_from_pilot.lua"),
+    "BIC prefers",
+    "Sample size for likelihood",
+    "prediction interval"
+  )
+  run(folder, root .. "/examples/robustness_study.lua 20")
+  s.holds(s.succeed(("cd %s && file diagnostics.png robustness.pdf"):format(folder)), "PNG image data", "PDF document")
+  s.holds(s.read(folder .. "/robustness.tex"), "\\begin{tabular}", "adjusted\\_cox")
+end)
 
 t.case("the monitoring example's three runs reach the bounds of a single run", function()
   local folder = s.folder()

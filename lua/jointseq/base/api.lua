@@ -95,14 +95,18 @@ function M.class(name, describe)
   return class
 end
 
+---@type table<string, table<table, any>>
+M.privates = {}
+
 ---Private state by object. A copy of an object has none, and is refused.
 ---@param name string
 ---@return table
 function M.private(name)
-  return setmetatable({}, {
+  M.privates[name] = setmetatable({}, {
     __mode = "k",
     __index = function() errors.fail("this is a copy of %s, not one that jointseq made", name) end,
   })
+  return M.privates[name]
 end
 
 ---Options that another function documents, as they are or (`changes`) with none required or defaulted.

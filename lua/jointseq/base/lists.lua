@@ -40,7 +40,13 @@ end
 ---1 to count.
 ---@param count integer
 ---@return integer[]
-function M.range(count) return M.build(count, math.tointeger) end
+function M.range(count)
+  local result = {}
+  for i = 1, count do
+    result[i] = i
+  end
+  return result
+end
 
 ---One field of each record, with `false` where it is absent.
 ---@param records table[]
@@ -55,7 +61,11 @@ end
 ---@param places any[]
 ---@return any[]
 function M.pick(list, places)
-  return M.map(places, function(place) return list[place] end)
+  local result = {}
+  for i = 1, #places do
+    result[i] = list[places[i]]
+  end
+  return result
 end
 
 ---@param list any[]
@@ -75,6 +85,29 @@ function M.sum(list)
     total = total + list[i]
   end
   return total
+end
+
+---How many of the sorted values are at most x.
+---@param sorted number[]
+---@param x number
+---@return integer
+function M.count_up_to(sorted, x)
+  local low, high = 0, #sorted
+  while low < high do
+    local middle = (low + high + 1) // 2
+    low, high = sorted[middle] <= x and middle or low, sorted[middle] <= x and high or middle - 1
+  end
+  return low
+end
+
+---The least value that has this share of the values at or below it, or nil if there are none.
+---@param values number[]
+---@param share number
+---@return number?
+function M.quantile(values, share)
+  local sorted = table.move(values, 1, #values, 1, {})
+  table.sort(sorted)
+  return sorted[math.max(1, math.ceil(share * #sorted - 1e-9))]
 end
 
 ---@param ... any[]

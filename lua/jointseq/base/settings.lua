@@ -7,6 +7,9 @@ local M = {
   threads = core.cores,
   ---The sandbox has memory for the stacks of only so many.
   most_threads = core.limits.threads,
+  ---The only folders that the sandbox allows, if there is one.
+  ---@type string[]?
+  allowed = nil,
   ---The script that is running, if the executable knows it.
   ---@type { name: string, text: string }?
   script = nil,

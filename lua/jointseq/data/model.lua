@@ -3,6 +3,7 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local generate = require "jointseq.data.generate"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
 local schema = require "jointseq.base.schema"
@@ -18,6 +19,50 @@ local RATES = schema.list(schema.non_negative, 1, limits.pieces)
 local DURATIONS = schema.list(schema.positive, 0, limits.pieces)
 local CORRELATION = schema.between(-1, 1)
 
+local HAZARD = schema.either(
+  schema.positive,
+  schema.record{
+    { "median", schema.positive, "Scales the hazard so that a control on the mean path has this median survival." },
+    { "shape", schema.between(0.05, 20), "Of a Weibull hazard." },
+    { "scale", schema.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
+    { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
+    { "durations", DURATIONS, "How long each rate but the last holds." },
+  }
+)
+local ETA = schema.either(
+  schema.number,
+  schema.record{
+    {
+      "values",
+      schema.list(schema.between(-100, 100), 1, limits.pieces),
+      "In order of time since entry.",
+      required = true,
+    },
+    { "durations", DURATIONS, "How long each but the last holds.", required = true },
+  }
+)
+local STRATUM = schema.record{
+  { "name", schema.name, "Its value in the column `stratum`.", required = true },
+  { "probability", schema.fraction, "They must add up to 1.", required = true },
+  { "eta", lists.merge(ETA, { fields = false }), "Left out: the model's." },
+  { "hazard", lists.merge(HAZARD, { fields = false }), "Left out: the model's." },
+}
+
+---A number, or one that holds at the mean marker of time 0 and changes with the true marker.
+---@param name string
+---@param allowed Schema
+---@param scale string
+---@return Schema
+local function by_marker(name, allowed, scale)
+  return schema.either(allowed, schema.record{
+    { name, allowed, "For a marker at its mean for time 0.", required = true },
+    { "marker", schema.number, ("Added to the %s for each unit of the true marker."):format(scale), required = true },
+  })
+end
+
+---@class Model
+---@field [string] any its options
+
 M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct effect. "
   .. "The joint methods test that; Cox tests the total effect."
 
@@ -26,7 +71,7 @@ M.options = {
   { "gamma", schema.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
   {
     "eta",
-    schema.number,
+    ETA,
     "The log hazard ratio for treatment, given the marker. Benefit is negative.",
     default = -0.5,
   },
@@ -53,20 +98,11 @@ M.options = {
   },
   {
     "hazard",
-    schema.either(
-      schema.positive,
-      schema.record{
-        { "median", schema.positive, "Scales the hazard so that a control on the mean path has this median survival." },
-        { "shape", schema.between(0.05, 20), "Of a Weibull hazard." },
-        { "scale", schema.positive, "Of a Weibull hazard, whose integral is (t / scale) ^ shape." },
-        { "rates", RATES, "Of a piecewise hazard. The last goes on for ever." },
-        { "durations", DURATIONS, "How long each rate but the last holds." },
-      }
-    ),
+    HAZARD,
     "The baseline hazard, for a marker of 0. The default is 1 / 5.5.",
     default = 1 / 5.5,
   },
-  { "dropout", schema.non_negative, "The rate of loss to follow-up.", default = 0.022 },
+  { "dropout", by_marker("rate", schema.non_negative, "log rate"), "The rate of loss to follow-up.", default = 0.022 },
   {
     "accrual",
     schema.either(
@@ -80,7 +116,11 @@ M.options = {
     default = 2,
   },
   { "allocation", schema.probability, "The share that is treated.", default = 0.5 },
-  { "block", schema.integer(2, 1000), "The size of permuted blocks. Left out: a coin toss for each subject." },
+  {
+    "block",
+    schema.integer(2, 1000),
+    "The size of permuted blocks, within any strata. Left out: a coin toss for each subject.",
+  },
   {
     "covariates",
     schema.list(
@@ -104,17 +144,75 @@ M.options = {
     default = PAPER_VISITS,
   },
   { "jitter", schema.non_negative, "Visits after the first fall uniformly within this of their plan.", default = 0 },
-  { "missed", schema.share, "The chance that a visit after the first is missed.", default = 0 },
+  {
+    "missed",
+    by_marker("probability", schema.share, "log odds"),
+    "The chance that a visit after the first is missed.",
+    default = 0,
+  },
+  {
+    "strata",
+    schema.either(schema.list(STRATUM, 1, limits.strata), schema.absent),
+    "Groups with their own effect or hazard.",
+  },
+  {
+    "noise",
+    schema.either(
+      schema.record{
+        { "df", schema.between(2.1, 1e6), "Of Student's t, scaled to the variance `sigma2`." },
+        { "skewness", schema.between(-10, 10), "Or that of a centred gamma variable, scaled likewise." },
+      },
+      schema.func,
+      schema.absent
+    ),
+    "The law of measurement errors; normal if left out. A function takes a stream, the time and the true value, and "
+      .. "returns the error.",
+  },
+  {
+    "path",
+    schema.either(schema.func, schema.absent),
+    "Takes a time, and returns the terms that `effects` multiply, in place of 1, t and t^2. `slope_effect` adds to "
+      .. "the second's coefficient. Past ten times the last visit they go on straight.",
+  },
+  {
+    "detection",
+    schema.either(
+      schema.record{
+        { "limit", schema.number, "The least value that can be measured.", required = true },
+        { "value", schema.number, "What is reported for one below it. Left out: the limit." },
+      },
+      schema.absent
+    ),
+    "A limit of detection.",
+  },
+  {
+    "generate",
+    schema.either(schema.func, schema.absent),
+    "Replaces the simulator. Takes a stream, n and the model's options, and returns [columns](experiments.md#scripts).",
+  },
+  { "notes", schema.list(schema.text, 0, 100), "Printed with the model. `fit:model` says here what it assumed." },
 }
+
+---Estimates have more digits than anyone needs to read.
+---@param value any
+---@return string
+local function rounded(value)
+  return (
+    format.value(value):gsub(
+      "%d+%.%d%d%d%d%d%d%d+[e%d+-]*", function(x) return format.short(core.text_number(x, ".")) end
+    )
+  )
+end
 
 ---@param model table
 ---@return string
 local function describe(model)
   local lines = { "Model" }
   for _, name in ipairs(lists.field(M.options, 1)) do
-    local show = type(model[name]) == "number" and format.short or format.value
-    lines[#lines + 1] = model[name] and ("  %-13s%s"):format(name, show(model[name])) or nil
+    local show = type(model[name]) == "number" and format.short or rounded
+    lines[#lines + 1] = name ~= "notes" and model[name] and ("  %-13s%s"):format(name, show(model[name])) or nil
   end
+  format.append(lines, "Note: ", model.notes or {})
   if model.slope_effect ~= 0 then lines[#lines + 1] = "Note: " .. M.DIRECT_EFFECT end
   return table.concat(lines, "\n")
 end
@@ -137,7 +235,7 @@ function M.spec(model) return model_spec.compile(M.checked(model)) end
 
 ---@param options table
 ---@return table model
-local function new(options)
+function M.new(options)
   local model = M.checked(options)
   model_spec.compile(model) -- raises if the options do not fit together
   return Model.new(model)
@@ -148,7 +246,7 @@ api.define{
   summary = "A population to simulate. The defaults are the paper's, in years.",
   options = M.options,
   returns = "a model, whose fields are these options.",
-  run = new,
+  run = M.new,
 }
 
 M.with = Model.method{
@@ -160,7 +258,7 @@ M.with = Model.method{
     if type(changes.effects) == "table" and type(model.effects) == "table" then
       changes.effects = lists.merge(model.effects, changes.effects)
     end
-    return new(lists.merge(model, changes))
+    return M.new(lists.merge(model, changes))
   end,
 }
 
@@ -168,10 +266,10 @@ M.shares = schema.list(schema.probability, 1, limits.looks, "rising")
 
 Model.method{
   name = "model:event_times",
-  summary = "The calendar times by which shares of all eventual events are expected.",
+  summary = "The calendar times by which shares of all eventual events are expected, to about 0.1%.",
   arguments = { { "shares", M.shares, "Of the events that would be seen with endless follow-up, after dropout." } },
   returns = "a list of times.",
-  run = function(model, shares) return core.event_times(M.spec(model), shares) end,
+  run = function(model, shares) return model_spec.event_times(M.spec(model), shares) end,
 }
 
 ---@type Field
@@ -182,7 +280,7 @@ M.seed_option = { "seed", schema.integer(), "Chooses the random streams.", defau
 ---@param spec table
 ---@param n integer
 function M.check_size(spec, n)
-  if n * #spec.visits > limits.measurements then
+  if not spec.generate and n * #spec.visits > limits.measurements then
     errors.fail("n = %d with %d visits is past the limit of %d measurements", n, #spec.visits, limits.measurements)
   end
 end
@@ -192,9 +290,10 @@ end
 ---@return table data
 function M.simulate(spec, options)
   M.check_size(spec, options.n)
-  local handle, columns = core.simulate(spec, options, options.seed)
+  local handle, columns = (spec.generate and generate or core.simulate)(spec, options, options.seed)
   return trial.new(handle, {
     ids = lists.range(options.n),
+    columns = columns,
     labels = {},
     left_out = {},
     warnings = {},
@@ -202,8 +301,12 @@ function M.simulate(spec, options)
     simulated = true,
     complete = true,
     notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil },
-    covariates = lists.field(spec.covariates, "name"),
-    covariate = function(name) return columns[model_spec.covariate(spec, name)] end,
+    covariates = lists.field(spec.columns, "name"),
+    covariate = function(name)
+      local place = model_spec.covariate(spec, name)
+      local levels = spec.columns[place].levels
+      return levels and lists.map(columns[place], function(code) return levels[code + 1] end) or columns[place]
+    end,
   })
 end
 

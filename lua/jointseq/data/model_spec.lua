@@ -5,6 +5,20 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local schema = require "jointseq.base.schema"
+local tabulate = require "jointseq.data.model_curves"
+
+---A model as the simulator takes it: see bind_model in src/bind/model.c.
+---@class ModelSpec
+---@field options Model
+---@field columns ModelColumn[] the covariates, and then any stratum
+---@field etas number[] every value that eta takes
+---@field truth number? the one value, if there is only one
+---@field [string] any
+
+---@class ModelColumn
+---@field name string
+---@field binary boolean?
+---@field levels string[]?
 
 local M = {}
 
@@ -80,13 +94,15 @@ function M.mean_draw(draw, count)
   return mean
 end
 
----@param spec table
----@param model table
+---@param spec ModelSpec
+---@param model Model
 local function add_effects(spec, model)
   local effects, terms = model.effects
   if type(effects) == "function" then
     spec.draw, terms = checked_draw(effects)
-    spec.mean = type(model.hazard) == "table" and model.hazard.median and M.mean_draw(spec.draw, DRAWS_FOR_MEAN) or nil
+    local needs_mean = type(model.hazard) == "table" and model.hazard.median or model.strata
+      or type(model.dropout) == "table" or type(model.missed) == "table"
+    spec.mean = needs_mean and M.mean_draw(spec.draw, DRAWS_FOR_MEAN) or nil
   else
     terms = #effects.mean
     if #effects.sd ~= terms then errors.fail("effects.sd must have %d entries, as effects.mean has", terms) end
@@ -130,7 +146,7 @@ local function accrual_density(accrual)
   return pieces
 end
 
----@param spec table
+---@param spec ModelSpec
 ---@param median number
 local function scale_to_median(spec, median)
   local rates = spec.hazard.rate
@@ -144,7 +160,7 @@ local function scale_to_median(spec, median)
   end
 end
 
----@param spec table
+---@param spec ModelSpec
 ---@param hazard number|table
 local function add_hazard(spec, hazard)
   if type(hazard) == "number" then hazard = { rates = { hazard } } end
@@ -164,6 +180,76 @@ local function add_hazard(spec, hazard)
   if hazard.median then scale_to_median(spec, hazard.median) end
 end
 
+---The treated arm's rates: the baseline's times the hazard ratio, on the breaks of both.
+---@param baseline { start: number[], rate: number[] }
+---@param eta number|{ values: number[], durations: number[] }
+---@return { start: number[], rate: number[] }
+local function treated_rates(baseline, eta)
+  eta = type(eta) == "number" and { values = { eta } } or eta
+  local ratios = piecewise(
+    { rates = lists.map(eta.values, function(x) return math.exp(x) end), durations = eta.durations }, "eta", true
+  )
+  local treated, i, j = { start = { 0 }, rate = {} }, 1, 1
+  while baseline.rate[i] do
+    local ends = math.min(baseline.start[i + 1], ratios.start[j + 1])
+    treated.rate[#treated.rate + 1], treated.start[#treated.start + 1] = baseline.rate[i] * ratios.rate[j], ends
+    i, j = i + (baseline.start[i + 1] == ends and 1 or 0), j + (ratios.start[j + 1] == ends and 1 or 0)
+  end
+  if #treated.rate > core.limits.pieces then
+    errors.fail("hazard and eta together have over %d pieces", core.limits.pieces)
+  end
+  return treated
+end
+
+---@param spec ModelSpec
+---@param model Model
+local function add_groups(spec, model)
+  local strata, up_to = model.strata or type(model.eta) == "table" and { { probability = 1 } } or {}, 0
+  spec.etas = strata[1] and {} or { model.eta }
+  spec.groups = lists.map(strata, function(stratum)
+    local own, eta = lists.merge(spec), stratum.eta or model.eta
+    if stratum.hazard then add_hazard(own, stratum.hazard) end
+    up_to, spec.etas =
+      up_to + stratum.probability, lists.union(spec.etas, type(eta) == "table" and eta.values or { eta })
+    return { up_to = up_to, shape = own.shape, control = own.hazard, treated = treated_rates(own.hazard, eta) }
+  end)
+  spec.truth = #spec.etas == 1 and spec.etas[1] or nil
+  if not model.strata then return end
+  local names = lists.field(strata, "name")
+  if math.abs(up_to - 1) > 1e-6 then
+    errors.fail("the strata's probabilities must add up to 1; got %s", format.short(up_to))
+  end
+  if #lists.union({}, names) < #names then errors.fail("strata has two of one name") end
+  spec.stratified, spec.columns = true, lists.join(spec.columns, { { name = "stratum", levels = names } })
+end
+
+---@param spec ModelSpec
+---@param noise function|{ df: number?, skewness: number? }
+local function add_noise(spec, noise)
+  if type(noise) == "table" then
+    spec["noise_" .. schema.exactly_one(
+      noise, { "df", "skewness" }, "in noise, "
+    )] = noise.df or math.abs(noise.skewness) > 1e-4 and noise.skewness or 0
+    return
+  end
+  function spec.draw_noise(stream, time, value)
+    local drawn = noise(stream, time, value)
+    return schema.is_finite(drawn) and drawn or schema.check(schema.number, drawn, "what the function noise returns")
+  end
+end
+
+---@param spec ModelSpec
+---@param model Model
+local function add_marker_links(spec, model)
+  local terms = model.path and model.path(0) or { 1 }
+  spec.reference = spec.mean and lists.sum(lists.map(terms, function(term, j) return term * spec.mean[j] end))
+  if type(model.dropout) == "table" then spec.dropout_marker = model.dropout.marker end
+  if type(model.missed) == "table" then spec.missed_marker = model.missed.marker end
+  if model.detection then
+    spec.limit, spec.below_limit = model.detection.limit, model.detection.value or model.detection.limit
+  end
+end
+
 ---@param covariate table
 ---@param j integer
 ---@return table
@@ -180,29 +266,54 @@ local function covariate_law(covariate, j)
   }
 end
 
----@param model table checked options
----@return table
+---@param model Model checked
+---@return ModelSpec
 function M.compile(model)
-  local spec = lists.merge(model, { accrual = accrual_density(model.accrual), block = model.block or 0 })
+  local spec = lists.merge(model, {
+    options = model,
+    accrual = accrual_density(model.accrual),
+    block = model.block or 0,
+    eta = type(model.eta) == "number" and model.eta or 0,
+    dropout = type(model.dropout) == "table" and model.dropout.rate or model.dropout,
+    missed = type(model.missed) == "table" and model.missed.probability or model.missed,
+    groups = {},
+    curves = { start = {} },
+  })
   spec.effects, spec.covariates = nil, lists.map(model.covariates, covariate_law)
-  local names, treated = lists.field(spec.covariates, "name"), spec.block * model.allocation
-  for j, name in ipairs(names) do
-    if lists.find(names, name) < j then errors.fail("covariates has two called '%s'", name) end
-  end
+  spec.columns = spec.covariates
+  local treated = spec.block * model.allocation
   if math.abs(treated - math.floor(treated + 0.5)) > 1e-6 then
     errors.fail("a block of %d cannot be split by allocation = %s", spec.block, format.short(model.allocation))
   end
   add_effects(spec, model)
+  if model.path then spec.curves = tabulate(model.path, spec.degree + 1, model.visits) end
   add_hazard(spec, model.hazard)
+  add_groups(spec, model)
+  add_marker_links(spec, model)
+  if model.noise then add_noise(spec, model.noise) end
+  local names = lists.field(spec.columns, "name")
+  for j, name in ipairs(names) do
+    if lists.find(names, name) < j then errors.fail("covariates has two called '%s'", name) end
+  end
   return spec
 end
 
----The place of a covariate among the model's.
----@param spec table
+---@param spec ModelSpec
+---@param shares number[]
+---@return number[]
+function M.event_times(spec, shares)
+  if spec.generate then
+    errors.fail("shares of events are not known for a model with generate; give times or events")
+  end
+  return core.event_times(spec, shares)
+end
+
+---The place of a column among the model's.
+---@param spec ModelSpec
 ---@param name string
 ---@return integer
 function M.covariate(spec, name)
-  local names = lists.field(spec.covariates, "name")
+  local names = lists.field(spec.columns, "name")
   return lists.find(names, name)
     or errors.fail("the model has no covariate '%s'%s", format.plain(name), errors.suggestion(name, names))
 end

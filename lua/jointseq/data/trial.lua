@@ -28,7 +28,9 @@ local schema = require "jointseq.base.schema"
 ---@field marker string?
 ---@field transformed boolean?
 ---@field unit string?
+---@field ends number? the end of follow-up, on the clock of data:cut
 ---@field simulated boolean?
+---@field columns number[][]? of a whole simulated trial, as the kernels take them
 ---@field complete boolean? no later export can have more follow-up
 ---@field cut Cut?
 
@@ -48,6 +50,7 @@ local schema = require "jointseq.base.schema"
 ---@field kind "time"|"events"|"date"
 ---@field value number a date as its day number
 ---@field name string as it is printed
+---@field rule string? the conditions that placed it, if they are more than its kind and value
 ---@field time number? on the calendar of M.calendar_time
 ---@field data_ends number? where the data ended before they were cut, on the same calendar
 
@@ -90,11 +93,11 @@ local function describe(data)
 end
 
 local Data = api.class("trial's data", describe)
-M.schema = Data.schema
+M.schema, M.class = Data.schema, Data
 
 ---@param handle userdata
----@param about About
----@return table data
+---@param about About which the data keep
+---@return Data
 function M.new(handle, about)
   local counts = core.counts(handle)
   local late = { count = counts.late, what = "measurement", reason = "after the end of follow-up" }
@@ -121,14 +124,15 @@ function M.new(handle, about)
     warnings = lists.join(about.warnings),
     inputs = lists.join(about.inputs),
   }
-  M.about[data] = lists.merge(about, { handle = handle })
+  about.handle, about.ends = handle, counts.ends
+  M.about[data] = about
   return data
 end
 
 ---@param about About
 ---@param date string
 ---@return number time, string edge
-local function date_cut(about, date)
+function M.date_cut(about, date)
   local calendar = about.calendar or errors.fail("a cut at a date needs data whose entries are dates; give a time")
   local day = dates.parse(date)
   if calendar.timed and day % 1 == 0 then day = day + 1 - 1e-6 end
@@ -158,9 +162,9 @@ end
 ---@return table data
 function M.cut(data, kind, value)
   local about, time, edge = M.about[data], value, "none"
-  local counts = core.counts(about.handle)
+  local counts = kind == "events" and core.counts(about.handle) or about
   if kind == "date" then
-    time, edge = date_cut(about, value)
+    time, edge = M.date_cut(about, value)
   elseif kind == "events" then
     if value > counts.events then errors.fail("cannot cut at %d events: the data have %d", value, counts.events) end
     time, edge = core.event_calendar_time(about.handle, value), "events"
@@ -203,7 +207,7 @@ local MEASUREMENT_COLUMNS = { "id", "visit_time", "value" }
 
 ---@param about About
 ---@return table<string, any[]>
-local function exported_covariates(about)
+function M.exported_covariates(about)
   local columns = {}
   for _, name in ipairs(about.covariates) do
     local ok, values = pcall(about.covariate, name)
@@ -228,7 +232,7 @@ end
 ---@return table[] subjects, table[] measurements, string[] covariates
 local function as_rows(data)
   local about = M.about[data]
-  local columns, covariates, calendar = core.columns(about.handle), exported_covariates(about), about.calendar
+  local columns, covariates, calendar = core.columns(about.handle), M.exported_covariates(about), about.calendar
   local measurements = {}
   local subjects = lists.map(about.ids, function(id, i)
     local entry = columns.entry[i]

@@ -25,8 +25,8 @@ local lists = require "jointseq.base.lists"
 ---@param values any[]
 local function exclude_missing(terms, name, values)
   local count = 0
-  for i, value in ipairs(values) do
-    if not value then
+  for i = 1, #values do
+    if not values[i] then
       terms.excluded = terms.excluded or lists.map(values, function() return 0 end)
       count, terms.excluded[i] = count + 1 - terms.excluded[i], 1
     end
@@ -68,7 +68,8 @@ end
 ---@param name string
 ---@param values any[]
 local function add_covariate(terms, name, values)
-  local levels = levels_of(terms, values)
+  local is_numeric = not terms.excluded and type(values[1]) == "number" -- the usual case, which needs no copy
+  local levels = is_numeric and {} or levels_of(terms, values)
   if #terms.names + math.max(1, #levels - 1) > core.limits.covariates then
     errors.fail("covariate '%s' takes the fit past the limit of %d covariates", name, core.limits.covariates)
   end
@@ -77,7 +78,7 @@ local function add_covariate(terms, name, values)
     table.insert(terms.names, name)
     table.insert(
       terms.covariates,
-      lists.map(values, function(value) return type(value) == "number" and value or 0 end)
+      is_numeric and values or lists.map(values, function(value) return type(value) == "number" and value or 0 end)
     )
   end
   for l = 2, #levels do

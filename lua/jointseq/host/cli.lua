@@ -175,7 +175,7 @@ return function(words, host)
   local rank, size = find_ranks(host, options)
   if options.sandbox then
     settings.most_threads = settings.threads
-    require "jointseq.host.sandbox"(host, options, settings.threads)
+    require "jointseq.host.sandbox".enter(host, options, settings.threads)
   end
   if size > 1 then cluster.join(host, rank, size) end
   if rank > 0 then return 0 end

@@ -3,6 +3,9 @@
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
+local settings = require "jointseq.base.settings"
+
+local M = {}
 
 local MEBIBYTE = 1 << 20
 local THREAD_STACK = 8 * MEBIBYTE
@@ -73,14 +76,22 @@ local function remove_escapes()
   end
 end
 
----@param host table
----@param options { allow: string[]?, memory: integer?, time: number? }
----@param threads integer
-return function(host, options, threads)
-  local confining, problem = core.confine(options.allow or {})
+---@param folders string[]
+function M.confine(folders)
+  local confining, problem = core.confine(folders)
   if not confining then errors.fail("cannot allow %s", problem) end
   confine_loading()
   confine_files()
   remove_escapes()
+  settings.allowed = folders
+end
+
+---@param host table
+---@param options { allow: string[]?, memory: integer?, time: number? }
+---@param threads integer
+function M.enter(host, options, threads)
+  M.confine(options.allow or {})
   assert(host.limit((options.memory or 2048) * MEBIBYTE + threads * THREAD_STACK, options.time or 3600))
 end
+
+return M

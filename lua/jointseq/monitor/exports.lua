@@ -25,6 +25,7 @@ local function few_of(count) return math.max(2, count / 20) end
 ---@return boolean
 function M.has_same_cut(look, export)
   local a, b = look.cut, export.cut
+  if a and b and a.rule and a.rule == b.rule then return true end
   if not (a and b) or a.kind ~= b.kind then return false end
   return a.rounded and look.at == b.name or math.abs(a.value - b.value) <= 1e-12 * math.abs(b.value)
 end

@@ -9,6 +9,7 @@ local lists = require "jointseq.base.lists"
 local rosters = require "jointseq.monitor.roster"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
+local timing = require "jointseq.monitor.timing"
 local trial = require "jointseq.data.trial"
 
 ---One call's progress through the looks that it asks for.
@@ -28,7 +29,7 @@ local CUT_KINDS = { times = "time", events = "events", dates = "date" }
 
 ---A function for each look that is asked for, so that only one cut is in memory at a time.
 ---@param options MonitorOptions
----@return (fun(): Data)[]
+---@return (fun(): Data?)[] which give nil for a look that is not yet due
 local function requests(options)
   local all = options.data
   if not options.at then
@@ -36,13 +37,18 @@ local function requests(options)
       return function() return data end
     end)
   end
-  local name = schema.exactly_one(options.at, { "times", "events", "dates" }, "in at, ")
-  local values = options.at[name]
-  if #all > 1 and #all ~= #values then
-    errors.fail("at.%s must have an entry for each of the %d data sets; got %d", name, #all, #values)
+  local name, count = timing.plain(options.at), #timing.compile(options.at).looks
+  if #all > 1 and #all ~= count then
+    errors.fail("at%s must have an entry for each of the %d data sets; got %d", name and "." .. name or "", #all, count)
   end
-  return lists.map(values, function(value, k)
-    return function() return trial.cut(all[k] or all[1], CUT_KINDS[name], value) end
+  local function information_of(data)
+    return (fits.run(data, options.analysis.fit, options.design.margin) or {}).information
+  end
+  return lists.build(count, function(k)
+    return function()
+      if name then return trial.cut(all[k] or all[1], CUT_KINDS[name], options.at[name][k]) end
+      return timing.place(all[k] or all[1], options.at, k, information_of)
+    end
   end)
 end
 
@@ -89,7 +95,7 @@ function Meeting:hold(export)
   rule.check_count(options.design, options.analysis.method, #held + 1)
   local look = {
     at = cut and cut.name,
-    cut = cut and { kind = cut.kind, value = cut.value, time = cut.time },
+    cut = cut and { kind = cut.kind, value = cut.value, time = cut.time, rule = cut.rule },
     roster = export.roster,
     inputs = data.inputs,
     subjects = data.subjects,
@@ -178,12 +184,26 @@ function Meeting:export_of(data)
   return export
 end
 
+---@param i integer the first of the looks asked for whose conditions are not met
+---@param count integer
+function Meeting:stop_short(i, count)
+  local message = ("look %d of at is not yet due: these data do not meet its conditions"):format(i)
+  if not self.held[1] then errors.fail("%s", message) end
+  self:warn("%s", message)
+  self.look = self.look > 0 and self.look or #self.held
+  for later = i, count do
+    self.places[later] = false
+  end
+end
+
 function Meeting:take_data()
   local options, wanted = self.options, requests(self.options)
   -- Rising cuts of one simulated trial need no guarding, and scripts monitor thousands of them.
-  local trusted = options.at and #options.data == 1 and trial.about[options.data[1]].complete and not options.record
+  local trusted = options.at and timing.plain(options.at) and #options.data == 1
+    and trial.about[options.data[1]].complete and not options.record
   for i, request in ipairs(wanted) do
     local data = request()
+    if not data then return self:stop_short(i, #wanted) end
     local k = trusted and self:hold{ data = data, cut = trial.about[data].cut }
       or self:place(self:export_of(data), options.final and i == #wanted)
     self.places[i] = k

@@ -3,7 +3,6 @@ local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local covariance = require "jointseq.fit.covariance"
-local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
@@ -14,6 +13,7 @@ local record = require "jointseq.monitor.record"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
+local timing = require "jointseq.monitor.timing"
 local trial = require "jointseq.data.trial"
 
 local MOST_LOOKS = core.limits.looks
@@ -146,16 +146,10 @@ return api.define{
       { "data", schema.one_or_more(trial.schema, 1, MOST_LOOKS), "The trial, or a separate export for each look." },
       {
         "at",
-        schema.record{
-          { "times", schema.list(schema.number, 1, MOST_LOOKS, "rising"), "Calendar times." },
-          {
-            "events",
-            schema.list(schema.integer(1, core.limits.subjects), 1, MOST_LOOKS, "rising"),
-            "Or numbers of events.",
-          },
-          { "dates", schema.list(dates.schema, 1, MOST_LOOKS), "Or dates." },
-        },
-        "Where to cut the data. Left out: each export is a look, whole.",
+        timing.real,
+        "Where to cut the data; a look waits for [all its conditions](experiments.md#when-looks-are-held). Left out: "
+          .. "each "
+          .. "export is a look, whole.",
       },
     },
     rule.summary_options,

@@ -13,42 +13,58 @@ local MOST_STEPS, MARKER_BINS, PATHS_SHOWN = 1000, 12, 30
 
 ---@param about About
 ---@return string
-local function time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
+function M.time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
 
 ---@param columns table
 ---@param arm Arm
 ---@return integer[]
 local function members(columns, arm)
-  return lists.filter(lists.range(#columns.time), function(i) return columns.treatment[i] == arm.treatment end)
+  return lists.filter(
+    lists.range(#columns.time), function(i) return not arm.treatment or columns.treatment[i] == arm.treatment end
+  )
 end
 
----Kaplan and Meier's estimate as the corners of a staircase. Steps too small to see are merged.
----@param columns table
----@param subjects integer[] by rising time, with events first among ties
----@return number[] x, number[] y
-local function staircase(columns, subjects)
-  local x, y, survival = { 0 }, { 1 }, 1
+local Z95 = 1.959963984540054
+
+---Kaplan and Meier's estimate as the corners of a staircase, with Greenwood's 95% band on the log-log scale. Steps too
+---small to see are merged.
+---@param columns Columns
+---@param treatment integer? left out: both arms
+---@return { x: number[], y: number[], low: number[], high: number[], subjects: integer[] }
+function M.kaplan_meier(columns, treatment)
+  local time, event, subjects = columns.time, columns.event, members(columns, { treatment = treatment })
+  table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
+  local curve, survival, variance = { x = { 0 }, y = { 1 }, low = { 1 }, high = { 1 }, subjects = subjects }, 1, 0
   for rank, i in ipairs(subjects) do
-    survival = survival * (1 - columns.event[i] / (#subjects - rank + 1))
-    if y[#y] - survival >= 1 / MOST_STEPS or rank == #subjects then
-      table.move({ columns.time[i], columns.time[i] }, 1, 2, #x + 1, x)
-      table.move({ y[#y], survival }, 1, 2, #y + 1, y)
+    local at_risk, n = #subjects - rank + 1, #curve.x
+    survival, variance = survival * (1 - event[i] / at_risk), variance + event[i] / math.max(1, at_risk * (at_risk - 1))
+    if curve.y[n] - survival >= 1 / MOST_STEPS or rank == #subjects then
+      local spread = survival < 1 and survival > 0 and math.exp(-Z95 * math.sqrt(variance) / math.log(survival)) or 1
+      for name, value in pairs{ y = survival, low = survival ^ spread, high = survival ^ (1 / spread) } do
+        curve[name][n + 1], curve[name][n + 2] = curve[name][n], value
+      end
+      curve.x[n + 1], curve.x[n + 2] = time[i], time[i]
     end
   end
-  return x, y
+  return curve
 end
+
+---The place of the corner that holds at a time.
+---@param curve { x: number[] }
+---@param time number
+---@return integer
+function M.step_at(curve, time) return math.max(1, lists.count_up_to(curve.x, time)) end
 
 ---@param about About
 ---@param arms Arm[]
 ---@return Chart
 function M.survival(about, arms)
-  local columns, series, counts = core.columns(about.handle), {}, {}
-  local time, event = columns.time, columns.event
+  local columns, series, counts = core.columns(about.handle, true), {}, {}
+  local time = columns.time
   for a, arm in ipairs(arms) do
-    local subjects = members(columns, arm)
-    table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
-    local x, y = staircase(columns, subjects)
-    series[a] = { x = x, y = y, name = arm.name, colour = arm.colour, dashed = a == 2 }
+    local curve = M.kaplan_meier(columns, arm.treatment)
+    local subjects = curve.subjects
+    series[a] = lists.merge(curve, { name = arm.name, colour = arm.colour, dashed = a == 2, band = true })
     counts[a] = {
       colour = arm.colour,
       dashed = a == 2,
@@ -59,7 +75,7 @@ function M.survival(about, arms)
   end
   return {
     title = "Kaplan-Meier estimates",
-    x_label = time_label(about),
+    x_label = M.time_label(about),
     y_label = "Share free of the event",
     x_from = 0,
     y_from = 0,
@@ -73,7 +89,7 @@ end
 ---@param columns table
 ---@param i integer
 ---@return number[] times, number[] values
-local function path_of(columns, i)
+function M.path_of(columns, i)
   local last = columns.first_visit[i + 1]
   while last > columns.first_visit[i] and columns.visit_time[last] > columns.time[i] do
     last = last - 1
@@ -91,7 +107,7 @@ end
 local function mean_path(columns, subjects, width, all)
   local bins = {}
   for _, i in ipairs(subjects) do
-    local times, values = path_of(columns, i)
+    local times, values = M.path_of(columns, i)
     for j, value in ipairs(values) do
       local key = math.floor(times[j] / width + 0.5)
       local bin = bins[key] or { 0, 0, 0 }
@@ -118,7 +134,7 @@ function M.marker(about, arms)
   for a, arm in ipairs(arms) do
     local subjects = members(columns, arm)
     for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
-      local x, y = path_of(columns, subjects[rank])
+      local x, y = M.path_of(columns, subjects[rank])
       series[#series + 1] = { x = x, y = y, colour = arm.colour, faint = true }
     end
     local x, y = mean_path(columns, subjects, latest > 0 and latest / MARKER_BINS or 1, all)
@@ -130,7 +146,7 @@ function M.marker(about, arms)
   local spread = 2 * math.sqrt(math.max(0, all[3] / all[1] - mean ^ 2))
   return {
     title = "The marker by arm",
-    x_label = time_label(about),
+    x_label = M.time_label(about),
     series = series,
     y_from = mean - spread,
     y_to = mean + spread,

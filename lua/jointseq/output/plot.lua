@@ -1,9 +1,13 @@
--- js.plot: bounds, spending curves and power curves as SVG.
+-- js.plot: designs, spending curves and diagnostics.
 local api = require "jointseq.base.api"
 local chart = require "jointseq.output.chart"
+local core = require "jointseq.core"
+local curves = require "jointseq.output.curves"
 local designs = require "jointseq.design.design"
+local diagnostics = require "jointseq.planning.diagnostics"
 local files = require "jointseq.base.files"
 local lists = require "jointseq.base.lists"
+local numeric = require "jointseq.base.numeric"
 local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
@@ -31,26 +35,38 @@ local function label(each)
   return spending.name(type(each.value) == "table" and (each.value.boundary or each.value.efficacy) or each.value)
 end
 
+---@param drawing Drawing
+---@param file string
+local function save(drawing, file)
+  local ending = file:lower():match("%.(%w+)$")
+  local is_picture = ending == "pdf" or ending == "png"
+  files.write(
+    file, is_picture and core.render(drawing.markup, drawing.width, drawing.height, ending == "pdf") or drawing.markup
+  )
+end
+
 ---@param name string
 ---@param summary string
 ---@param options Field[]
----@param make fun(options: table): Chart
-local function define(name, summary, options, make)
+---@param make fun(options: table): Chart|{ title: string, panels: Chart[], key: Series[]? }
+function M.define(name, summary, options, make)
   api.define{
     name = "js.plot." .. name,
     summary = summary,
     returns = "the SVG as text.",
-    options = lists.join(
-      options,
-      { { "title", schema.text, "Replaces the plot's own." }, { "file", schema.name, "Where to write the SVG." } }
-    ),
+    options = lists.join(options, {
+      { "title", schema.text, "Replaces the plot's own." },
+      { "file", schema.name, "Where to write it: as PDF or PNG if its name ends so, and otherwise as SVG." },
+    }),
     run = function(given)
-      local svg = chart(lists.merge(make(given), { title = given.title })).markup
-      if given.file then files.write(given.file, svg) end
-      return svg
+      local made = lists.merge(make(given), { title = given.title })
+      local drawing = made.panels and chart.panels(made.title, made.panels, made.key) or chart.draw(made)
+      if given.file then save(drawing, given.file) end
+      return drawing.markup
     end,
   }
 end
+local define = M.define
 
 ---@param status table
 ---@return Chart
@@ -147,6 +163,84 @@ define("power", "Plots designs' power against the effect.", {
         y = lists.map(effects, function(effect) return probabilities(each.value, { effect = effect }).power end),
       }
     end),
+  }
+end)
+
+local MOST_DOTS = 1500
+
+---@param found Diagnostics
+---@return Chart[]
+local function residual_charts(found)
+  local points, bins = diagnostics.points[found], found.residuals.rows
+  local step, sorted = #points.times // MOST_DOTS + 1, lists.join(points.residuals)
+  local shown = lists.build(#sorted // step, function(i) return i * step end)
+  table.sort(sorted)
+  local function limit(sign) return lists.map(bins, function(bin) return bin.mean + sign * 1.96 * bin.se end) end
+  local normal = lists.map(shown, function(rank) return -numeric.critical((rank - 0.5) / #sorted) end)
+  local times, residuals = lists.pick(points.times, shown), lists.pick(points.residuals, shown)
+  return {
+    {
+      title = "Marker residuals",
+      x_label = curves.time_label(points.about),
+      y_label = "Standardised residual",
+      x_to = lists.quantile(times, 1),
+      y_from = -4,
+      y_to = 4,
+      reference = 0,
+      series = {
+        { x = times, y = residuals, colour = 1, dots = true, unjoined = true, faint = true },
+        {
+          x = lists.field(bins, "time"),
+          y = lists.field(bins, "mean"),
+          low = limit(-1),
+          high = limit(1),
+          colour = 2,
+          dots = true,
+          name = "mean",
+        },
+      },
+    },
+    {
+      title = "Normal plot",
+      x_label = "Normal quantile",
+      y_label = "Standardised residual",
+      series = {
+        { x = normal, y = lists.pick(sorted, shown), colour = 1, dots = true, unjoined = true },
+        { x = { -3.5, 3.5 }, y = { -3.5, 3.5 }, colour = 0, dashed = true, name = "if normal" },
+      },
+    },
+  }
+end
+
+define("diagnostics", "Plots a fit's residuals, its hazard ratio over time, and its survival curves.", {
+  { "diagnostics", diagnostics.schema, "From `fit:diagnostics`.", required = true },
+}, function(options)
+  local points, periods = diagnostics.points[options.diagnostics], options.diagnostics.periods.rows
+  local function limit(sign) return lists.map(periods, function(row) return row.eta + sign * 1.96 * row.se end) end
+  local axis = curves.time_label(points.about)
+  local effect = {
+    x = lists.field(periods, "time"), y = limit(0), low = limit(-1), high = limit(1), colour = 1, dots = true,
+  }
+  return {
+    title = "Checks of the joint model",
+    panels = lists.join(residual_charts(options.diagnostics), {
+      {
+        title = "Treatment's effect by period",
+        x_label = axis,
+        y_label = "Log hazard ratio",
+        x_from = 0,
+        reference = 0,
+        series = { effect },
+      },
+      {
+        title = "Kaplan-Meier and fitted",
+        x_label = axis,
+        y_label = "Share free of the event",
+        y_from = 0,
+        y_to = 1,
+        series = points.curves,
+      },
+    }),
   }
 end)
 

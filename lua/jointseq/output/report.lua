@@ -80,7 +80,7 @@ local function section(heading, content) return { element("h2", { heading }), co
 ---@param caption string
 ---@return Markup|false
 local function figure(description, caption)
-  return description and element("figure", { chart(description), element("figcaption", { caption }) }) or false
+  return description and element("figure", { chart.draw(description), element("figcaption", { caption }) }) or false
 end
 
 ---@param status table

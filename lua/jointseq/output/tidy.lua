@@ -11,6 +11,14 @@ local markdown = require "jointseq.output.markdown"
 local schema = require "jointseq.base.schema"
 local stored = require "jointseq.base.stored"
 
+---@class ResultTable
+---@field columns string[]
+---@field rows table<string, number|string|boolean>[]
+---@field notes string[]
+---@field seed integer?
+---@field settings table<string, any>?
+---@field digits integer?
+
 local M = {}
 
 ---The columns to print, for a table that has too many for a terminal.
@@ -37,6 +45,13 @@ local function number_style(rows, name)
   return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, places) end
 end
 
+---Whole numbers that are counts stay as they are.
+---@param digits integer
+---@return fun(x: number): string
+local function to_digits(digits)
+  return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, digits) end
+end
+
 ---@param t table
 ---@param columns string[]
 ---@param style fun(rows: table[], name: string): fun(x: number): string
@@ -46,7 +61,7 @@ local function cells(t, columns, style, escape)
   return format.rows(
     #t.rows,
     lists.map(columns, function(name)
-      local number = style(t.rows, name)
+      local number = t.digits and to_digits(t.digits) or style(t.rows, name)
       return {
         escape(name),
         function(r)
@@ -63,6 +78,8 @@ local Table = api.class("table of results", function(t)
   format.append(lines, "Note: ", t.notes)
   return table.concat(lines, "\n")
 end)
+
+M.schema = Table.schema
 
 ---@param fields { columns: string[], rows: table[], settings: table?, seed: integer?, notes: string[]? }
 ---@param shown string[]? the columns to print, if not all
@@ -103,6 +120,48 @@ function WRITERS.markdown(t)
   return table.concat(lines, "\n")
 end
 
+local LATEX = {
+  ["\\"] = "\\textbackslash{}",
+  ["~"] = "\\textasciitilde{}",
+  ["^"] = "\\textasciicircum{}",
+  ["<"] = "\\textless{}",
+  [">"] = "\\textgreater{}",
+  ["|"] = "\\textbar{}",
+  ["["] = "{[}",
+  ["*"] = "{*}",
+}
+
+---@param text string
+---@return string
+local function latex(text)
+  return (text:gsub("%c+", " "):gsub("[\\~^<>|%[*#$%%&_{}]", function(c) return LATEX[c] or "\\" .. c end))
+end
+
+---A tabular that needs no package. Notes and the origin are comments.
+---@param t ResultTable
+---@return string
+function WRITERS.latex(t)
+  local rows = cells(t, t.columns, number_style, latex)
+  local alignment = lists.map(t.columns, function(_, c) return format.is_wordy(rows, c) and "l" or "r" end)
+  local lines = lists.map(rows, function(row)
+    return table.concat(lists.map(row, function(cell) return (cell:gsub("^%-(%d)", "$-$%1")) end), " & ") .. " \\\\"
+  end)
+  table.insert(lines, 2, "\\hline")
+  lines = lists.join(
+    { "\\begin{tabular}{" .. table.concat(alignment) .. "}", "\\hline" }, lines, { "\\hline", "\\end{tabular}" }
+  )
+  format.append(lines, "% ", lists.map(t.notes, latex))
+  lines[#lines + 1] = ("%% jointseq %s%s\n"):format(core.versions.jointseq, t.seed and ", seed " .. t.seed or "")
+  return table.concat(lines, "\n")
+end
+
+local DIGITS = {
+  "digits", schema.integer(0, 15), "Decimal places, but for integers. Left out: files keep every digit.",
+}
+
+---@type Field[]
+M.style_options = { DIGITS, { "columns", schema.list(schema.name, 1, 10000), "Only these, in this order." } }
+
 ---@type Field[]
 local FIELDS = {
   { "columns", schema.list(schema.name, 1, 10000), "The columns' names, in order.", required = true },
@@ -110,6 +169,7 @@ local FIELDS = {
   { "notes", schema.list(schema.text, 0, 1000), "Lines to show under it.", default = {} },
   { "seed", schema.integer(), "Written with the table." },
   { "settings", schema.table, "Plain data that reproduce it, written with the table." },
+  DIGITS,
 }
 
 ---@param fields table
@@ -134,24 +194,59 @@ api.define{
   run = function(options) return M.new(checked(options)) end,
 }
 
+---A table is checked at each use, as a script may have changed it.
+---@param t ResultTable
+---@return ResultTable
+function M.checked(t) return checked(schema.check_fields(FIELDS, t, "")) end
+
+---@param t ResultTable
+---@param names string[]
+function M.check_columns(t, names)
+  for _, name in ipairs(names) do
+    if not lists.find(t.columns, name) then
+      errors.fail("the table has no column '%s'%s", format.plain(name), errors.suggestion(name, t.columns))
+    end
+  end
+end
+
+---@param t ResultTable
+---@param style { digits: integer?, columns: string[]? }
+---@return ResultTable
+local function styled(t, style)
+  M.check_columns(t, style.columns or {})
+  t = lists.merge(t, style)
+  t.rows = (t.digits or style.columns) and lists.map(t.rows, function(row)
+    local kept = {}
+    for _, name in ipairs(t.columns) do
+      local rounds = t.digits and math.type(row[name]) == "float" and schema.is_finite(row[name])
+      kept[name] = rounds and core.text_number(format.fixed(row[name], t.digits), ".") or row[name]
+    end
+    return kept
+  end) or t.rows
+  return t
+end
+
 local text = Table.method{
   name = "table:text",
-  summary = "The table in a file format, with numbers that round-trip, and the version, seed and settings.",
-  arguments = { { "format", schema.one_of("csv", "json", "markdown"), "The format." } },
+  summary = "The table in a file format, with the version, seed and settings. Numbers round-trip, but for LaTeX.",
+  arguments = { { "format", schema.one_of("csv", "json", "markdown", "latex"), "The format." } },
+  options = M.style_options,
   returns = "text.",
-  run = function(t, name) return WRITERS[name](checked(schema.check_fields(FIELDS, t, ""))) end,
+  run = function(t, name, style) return WRITERS[name](styled(M.checked(t), style)) end,
 }
 
 ---@type Field[]
-M.write_arguments = { { "file", schema.name, "Its ending gives the format: .csv, .json or .md." } }
+M.write_arguments = { { "file", schema.name, "Its ending gives the format: .csv, .json, .md or .tex." } }
 
 M.write = Table.method{
   name = "table:write",
   summary = "Writes `table:text` to a file.",
   arguments = M.write_arguments,
-  run = function(t, file)
-    local name = ({ csv = "csv", json = "json", md = "markdown" })[file:lower():match("%.(%w+)$")]
-    files.write(file, text(t, name or errors.fail("file must end in .csv, .json or .md; got %s", format.value(file))))
+  options = M.style_options,
+  run = function(t, file, style)
+    local name = ({ csv = "csv", json = "json", md = "markdown", tex = "latex" })[file:lower():match("%.(%w+)$")]
+    name = name or errors.fail("file must end in .csv, .json, .md or .tex; got %s", format.value(file))
+    files.write(file, text(t, name, style))
   end,
 }
 

@@ -30,7 +30,7 @@ local function widen_totals(document)
   for i, tally in ipairs(document.tallies) do
     local settings = document.settings[i]
     local methods, looks = #settings.methods, #(settings.at.times or settings.at.events)
-    local totals = core.tally({ methods = methods, looks = looks, truth = 0 }, {}, "")
+    local totals = core.tally({ methods = methods, looks = looks }, {}, "")
     local old, new = #tally.totals // methods, #totals // methods
     for m = 0, methods - 1 do
       table.move(tally.totals, m * old + 1, (m + 1) * old, m * new + 1, totals)

@@ -1,6 +1,6 @@
 -- Shares batches of replicates among MPI ranks. Only rank 0 runs the script, so whatever it prints or writes
 -- happens once. The other ranks get each batch's settings from it, and send back records.
-local core = require "jointseq.core"
+local batch = require "jointseq.study.batch"
 local errors = require "jointseq.base.errors"
 local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
@@ -9,7 +9,7 @@ local M = { size = 1 }
 
 local host
 local busy = false -- an experiment that a spending function starts must stay on its own rank
-local HEADER = "<jjj"
+local HEADER = "<jj"
 
 ---This rank's part of a batch.
 ---@param rank integer
@@ -29,17 +29,15 @@ local function reply(ok, result) return ok and "+" .. result or "-" .. errors.te
 ---Works for rank 0 until it ends.
 ---@param rank integer
 local function serve(rank)
-  local current, runner
+  local current, batcher
   local function work(message)
-    local seed, first, count, at = string.unpack(HEADER, message)
-    local key = seed .. message:sub(at)
-    if key ~= current then
-      local _ <close> = runner
-      local study = serialise.unpack(message:sub(at))
-      study.instruction_set = settings.instruction_set()
-      runner, current = core.runner(study, seed, settings.threads), key
+    local first, count, at = string.unpack(HEADER, message)
+    if message:sub(at) ~= current then
+      local _ <close> = batcher
+      current, batcher = nil, nil
+      batcher, current = batch.open(serialise.unpack(message:sub(at)), settings.threads), message:sub(at)
     end
-    return runner:run(share(rank, first, count))
+    return batcher.run(share(rank, first, count))
   end
   busy = true
   for message in host.receive do
@@ -59,25 +57,22 @@ function M.join(from, rank, size)
 end
 
 ---A function that runs a batch on every rank that can take part.
----@param study table
----@param seed integer
----@param runner userdata this rank's own
+---@param job Job
+---@param batcher Batcher this rank's own
 ---@return fun(first: integer, count: integer): string run, integer ranks
-function M.spread(study, seed, runner)
+function M.spread(job, batcher)
   local packed, obstacle
   if M.size > 1 and not busy then
-    packed, obstacle = serialise.pack(study)
+    packed, obstacle = serialise.pack(job)
   end
   if obstacle then
     errors.warn(("a function uses %s, which other ranks cannot have; rank 0 works alone"):format(obstacle))
   end
-  if not packed then
-    return function(first, count) return runner:run(first, count) end, 1
-  end
+  if not packed then return batcher.run, 1 end
   return function(first, count)
-    host.send_to_all(string.pack(HEADER, seed, first, count) .. packed)
+    host.send_to_all(string.pack(HEADER, first, count) .. packed)
     busy = true
-    local ok, own = pcall(runner.run, runner, share(0, first, count))
+    local ok, own = pcall(batcher.run, share(0, first, count))
     busy = false
     local parts = host.gather(ok and reply(ok, own) or "")
     if not ok then error(own, 0) end

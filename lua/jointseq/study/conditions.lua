@@ -12,6 +12,7 @@ local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
 local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
+local timing = require "jointseq.monitor.timing"
 local trial = require "jointseq.data.trial"
 
 local Conditions = api.class("check of conditions", function(c)
@@ -49,10 +50,12 @@ end
 ---@return table[] fits
 local function fits_at_truth(options)
   local spec = models.spec(options.model)
-  local times = plan.resolve_looks(options.at, spec).times
+  local at = plan.resolve_looks(options.at, spec)
+  if not spec.truth then errors.fail("the conditions need a model with one eta") end
+  local times = timing.plain(at) == "times" and at.times
     or errors.fail("give at.times or at.shares, since numbers of events do not carry over to a larger trial")
   local data, truth =
-    models.simulate(spec, { n = options.n, seed = options.seed, replicate = 1 }), { spec.gamma, spec.eta }
+    models.simulate(spec, { n = options.n, seed = options.seed, replicate = 1 }), { spec.gamma, spec.truth }
   local given = estimators.resolve(lists.merge({ sigma2 = spec.sigma2, variance = "model" }, options.fit))
   for j, name in ipairs(given.covariates) do
     truth[j + 2] = spec.covariates[model_spec.covariate(spec, name)].effect

@@ -1,6 +1,5 @@
 -- js.experiment: simulates trials, and monitors each by several methods.
 local api = require "jointseq.base.api"
-local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
 local plan = require "jointseq.study.plan"
 local run = require "jointseq.study.run"
@@ -18,11 +17,10 @@ return api.define{
     .. "the mean number for `no_estimate` and `no_growth`; the means at the stop of `duration`, `subjects`, `events` "
     .. "and `visits`; and the `bias` (with `bias_se`) and 95% `coverage` of the unadjusted estimate there. "
     .. "`endings[m]` splits that `futility`, in all and in `stops[k]`, into `futility` proper, `not_rejected` at a "
-    .. "final look and `no_estimate` there.",
+    .. "final look and `no_estimate` there. `estimates[m].eta` and `.gamma` have the `truth`, `mean` and `count`, and "
+    .. "the "
+    .. "`bias`, `sd`, `mean_se`, `rmse` and `coverage`, each with its Monte Carlo error, as in `sd_se`.",
   run = function(options)
-    if options.each and options.checkpoint then
-      errors.fail("each cannot go with checkpoint, as a resumed run would not repeat the earlier calls")
-    end
     return run({ options }, "Experiment", options.checkpoint)[1]
   end,
 }

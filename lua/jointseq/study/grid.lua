@@ -111,21 +111,24 @@ local function grid(options)
   for _, name in ipairs(lists.field(PER_CELL, 1)) do
     base[name] = options[name]
   end
-  local experiments = lists.map(cells, function(cell) return cell_options(base, cell.values, options.setup) end)
+  local experiments = lists.map(cells, function(cell, i)
+    local each = options.each and function(replicate) options.each(replicate, lists.merge(cell.labels), i) end
+    return lists.merge(cell_options(base, cell.values, options.setup), { each = each })
+  end)
   for i, result in ipairs(run(experiments, "Grid", options.checkpoint)) do
     for _, row in ipairs(results.rows(result)) do
       rows[#rows + 1] = lists.merge(row, cells[i].labels, { cell = i })
     end
     for _, note in ipairs(result.notes) do
+      note = note:find("type 1 error is above") and ("cell %d: %s"):format(i, note) or note
       notes[#notes + 1] = not lists.find(notes, note) and note or nil
     end
     settings[i] = result.settings
   end
   local varied = lists.field(options.vary, "name")
-  local measures = lists.filter(results.COLUMNS, function(name) return not lists.find(varied, name) end)
   local shown = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "events" }
   return tidy.new({
-    columns = lists.join(varied, measures, { "cell" }),
+    columns = lists.union(lists.union(varied, lists.join(results.RELEASED_COLUMNS, { "cell" })), results.COLUMNS),
     rows = rows,
     notes = notes,
     seed = not lists.find(varied, "seed") and experiments[1].seed or nil,
@@ -135,8 +138,8 @@ end
 
 return api.define{
   name = "js.grid",
-  summary = "An experiment for each combination of some parameters. It takes the options of `js.experiment` too, but "
-    .. "not `each`. Every cell uses the same seed.",
+  summary = "An experiment for each combination of some parameters. It takes the options of `js.experiment` too. "
+    .. "Every cell uses the same seed.",
   options = lists.join({
     {
       "vary",
@@ -146,6 +149,7 @@ return api.define{
       required = true,
     },
     { "setup", schema.func, "Takes a cell's values by name, and returns more such options. It allows any parameter." },
+    { "each", schema.func, "Called in order with every replicate, its cell's labels by name, and the cell's number." },
   }, api.borrowed(plan.options, true)),
   returns = "a table (see `js.table`) with a row for each cell and method, and the columns of `result:table`. It "
     .. "prints the main ones.",

@@ -13,6 +13,7 @@ local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
+local timing = require "jointseq.monitor.timing"
 
 local M = {}
 
@@ -23,7 +24,11 @@ M.method_schema = schema.either(
   schema.record{
     { "name", schema.name, "Its key in the results.", required = true },
     { "method", schema.one_of(1, 2, 3), "Left out: 1." },
-    { "fit", analyses.fit_schema, "Options of `js.fit` that lie over the experiment's." },
+    {
+      "fit",
+      schema.either(analyses.fit_schema, schema.absent),
+      "Options of `js.fit` that lie over the experiment's. False saves time if `analyse` reads only the data.",
+    },
     {
       "analyse",
       schema.func,
@@ -40,16 +45,8 @@ M.options = {
   models.n_option,
   {
     "at",
-    schema.record{
-      { "times", schema.list(schema.positive, 1, limits.looks, "rising"), "Calendar times." },
-      {
-        "events",
-        schema.list(schema.integer(1, limits.subjects), 1, limits.looks, "rising"),
-        "Or numbers of events. A trial that never has so many is analysed at its last event.",
-      },
-      { "shares", models.shares, "Or the times that `model:event_times` gives for these." },
-    },
-    "When the looks are. The last is final.",
+    timing.simulated(models.shares),
+    "When the looks are; each waits for [all its conditions](experiments.md#when-looks-are-held). The last is final.",
     required = true,
   },
   {
@@ -72,6 +69,12 @@ M.options = {
     schema.integer(1, limits.threads),
     "Left out: `--threads`, or every core. Results do not depend on it.",
   },
+  {
+    "parallel",
+    schema.boolean,
+    "Says that the script's functions, but for `each`, [depend only on their arguments](experiments.md#scripts). They "
+      .. "then run on every thread and rank.",
+  },
   { "checkpoint", schema.name, "A file that is kept up to date, and from which a killed run resumes." },
 }
 
@@ -79,29 +82,55 @@ M.options = {
 ---@return string|integer
 function M.name_of(method) return type(method) == "table" and method.name or method end
 
----The looks as calendar times or numbers of events.
----@param at table
----@param spec table
----@return { times: number[]?, events: integer[]? }
+---The same looks, with any shares as calendar times.
+---@param at At
+---@param spec ModelSpec
+---@return At
 function M.resolve_looks(at, spec)
-  local name = schema.exactly_one(at, { "times", "events", "shares" }, "in at, ")
-  return name == "shares" and { times = core.event_times(spec, at.shares) } or at
+  if not at.shares or at.times then return at end
+  local resolved = lists.merge(at, { times = model_spec.event_times(spec, at.shares) })
+  resolved.shares = nil
+  return resolved
 end
 
----A stratum's number is the sum of the model's covariates times these.
----@param spec table
+---The most events that a look waits for, or 0.
+---@param at At
+---@return integer
+function M.most_events(at)
+  return math.max(0, table.unpack(lists.filter(at.events or {}, function(events) return events end)))
+end
+
+---@param at At
+---@param spec ModelSpec
+---@return Timing
+local function simulated_timing(at, spec)
+  local compiled, subgroup = lists.merge(timing.compile(at), { column = -1 }), at.subgroup and at.subgroup[1]
+  if not subgroup then return compiled end
+  local place = model_spec.covariate(spec, subgroup.name)
+  local levels = spec.columns[place].levels or spec.columns[place].binary and { 0, 1 } or {}
+  local level = lists.find(levels, subgroup.value)
+    or errors.fail(
+      "at.subgroup must be a stratum, or 0 or 1 of a binary covariate; got %s", format.value(subgroup.value)
+    )
+  return lists.merge(compiled, { column = place - 1, value = level - 1 })
+end
+
+---A stratum's number is the sum of the model's columns times these.
+---@param spec ModelSpec
 ---@param strata string[]
 ---@return number[]?
 local function stratum_weights(spec, strata)
-  local weights, count = lists.map(spec.covariates, function() return 0 end), 1
+  local weights, count = lists.map(spec.columns, function() return 0 end), 1
   for _, name in ipairs(strata) do
     local place = model_spec.covariate(spec, name)
-    if not spec.covariates[place].binary or count > limits.subjects then
+    local column = spec.columns[place]
+    if not (column.binary or column.levels) or count > limits.subjects then
       errors.fail(
-        "in an experiment, fit.strata must be a few binary covariates of the model; got %s", format.value(strata)
+        "in an experiment, fit.strata must be the stratum or a few binary covariates of the model; got %s",
+        format.value(strata)
       )
     end
-    weights[place], count = count, 2 * count
+    weights[place], count = count, count * (column.levels and #column.levels or 2)
   end
   return strata[1] and weights
 end
@@ -116,6 +145,9 @@ local function study_fit(fit, spec, design)
     if lists.find(covariates, name) < j or lists.find(strata, name) then
       errors.fail("fit names '%s' twice, which makes it collinear", name)
     end
+    if spec.columns[model_spec.covariate(spec, name)].levels then
+      errors.fail("in an experiment, the stratum goes in fit.strata and not in fit.covariates")
+    end
   end
   return lists.merge(estimators.for_kernel(fit, { margin = design.margin }), {
     covariates = lists.map(covariates, function(name) return model_spec.covariate(spec, name) - 1 end),
@@ -125,15 +157,15 @@ end
 
 ---@param options table
 ---@param resolved Analysis[]
----@param looks number[]
+---@param looks integer
 local function check_consistent(options, resolved, looks)
   local names = lists.field(resolved, "name")
   for i, analysis in ipairs(resolved) do
     if lists.find(names, analysis.name) < i then errors.fail("methods has %s twice", format.value(analysis.name)) end
-    rule.check_count(options.design, analysis.method, #looks)
+    rule.check_count(options.design, analysis.method, looks)
   end
-  if options.at.events and looks[#looks] > options.n then
-    errors.fail("at.events asks for %d events from n = %d subjects", looks[#looks], options.n)
+  if M.most_events(options.at) > options.n then
+    errors.fail("at.events asks for %d events from n = %d subjects", M.most_events(options.at), options.n)
   end
 end
 
@@ -143,47 +175,61 @@ end
 ---@field covariates integer[] places among the model's, from 0
 ---@field stratum_weights number[]?
 
----Adds the distinct fits, and each analysis's place among them. Scripts are shown the shared fit and Cox's too.
----@param study table
+---An experiment as core.runner takes it: see src/bind/run.c.
+---@class Study
+---@field model ModelSpec
+---@field at Timing
+---@field fits StudyFit[]
+---@field analyses { fit: integer, method: integer }[] those that the kernels run
+---@field fit_of integer[] by entry of `methods`
+---@field shared_fit integer? those that scripts are shown
+---@field cox_fit integer?
+---@field detailed boolean
+---@field [string] any
+
+---Adds the distinct fits, and each analysis's place among them.
+---@param study Study
 ---@param resolved Analysis[]
 ---@param options table
 local function add_fits(study, resolved, options)
-  local places = {}
+  local places, shows_fits = {}, options.each ~= nil
   local function place_of(fit)
     local key = json.compact(fit)
     if not places[key] then
-      table.insert(study.fits, study_fit(fit, study.model, options.design))
+      table.insert(study.fits, fit and study_fit(fit, study.model, options.design) or {})
       places[key] = #study.fits
     end
     return places[key]
   end
   for m, analysis in ipairs(resolved) do
-    study.fit_of[m] = place_of(analysis.fit)
+    local is_bare = analysis.analyse and options.methods[m].fit == false
+    study.fit_of[m] = place_of((not is_bare or options.at.information ~= nil) and analysis.fit)
+    shows_fits = shows_fits or analysis.analyse and not is_bare
     study.analyses[#study.analyses + 1] = not analysis.analyse and {
       fit = study.fit_of[m], method = analysis.method,
     } or nil
   end
-  if study.detailed then
+  if shows_fits then
     local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
     study.shared_fit, study.cox_fit = place_of(shown[1].fit), place_of(shown[2].fit)
   end
 end
 
 ---@param options table checked
----@return table study
+---@return Study
 function M.study(options)
   local spec, plan = models.spec(options.model), rule.plan(options.design)
   local at, resolved = M.resolve_looks(options.at, spec), analyses.resolve(options.methods, options.fit)
-  models.check_size(spec, options.n)
-  check_consistent(options, resolved, at.times or at.events)
   local study = {
     model = spec,
     plan = plan,
     draw = spec.draw,
+    draw_noise = spec.draw_noise,
     spend = plan.spend,
+    generated = spec.generate and true,
     n = options.n,
-    at = at.times or at.events,
-    by_events = at.events ~= nil,
+    at = simulated_timing(at, spec),
+    given_at = at,
     spending_time = options.design.spending_time,
     instruction_set = settings.instruction_set(),
     fits = {},
@@ -193,6 +239,8 @@ function M.study(options)
     detailed = options.each ~= nil or #lists.filter(resolved, function(analysis) return analysis.analyse end) > 0,
     every_look = options.every_look,
   }
+  models.check_size(spec, options.n)
+  check_consistent(options, resolved, #study.at.looks)
   add_fits(study, resolved, options)
   return study
 end
@@ -201,14 +249,18 @@ end
 ---@type table<table, true>
 M.depends_on_release = lists.weak()
 
+---@param f function
+---@return string checksum, boolean? holds_ours
+local function checksum_of(f)
+  local packed, _, holds_ours = serialise.pack(f, true)
+  return core.sha256(packed or serialise.pack(debug.getinfo(f, "S").linedefined)), holds_ours
+end
+
 ---@param method { name: string, analyse: function }
 ---@return { name: string, sha256: string }
 local function fingerprint(method)
-  local packed, _, holds_ours = serialise.pack(method.analyse, true)
   local entry = lists.merge(method)
-  entry.analyse, entry.sha256 =
-    nil, core.sha256(packed or serialise.pack(debug.getinfo(method.analyse, "S").linedefined))
-  M.depends_on_release[entry] = holds_ours
+  entry.analyse, entry.sha256, M.depends_on_release[entry] = nil, checksum_of(method.analyse)
   return entry
 end
 
@@ -226,12 +278,15 @@ end
 function M.settings(options, study)
   local model = models.checked(options.model)
   if study.draw then model.effects = { function_with_sample_mean = model_spec.mean_draw(study.draw, 100) } end
+  for name, value in pairs(model) do
+    model[name] = type(value) == "function" and { sha256 = (checksum_of(value)) } or value
+  end
   return {
     model = model,
     design = designs.settings(options.design),
     n = options.n,
     fit = analyses.stored(options.fit),
-    at = { [study.by_events and "events" or "times"] = study.at },
+    at = study.given_at,
     replicates = options.replicates,
     seed = options.seed,
     ignore_futility = options.ignore_futility,

@@ -7,25 +7,35 @@ local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local timing = require "jointseq.monitor.timing"
+
+---All that a thread or a rank needs to run replicates.
+---@class Job
+---@field study Study
+---@field seed integer
+---@field methods MethodEntry[]
+---@field parallel boolean? scripts' functions may run in other Lua states
+---@field analyses_here boolean? scripts' methods are run with the kernels, and their outcomes join the records
+---@field keeps_details boolean? which then still end in the details, for `each`
+
+---@class Replicate
+---@field number integer
+---@field data fun(k: integer?): Data
+---@field [string] any see docs/experiments.md
 
 local M = {}
 
 local layout = core.layout
 local OUTCOME = ("d"):rep(layout.OUTCOME_WIDTH)
 
----@param study table
+---@param study Study
 ---@return integer
-local function detail_width(study) return layout.DETAIL_COVARIANCE - 1 + #study.at end
+local function detail_width(study) return layout.DETAIL_COVARIANCE - 1 + #study.at.looks end
 
----How many doubles the kernels write for one replicate.
----@param study table
+---How many doubles the kernels write for one replicate, after its outcomes.
+---@param study Study
 ---@return integer
-function M.width(study)
-  return #study.analyses * layout.OUTCOME_WIDTH + (
-    study.detailed and #study.fits * #study.at * detail_width(study) or 0
-  )
-end
+function M.details_width(study) return study.detailed and #study.fits * #study.at.looks * detail_width(study) or 0 end
 
 ---@param x number
 ---@return number|false
@@ -44,47 +54,46 @@ local function fit_from(details)
   }
 end
 
----@param by_fit number[][][] details by fit and look
----@param study table
----@param options table
----@param number integer
----@return table
-local function replicate_from(by_fit, study, options, number)
-  local details, seed, whole = by_fit[study.shared_fit], options.seed, nil
-  local shared, cox, fits = fit_from(details), fit_from(by_fit[study.cox_fit]), {}
-  for m, method in ipairs(options.methods) do
-    fits[plan.name_of(method)] = fit_from(by_fit[study.fit_of[m]])
+---@param details number[][]
+---@return { time: number, subjects: integer, events: integer, visits: integer }[]
+local function looks_from(details)
+  return lists.map(details, function(detail)
+    return { time = detail[1], subjects = detail[2] // 1 | 0, events = detail[3] // 1 | 0, visits = detail[4] // 1 | 0 }
+  end)
+end
+
+---@param replicate Replicate
+---@param by_fit number[][][]
+---@param job Job
+local function add_fits(replicate, by_fit, job)
+  local study, fits = job.study, lists.map(by_fit, fit_from)
+  local shared, cox = fits[study.shared_fit], fits[study.cox_fit]
+  replicate.estimates, replicate.covariance, replicate.information =
+    shared.estimates, shared.covariance, shared.information
+  replicate.cox, replicate.fits = { estimates = cox.estimates, information = cox.information }, {}
+  for m, method in ipairs(job.methods) do
+    local f = study.fit_of[m]
+    replicate.fits[plan.name_of(method)] = lists.merge(fits[f], { looks = looks_from(by_fit[f]) })
   end
-  return {
-    number = number,
-    estimates = shared.estimates,
-    covariance = shared.covariance,
-    information = shared.information,
-    fits = fits,
-    outcomes = {},
-    endings = {},
-    cox = { estimates = cox.estimates, information = cox.information },
-    looks = lists.map(
-      details,
-      function(detail)
-        return {
-          time = detail[1],
-          subjects = detail[2] // 1 | 0,
-          events = detail[3] // 1 | 0,
-          visits = detail[4] // 1 | 0,
-        }
-      end
-    ),
-    data = function(k)
-      whole = whole or models.simulate(study.model, { n = study.n, seed = seed, replicate = number })
-      if k == nil then return whole end
-      local detail = details[schema.check(schema.integer(1, #details), k, "the look")]
-      if study.by_events and whole.events > 0 then
-        return trial.cut(whole, "events", math.min(study.at[k], whole.events))
-      end
-      return trial.cut(whole, "time", detail[1])
-    end,
-  }
+end
+
+---@param by_fit number[][][] details by fit and look
+---@param job Job
+---@param number integer
+---@param whole Data? if it has been generated already
+---@return Replicate
+local function replicate_from(by_fit, job, number, whole)
+  local study = job.study
+  local details = by_fit[study.shared_fit or study.fit_of[1]]
+  local replicate = { number = number, outcomes = {}, endings = {}, looks = looks_from(details) }
+  function replicate.data(k)
+    whole = whole or models.simulate(study.model, { n = study.n, seed = job.seed, replicate = number })
+    if k == nil then return whole end
+    local detail = details[k] or details[schema.check(schema.integer(1, #details), k, "the look")]
+    return timing.cut(whole, { time = detail[1], event = detail[layout.DETAIL_EVENT] // 1 | 0 })
+  end
+  if study.shared_fit then add_fits(replicate, by_fit, job) end
+  return replicate
 end
 
 local ANSWER = schema.record(lists.join(rule.summary_options, {
@@ -93,37 +102,50 @@ local ANSWER = schema.record(lists.join(rule.summary_options, {
   { "look", schema.integer(1, core.limits.looks), "" },
 }))
 
----@param answer table
----@param method table
----@param looks integer
----@param options table
+---@param answer table<string, any>
+---@param method MethodEntry
+---@param study Study
 ---@param runner userdata
 ---@return number[]
-local function judged(answer, method, looks, options, runner)
+local function judged(answer, method, study, runner)
+  local looks, number = #study.at.looks, answer.method or method.method or 1
   if schema.exactly_one(answer, { "estimates", "decision" }, "a method must ") == "decision" then
     return runner:declare(answer.decision, schema.check(schema.integer(1, looks), answer.look, "a method's look"))
   end
   if #answer.estimates ~= looks then
     errors.fail("a method must give %d estimates; got %d", looks, #answer.estimates)
   end
-  local number = answer.method or method.method or 1
-  rule.check_count(options.design, number, looks)
+  rule.check_count(study.plan, number, looks)
   return runner:judge(number, rule.for_kernel(rule.looks_from(answer, {})))
 end
 
 ---The outcome of a method of the script's own.
----@param method table
----@param replicate table
+---@param method MethodEntry
+---@param replicate Replicate
 ---@param details number[][]
----@param options table
+---@param study Study
 ---@param runner userdata
 ---@return number[]
-local function own_outcome(method, replicate, details, options, runner)
+local function own_outcome(method, replicate, details, study, runner)
   local answer = schema.check(ANSWER, method.analyse(replicate), ("the answer of '%s'"):format(method.name))
-  local outcome = judged(answer, method, #details, options, runner)
+  local outcome = judged(answer, method, study, runner)
   local detail = details[outcome[layout.OUTCOME_LOOK] + 1]
   outcome[layout.OUTCOME_SHORT] = detail[layout.DETAIL_SHORT]
   return table.move(detail, 1, layout.DETAIL_SHORT - 1, layout.OUTCOME_COUNTS, outcome)
+end
+
+---@param replicate Replicate
+---@param name string|integer
+---@param outcome number[]
+local function show_outcome(replicate, name, outcome)
+  local decision = core.decisions[outcome[layout.OUTCOME_DECISION]]
+  replicate.endings[name] = decision == "futility" and core.futilities[outcome[layout.OUTCOME_FUTILITY] + 1] or decision
+  replicate.outcomes[name] = {
+    decision = decision,
+    look = outcome[layout.OUTCOME_LOOK] // 1 + 1 | 0,
+    estimate = present(outcome[layout.OUTCOME_ESTIMATE]) or nil,
+    information = present(outcome[layout.OUTCOME_INFORMATION]) or nil,
+  }
 end
 
 ---@param records string
@@ -140,39 +162,38 @@ local function take(records, at, count, width)
   return result, at
 end
 
+---@class Completion
+---@field runner userdata? judges scripts' methods; without it the records hold their outcomes already
+---@field each function?
+---@field whole Data? the one replicate's trial
+---@field keeps_details boolean?
+
 ---Turns detailed records into ones that hold an outcome for each of the experiment's methods.
 ---@param records string
 ---@param first integer
----@param study table
----@param options table
----@param runner userdata
+---@param job Job
+---@param how Completion
 ---@return string
-function M.complete(records, first, study, options, runner)
-  local parts, at = {}, 1
-  for number = first, first + #records // (8 * M.width(study)) - 1 do
-    local by_fit, built_in = {}
-    built_in, at = take(records, at, #study.analyses, layout.OUTCOME_WIDTH)
+function M.complete(records, first, job, how)
+  local study, parts, at, number = job.study, {}, 1, first
+  while at <= #records do
+    local known, details_at = take(records, at, how.runner and #study.analyses or #job.methods, layout.OUTCOME_WIDTH)
+    local by_fit = {}
+    at = details_at
     for f in ipairs(study.fits) do
-      by_fit[f], at = take(records, at, #study.at, detail_width(study))
+      by_fit[f], at = take(records, at, #study.at.looks, detail_width(study))
     end
-    local replicate = replicate_from(by_fit, study, options, number)
-    for _, method in ipairs(options.methods) do
-      local is_own = type(method) == "table" and method.analyse
-      local outcome = is_own and own_outcome(method, replicate, by_fit[study.shared_fit], options, runner)
-        or table.remove(built_in, 1)
+    local replicate = replicate_from(by_fit, job, number, how.whole)
+    for m, method in ipairs(job.methods) do
+      local is_own = how.runner and type(method) == "table" and method.analyse
+      local outcome =
+        is_own and own_outcome(method, replicate, by_fit[study.fit_of[m]], study, how.runner) or table.remove(known, 1)
       parts[#parts + 1] = string.pack(OUTCOME, table.unpack(outcome))
-      local decision = core.decisions[outcome[layout.OUTCOME_DECISION]]
-      replicate.endings[plan.name_of(method)] = decision == "futility"
-          and core.futilities[outcome[layout.OUTCOME_FUTILITY] + 1]
-        or decision
-      replicate.outcomes[plan.name_of(method)] = {
-        decision = decision,
-        look = outcome[layout.OUTCOME_LOOK] // 1 + 1 | 0,
-        estimate = present(outcome[layout.OUTCOME_ESTIMATE]) or nil,
-        information = present(outcome[layout.OUTCOME_INFORMATION]) or nil,
-      }
+      show_outcome(replicate, plan.name_of(method), outcome)
     end
-    if options.each then options.each(replicate) end
+    parts[#parts + 1] = how.keeps_details and records:sub(details_at, at - 1) or nil
+    if how.each then how.each(replicate) end
+    number = number + 1
   end
   return table.concat(parts)
 end

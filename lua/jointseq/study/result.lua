@@ -3,6 +3,7 @@ local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimates = require "jointseq.study.estimates"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
@@ -19,7 +20,14 @@ local layout = core.layout
 local DECISIONS = core.decisions
 local ENDINGS = { "futility", "not_rejected", "no_estimate" }
 
----@type table<table, { names: (string|integer)[], analyses: Analysis[], together: number[][], totals: number[][] }>
+---@class Tallied
+---@field names (string|integer)[]
+---@field analyses Analysis[]
+---@field spec ModelSpec
+---@field together number[][]
+---@field totals number[][]
+
+---@type table<table, Tallied>
 local tallied = api.private("a result")
 
 ---@param sum number
@@ -106,7 +114,8 @@ local function paired(result, a, b)
   return difference, math.sqrt(math.max(0, disagreeing - difference ^ 2) / trials)
 end
 
-M.COLUMNS = {
+---In their released order. Later ones follow these, and in a grid its `cell` too.
+M.RELEASED_COLUMNS = {
   "method",
   "reject",
   "reject_se",
@@ -123,9 +132,8 @@ M.COLUMNS = {
   "bias_se",
   "coverage",
   "replicates",
-  "not_rejected",
-  "no_estimate",
 }
+M.COLUMNS = lists.union(M.RELEASED_COLUMNS, lists.join({ "not_rejected", "no_estimate" }, estimates.COLUMNS))
 
 ---@param result table
 ---@return table[]
@@ -137,6 +145,7 @@ function M.rows(result)
     end
     for _, column in ipairs(M.COLUMNS) do
       row[column] = row[column] or result.methods[name][column] or result.endings and result.endings[name][column]
+        or result.estimates and estimates.cell(result.estimates[name], column) or nil
     end
     return row
   end)
@@ -176,6 +185,9 @@ local function effect_lines(result)
     local labels = table.concat(lists.map(lists.field(users, "name"), analyses.label), ", ")
     lines[#lines + 1] = users[1] and ("For %s, eta is %s."):format(labels, estimators.EFFECT_WORDS[effect])
   end
+  lines[#lines + 1] = tallied[result].spec.truth and "Bias is from the model's eta, its direct effect, unless the "
+    .. "truth above differs."
+    or "The model has no single eta, so there is no bias or coverage."
   return lines
 end
 
@@ -210,12 +222,34 @@ local function describe(result)
     "",
     stops_table(result),
   }
+  lines[#lines + 1] = result.estimates and ("\n" .. (estimates.describe(names, result.estimates) or ""))
   format.append(lines, "", effect_lines(result))
   format.append(lines, "Note: ", result.notes)
   return table.concat(lines, "\n")
 end
 
 local Result = api.class("result", describe)
+
+-- A rate this many Monte Carlo errors above alpha arises by chance in one experiment of 200.
+local CLEARLY = 2.58
+
+---@param result table
+---@return string[]
+local function excess_notes(result)
+  local spec, design, notes = tallied[result].spec, result.settings.design, {}
+  local is_null = spec.truth == design.margin and spec.slope_effect * spec.gamma == 0
+  local limit = design.alpha + CLEARLY * math.sqrt(design.alpha * (1 - design.alpha) / result.replicates)
+  for _, name in ipairs(is_null and result.replicates * design.alpha >= 5 and tallied[result].names or {}) do
+    notes[#notes + 1] = result.methods[name].reject > limit
+        and ("treatment has no effect, yet %s rejects in %s of trials: its type 1 error is above alpha = %s"):format(
+          analyses.label(name),
+          format.fixed(result.methods[name].reject, 4),
+          format.short(design.alpha)
+        )
+      or nil
+  end
+  return notes
+end
 
 ---@param result table
 ---@return string[]
@@ -240,19 +274,22 @@ local function notes_on(result)
       and "the design is binding, so going on past its futility bounds raises the type 1 error above alpha"
     or nil
   notes[#notes + 1] = not result.endings and "the checkpoint of 1.0.0 did not tell futility from other ends" or nil
-  return notes
+  return lists.join(notes, excess_notes(result))
 end
 
 ---@param options table
+---@param study Study
 ---@param settings table
 ---@param tally Tally
 ---@return table result
-function M.new(options, settings, tally)
+function M.new(options, study, settings, tally)
   local totals = tally.totals
-  local names, at = lists.map(options.methods, plan.name_of), settings.at.times or settings.at.events
+  local names = lists.map(options.methods, plan.name_of)
+  local at = settings.at.times or settings.at.events or settings.at.information or lists.range(#study.at.looks)
   local result = Result.new{
     methods = {},
     endings = not tally.from_1_0 and {} or nil,
+    estimates = not tally.from_1_0 and {} or nil,
     n = options.n,
     at = at,
     replicates = options.replicates,
@@ -261,14 +298,20 @@ function M.new(options, settings, tally)
     settings = settings,
   }
   local resolved = analyses.resolve(options.methods, options.fit)
-  local state, width = { names = names, analyses = resolved, together = {}, totals = {} }, #totals // #names
+  local state, width = {
+    names = names, analyses = resolved, spec = study.model, together = {}, totals = {},
+  }, #totals // #names
   for m, name in ipairs(names) do
     local own = table.move(totals, (m - 1) * width + 1, m * width, 1, {})
     state.totals[m] = own
     state.together[m] =
       table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
     result.methods[name] = summarise(own, #names, #at, options.replicates)
+    if not study.model.truth then
+      result.methods[name].bias, result.methods[name].bias_se, result.methods[name].coverage = nil, nil, nil
+    end
     if result.endings then
+      result.estimates[name] = estimates.of(own, resolved[m], study.model)
       result.endings[name] = split_futility(own, result.methods[name], #names, options.replicates)
     end
   end
@@ -311,7 +354,8 @@ Result.method{
   name = "result:write",
   summary = "Writes `result:table` to a file.",
   arguments = tidy.write_arguments,
-  run = function(result, file) tidy.write(as_table(result), file) end,
+  options = tidy.style_options,
+  run = function(result, file, style) tidy.write(as_table(result), file, style) end,
 }
 
 return M

@@ -1,12 +1,16 @@
 -- Runs experiments in batches. Between two batches Lua shows progress, keeps the checkpoint and calls the script.
+local batch = require "jointseq.study.batch"
 local cluster = require "jointseq.study.cluster"
 local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local estimates = require "jointseq.study.estimates"
 local lists = require "jointseq.base.lists"
 local new_checkpoint = require "jointseq.study.checkpoint"
 local new_progress = require "jointseq.study.progress"
 local plan = require "jointseq.study.plan"
 local replicates = require "jointseq.study.replicates"
 local results = require "jointseq.study.result"
+local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
 
 local BATCH_SECONDS = 0.25
@@ -14,20 +18,52 @@ local BATCH_BYTES = 1 << 20 -- for each rank
 local LARGEST_BATCH = 1 << 22
 
 ---@param options table
----@param study table
+---@param study Study
+---@return Job
+local function job_for(options, study)
+  local job = { study = study, seed = options.seed, methods = options.methods }
+  local obstacle = options.parallel and select(2, serialise.pack(job))
+  if obstacle then
+    errors.warn(
+      ("a function uses %s, which other threads cannot have; the script's functions run in order"):format(obstacle)
+    )
+  end
+  job.parallel = options.parallel and not obstacle
+  job.analyses_here, job.keeps_details = job.parallel or study.generated, job.parallel and options.each ~= nil
+  return job
+end
+
+---@param job Job
+---@param batcher Batcher
+---@param each function?
+---@return fun(first: integer, count: integer): string outcomes, integer ranks
+local function outcomes_by(job, batcher, each)
+  if job.study.generated and not job.parallel then return batcher.run, 1 end
+  local run, ranks = cluster.spread(job.parallel and job or { study = job.study, seed = job.seed }, batcher)
+  local how = job.parallel and each and { each = each } or not job.parallel and job.study.detailed and {
+    runner = batcher.runner, each = each,
+  }
+  return function(first, count)
+    return how and replicates.complete(run(first, count), first, job, how) or run(first, count)
+  end, ranks
+end
+
+---@param options table
+---@param study Study
 ---@param tally Tally
 ---@param after_batch fun(count: integer)
 local function run_batches(options, study, tally, after_batch)
   local threads = math.min(options.threads or settings.threads, settings.most_threads, options.replicates)
-  local runner <close> = core.runner(study, options.seed, threads)
-  local run, ranks = cluster.spread(study, options.seed, runner)
-  local shape = { methods = #options.methods, looks = #study.at, truth = study.model.eta }
-  local least = threads * ranks
-  local size, most = least, math.min(LARGEST_BATCH, ranks * BATCH_BYTES // (8 * replicates.width(study)))
+  local job = job_for(options, study)
+  local batcher <close> = batch.open(job, threads, not job.parallel and options.each or nil)
+  local run, ranks = outcomes_by(job, batcher, options.each)
+  local shape = estimates.shape(options, study)
+  local least, bytes =
+    threads * ranks, 8 * (#options.methods * core.layout.OUTCOME_WIDTH + replicates.details_width(study))
+  local size, most = least, math.min(LARGEST_BATCH, ranks * BATCH_BYTES // bytes)
   while tally.done < options.replicates do
     local count, started = math.min(size, options.replicates - tally.done), core.seconds()
     local records = run(tally.done + 1, count)
-    if study.detailed then records = replicates.complete(records, tally.done + 1, study, options, runner) end
     tally.totals, tally.done = core.tally(shape, tally.totals, records), tally.done + count
     after_batch(count)
     size = math.max(least, math.floor(math.min(most, 16 * count, count * BATCH_SECONDS / (core.seconds() - started))))
@@ -40,6 +76,9 @@ end
 ---@param path string? of the checkpoint
 ---@return table[] results
 return function(experiments, label, path)
+  if path and experiments[1].each then
+    errors.fail("each cannot go with checkpoint, as a resumed run would not repeat the earlier calls")
+  end
   local studies = lists.map(experiments, plan.study)
   local all_settings = lists.map(experiments, function(options, i) return plan.settings(options, studies[i]) end)
   local checkpoint = new_checkpoint(path, all_settings)
@@ -54,6 +93,6 @@ return function(experiments, label, path)
   checkpoint:save(true)
   return lists.map(
     experiments,
-    function(options, i) return results.new(options, all_settings[i], checkpoint.tallies[i]) end
+    function(options, i) return results.new(options, studies[i], all_settings[i], checkpoint.tallies[i]) end
   )
 end

@@ -62,8 +62,34 @@ function Search:point(n, replicates)
   self.designs[n] = design
   local result = self:simulate(n, { design = design, replicates = replicates })
   local point = { power = result.methods[plan.name_of(self.options.method)].efficacy, design = design }
+  point.stops = result.methods[plan.name_of(self.options.method)].stops
   if not replicates then self.points[n] = point end
   return point
+end
+
+---The means at each look, in trials that go on to it whatever they have found.
+---@param n integer
+---@return table<string, number>[]
+function Search:expected_looks(n)
+  local point, name, seen = self:point(n), plan.name_of(self.options.method), {}
+  local function each(replicate)
+    local fit = replicate.fits[name]
+    for k, look in ipairs(fit.looks) do
+      seen[k] = seen[k] or {}
+      table.insert(seen[k], lists.merge(look, { information = fit.information[k] }))
+    end
+  end
+  self:simulate(
+    n, { design = point.design, each = each, replicates = math.min(2 * PILOT_TRIALS, self.options.replicates) }
+  )
+  return lists.map(seen, function(trials, k)
+    local means = { efficacy = point.stops[k].efficacy }
+    for _, measure in ipairs{ "time", "subjects", "events", "information" } do
+      local values = lists.filter(lists.field(trials, measure), function(value) return value end)
+      means[measure] = values[1] and lists.sum(values) / #values
+    end
+    return means
+  end)
 end
 
 ---The scale on which power is nearly proportional to the square root of n.
@@ -152,19 +178,18 @@ end
 local function new_search(options)
   local spec = models.spec(options.model)
   options.at, options.power = plan.resolve_looks(options.at, spec), options.power or 1 - options.design.beta
-  if spec.eta >= options.design.margin and spec.slope_effect == 0 then
+  if math.min(table.unpack(spec.etas)) >= options.design.margin and spec.slope_effect == 0 then
     errors.fail(
       "power %s is out of reach: the model's eta, %s, is no benefit",
       format.short(options.power),
-      format.short(spec.eta)
+      format.short(math.min(table.unpack(spec.etas)))
     )
   end
-  local events = options.at.events
   return setmetatable({
     options = options,
     points = {},
     designs = {},
-    least = math.max(LEAST_N, events and events[#events] or 0),
+    least = math.max(LEAST_N, plan.most_events(options.at)),
     solved = designs.with(options.design, { max_information = false, beta = 1 - options.power }),
   }, Search)
 end
@@ -172,7 +197,7 @@ end
 local Size = api.class(
   "sample size",
   function(size)
-    return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)"):format(
+    return ("Sample size for %s, %s: n = %d (se %s; 95%% interval %s to %s), with power %s (se %s)\n%s"):format(
       analyses.label(size.method),
       size.redesign and "redesigned at each n" or "with the design fixed",
       size.n,
@@ -180,7 +205,15 @@ local Size = api.class(
       format.fixed(size.interval[1], 0),
       format.fixed(size.interval[2], 0),
       format.fixed(size.power, 4),
-      format.fixed(size.power_se, 4)
+      format.fixed(size.power_se, 4),
+      format.aligned(format.rows(#size.looks, {
+        { "look", tostring },
+        format.column("time", lists.field(size.looks, "time"), 2),
+        format.column("subjects", lists.field(size.looks, "subjects"), 1),
+        format.column("events", lists.field(size.looks, "events"), 1),
+        format.column("information", lists.field(size.looks, "information"), 2),
+        format.column("efficacy", lists.field(size.looks, "efficacy"), 3),
+      }))
     )
   end
 )
@@ -206,6 +239,7 @@ local function sample_size(options)
     n_se = (interval[2] - interval[1]) / (2 * Z95),
     power = point.power,
     design = point.design,
+    looks = search:expected_looks(n),
     interval = { math.min(n, math.floor(interval[1])), math.max(n, math.ceil(interval[2])) },
     power_se = math.sqrt(point.power * (1 - point.power) / options.replicates),
     method = plan.name_of(options.method),
@@ -218,7 +252,9 @@ local METHOD = lists.merge(plan.method_schema, { fields = false }) -- js.experim
 
 local OPTIONS = lists.join(
   api.borrowed(
-    api.select(plan.options, "model", "design", "at", "fit", "replicates", "seed", "ignore_futility", "threads")
+    api.select(
+      plan.options, "model", "design", "at", "fit", "replicates", "seed", "ignore_futility", "threads", "parallel"
+    )
   ),
   {
     { "method", METHOD, "The analysis.", default = 1 },
@@ -237,10 +273,12 @@ local OPTIONS = lists.join(
 api.define{
   name = "js.sample_size",
   summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, "
-    .. "`seed`, `ignore_futility` and `threads` as `js.experiment` does.",
+    .. "`seed`, `ignore_futility`, `threads` and `parallel` as `js.experiment` does.",
   options = OPTIONS,
   returns = "`n`, with its Monte Carlo error `n_se` and 95% `interval`; the `power` reached, with `power_se`; the "
-    .. "`design` used at n; `method`, `redesign` and `seed`.",
+    .. "`design` used at n; `looks`, each with its expected `time`, `subjects`, `events` and `information` and its "
+    .. "chance of "
+    .. "`efficacy`; `method`, `redesign` and `seed`.",
   run = sample_size,
 }
 

@@ -37,7 +37,7 @@ function M.prepare()
   register("js", api.js, 2)
   register("class", api.metatables, 1)
   for _, name in ipairs(lists.keys(_MODULES)) do
-    register(name, _MODULES[name], 1)
+    if not name:find("^jointseq%.host") then register(name, _MODULES[name], 1) end
   end
 end
 
@@ -65,6 +65,13 @@ function Packer:table(t)
     self:value(rawget(t, key))
   end
   self:value(debug.getmetatable(t))
+  for _, name in ipairs(self.strip and {} or lists.keys(api.privates)) do
+    if rawget(api.privates[name], t) ~= nil then
+      self:put("c1s4", "P", name)
+      self:value(api.privates[name][t])
+    end
+  end
+  if not self.strip then self:put("c1", ".") end
 end
 
 ---A global's name is a constant in the code that uses it.
@@ -113,7 +120,7 @@ function Packer:value(value)
 end
 
 ---@param value any
----@param strip boolean? leaves out line numbers, which only error messages need
+---@param strip boolean? for a checksum: leaves out line numbers, and the private state of objects
 ---@return string? bytes, string? obstacle, boolean? holds_ours
 function M.pack(value, strip)
   M.prepare()
@@ -153,7 +160,12 @@ function Unpacker:table()
     local key = self:value()
     t[key] = self:value()
   end
-  return setmetatable(t, self:value())
+  setmetatable(t, self:value())
+  while self:take("c1") == "P" do
+    local private = api.privates[self:take("s4")]
+    private[t] = self:value()
+  end
+  return t
 end
 
 ---@return function

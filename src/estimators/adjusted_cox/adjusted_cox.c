@@ -70,27 +70,15 @@ static double *column_of(const adjusted_cox *a, int column) {
   return a->x + (size_t)column * a->partial.risk.stride;
 }
 
-/* The mean of the values at the subject's latest time up to `until`, or NaN. */
-static double baseline_of(const js_trial *trial, int subject, double until) {
-  double sum = 0;
-  int count = 0;
-  for (int j = trial->first_visit[subject];
-       j < trial->first_visit[subject + 1] && trial->visit_time[j] <= until; j++) {
-    bool repeats = count > 0 && trial->visit_time[j] == trial->visit_time[j - 1];
-    sum = repeats ? sum + trial->value[j] : trial->value[j];
-    count = repeats ? count + 1 : 1;
-  }
-  return count == 1 ? sum : count > 0 ? sum / count : NAN;
-}
-
 /* Values are taken from one subject's, so that a constant marker becomes exactly 0. */
 static void take_baselines(adjusted_cox *a) {
   const js_risk *risk = &a->partial.risk;
   double *x = a->x, anchor = NAN, sum = 0;
   a->missing = 0;
   for (int at = 0; at < risk->count; at++) {
-    double reach = risk->reach[at], value = baseline_of(a->trial, risk->subject[at],
-                                                        a->baseline_time < reach ? a->baseline_time : reach);
+    double reach = risk->reach[at],
+           value = js_latest_value(a->trial, risk->subject[at],
+                                   a->baseline_time < reach ? a->baseline_time : reach);
     anchor = isnan(anchor) ? value : anchor;
     x[at] = value - anchor;
     a->missing += isnan(value) != 0;

@@ -10,7 +10,8 @@ typedef struct {
   js_spells spells;
   const js_trial *trial;
   bool robust, wants_influence;
-  bool has_start; /* coef holds an earlier look's estimate */
+  bool reports_times; /* for a test of proportional hazards */
+  bool has_start;     /* coef holds an earlier look's estimate */
   double *onset, *coef, *variance, *bread, *residual;
   js_sandwich sandwich;
 } last_value;
@@ -23,6 +24,9 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, l->variance, terms * terms);
   JS_TAKE(arena, l->bread, terms * terms);
   JS_TAKE(arena, l->residual, l->spells.risk.stride * (size_t)terms);
+  l->spells.by_time = NULL;
+  if (l->reports_times)
+    JS_TAKE(arena, l->spells.by_time, l->spells.risk.stride * (size_t)terms * (size_t)terms);
   js_sandwich_lay(&l->sandwich, arena, &l->spells.risk, terms);
 }
 
@@ -30,6 +34,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   last_value *l = state;
   l->robust = true;
   JS_TRY(js_read_robust(settings, &l->robust));
+  l->reports_times = js_option_named(settings, "by_time");
   l->wants_influence = l->robust || settings->details;
   JS_TRY(js_spells_prepare(&l->spells, shape, visits, settings->isa, settings->stop));
   return js_arena_lay(&l->arena, lay, l);
@@ -83,7 +88,15 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
 
 static void report(void *state, js_report *to) {
   last_value *l = state;
+  int terms = l->sandwich.terms, times = l->spells.risk.times;
   js_put_variances(to, l->variance, &l->sandwich);
+  if (!l->reports_times)
+    return;
+  for (int cell = 0; cell < times * terms; cell++)
+    l->residual[cell] = js_spells_score_at(&l->spells, cell / terms, cell % terms);
+  to->put(to, "event_times", l->spells.risk.time, times, JS_LIST);
+  to->put(to, "scores", l->residual, times * terms, terms);
+  to->put(to, "informations", l->spells.by_time, times * terms * terms, terms * terms);
 }
 
 static void release(void *state) {
@@ -92,6 +105,6 @@ static void release(void *state) {
   js_arena_free(&l->arena);
 }
 
-static const char *const options[] = {"variance", NULL};
+static const char *const options[] = {"variance", "by_time", NULL};
 const js_estimator js_last_value_estimator = {
     "last_value", options, true, sizeof(last_value), prepare, start, fit, report, release};

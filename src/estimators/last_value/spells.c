@@ -75,8 +75,12 @@ JS_INLINE void add_event_time(js_spells *s, int e, int terms) {
   for (int j = 0, cell = 1 + terms; j < terms; j++) {
     mean[j] = s->sums[1 + j] * inverse;
     eq->u[j] -= deaths * mean[j];
-    for (int k = 0; k <= j; k++)
-      eq->b[j * terms + k] += deaths * (s->sums[cell++] * inverse - mean[j] * mean[k]);
+    for (int k = 0; k <= j; k++) {
+      double covariance = deaths * (s->sums[cell++] * inverse - mean[j] * mean[k]);
+      eq->b[j * terms + k] += covariance;
+      if (s->by_time)
+        s->by_time[(e * terms + j) * terms + k] = s->by_time[(e * terms + k) * terms + j] = covariance;
+    }
   }
 }
 
@@ -212,6 +216,15 @@ js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure
         s->observed[j] += term_of(s, s->first_spell[set->first + set->survivors + d + 1] - 1, j);
   }
   return isfinite(s->scale) ? JS_OK : JS_OVERFLOW;
+}
+
+double js_spells_score_at(const js_spells *s, int e, int term) {
+  const js_risk_set *set = &s->risk.set[e];
+  double score = 0;
+  for (int d = 0; d < set->deaths; d++)
+    score += term_of(s, s->first_spell[set->first + set->survivors + d + 1] - 1, term) -
+             s->mean[e * s->equations.terms + term];
+  return score;
 }
 
 /* The sum of hazard (x - mean) over a spell. */

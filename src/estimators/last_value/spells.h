@@ -38,6 +38,7 @@ typedef struct {
   double *observed;       /* the sum of x over events */
   double *changes, *sums; /* of w, w x and w x x': by event time, and running */
   double *hazard, *mean;  /* by event time: D / sum of w, and each term's mean */
+  double *by_time;        /* unless NULL, gets each event time's D Cov(x), as terms * terms */
   double *predictor, *cumulative;
   int *marks;
 } js_spells;
@@ -47,6 +48,8 @@ void js_spells_free(js_spells *s);
 /* `onset` is the time of each subject's first measurement, or NaN. */
 js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure *exposure,
                           const double *onset);
+/* An event time's part of one term's score, at the last evaluation. */
+double js_spells_score_at(const js_spells *s, int e, int term);
 /* By term and position, at the last evaluation. */
 void js_spells_residuals(js_spells *s, double *residual);
 

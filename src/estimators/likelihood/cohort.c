@@ -155,7 +155,7 @@ static void fill_chunk(js_likelihood *l, const js_chunk *chunk, const js_exposur
     l->time[slot] = at < 0 ? 0 : risk->reach[at] / l->unit;
     l->event[slot] = at >= 0 && exposure[risk->subject[at]].event;
     for (int column = 0; column < risk->columns; column++)
-      js_slot_row(l, l->column, column)[slot] = at < 0 ? 0 : js_risk_column(risk, column)[at];
+      js_slot_row(l, l->column, column)[slot] = at < 0 || l->pooled ? 0 : js_risk_column(risk, column)[at];
     if (l->terms == 2)
       sum_visits(l, at, slot, 2);
     else

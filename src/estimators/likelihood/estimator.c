@@ -49,6 +49,7 @@ static js_status read_knots(js_likelihood *l, const js_option *knots) {
 
 static js_status read_options(likelihood *e, const js_settings *settings) {
   int degree = 1;
+  e->l.pooled = js_option_named(settings, "pooled");
   e->robust = true;
   e->effect = DIRECT;
   e->horizon = e->l.given_sigma2 = NAN;
@@ -68,6 +69,8 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   (void)visits;
   JS_TRY(read_options(e, settings));
   e->wants_influence = e->robust || settings->details;
+  if (e->l.pooled && (e->robust || shape->covariates > 0 || shape->stratum))
+    return JS_INVALID;
   e->l.add_chunk = JS_BY_ISA(js_add_chunk, settings->isa);
   e->l.tolerance = settings->details ? CONVERGED : CONVERGED_IN_SIMULATION;
   e->l.stop = settings->stop;
@@ -133,10 +136,11 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   likelihood *e = state;
   js_likelihood *l = &e->l;
   int terms = e->sandwich.terms;
-  js_status status = js_partial_fit(&l->cox, l->trial, exposure);
+  js_status status = l->pooled ? js_risk_build(&l->cox.risk, l->trial, exposure, NULL)
+                               : js_partial_fit(&l->cox, l->trial, exposure);
   *result = (js_result){
       .terms = terms, .treatment = 1, .risk = &l->cox.risk, .culprit = l->cox.equations.culprit + 1};
-  JS_TRY(status);
+  JS_TRY(l->pooled && (status == JS_ONE_ARM || status == JS_NO_EVENTS_IN_ARM) ? JS_OK : status);
   JS_TRY(js_take_cohort(l, exposure, result));
   js_guess_parameters(l);
   JS_TRY(js_maximise_likelihood(l, result));
@@ -172,6 +176,36 @@ static void report_marker(const js_likelihood *l, js_report *to) {
   js_put_number(to, "sigma2_at_floor", l->sigma_at_floor);
 }
 
+/* What a parameter is multiplied by to be in the data's units, or 0 if a pooled model has no use for it. */
+static double unit_of(const js_likelihood *l, int p) {
+  int term = p < l->at.root ? p - l->at.mean : (p > l->at.root) + (p > l->at.root + 2);
+  if (p == 0 || p >= l->at.log_sigma)
+    return p == 0 ? 1 / l->spread : 1;
+  return l->source[p].column >= 0 ? 0 : l->spread / pow(l->unit, term);
+}
+
+/* The estimates and their covariance, as simulate/forecast.h takes them. */
+static void report_pooled(js_likelihood *l, js_report *to) {
+  int count = 0;
+  double *estimate = l->scratch, *cell = l->information;
+  for (int p = 0; p < l->at.count; p++) {
+    if (unit_of(l, p) == 0)
+      continue;
+    estimate[count++] = l->theta[p] * unit_of(l, p) + (p == l->at.mean ? l->centre : 0) +
+                        (p == l->at.log_sigma ? log(l->spread) : 0) -
+                        (p >= l->at.log_rates ? log(l->unit) : 0);
+    memset(l->step, 0, (size_t)l->at.count * sizeof *l->step);
+    l->step[p] = l->is_held[p] ? 0 : unit_of(l, p);
+    js_cholesky_solve(l->factor, l->at.count, l->step);
+    for (int q = 0; q < l->at.count; q++)
+      if (unit_of(l, q) != 0)
+        *cell++ = l->step[q] * unit_of(l, q);
+  }
+  to->put(to, "pooled_estimate", estimate, count, JS_LIST);
+  to->put(to, "pooled_covariance", l->information, count * count, JS_LIST);
+  js_put_number(to, "centre", l->centre);
+}
+
 /* Rates are for a marker and covariates of 0. Far from there they overflow, so their logarithms are given. */
 static void report(void *state, js_report *to) {
   likelihood *e = state;
@@ -187,7 +221,10 @@ static void report(void *state, js_report *to) {
                     l->measurements * log(sqrt(2 * M_PI) * l->spread));
   js_put_number(to, "time_unit", l->unit);
   report_marker(l, to);
-  js_put_variances(to, e->model_variance, &e->sandwich);
+  if (l->pooled)
+    report_pooled(l, to);
+  else if (e->wants_influence)
+    js_put_variances(to, e->model_variance, &e->sandwich);
 }
 
 static void release(void *state) {
@@ -197,6 +234,7 @@ static void release(void *state) {
   js_arena_free(&e->arena);
 }
 
-static const char *const options[] = {"variance", "degree", "sigma2", "knots", "effect", "horizon", NULL};
+static const char *const options[] = {"variance", "degree",  "sigma2", "knots",
+                                      "effect",   "horizon", "pooled", NULL};
 const js_estimator js_likelihood_estimator = {
     "likelihood", options, true, sizeof(likelihood), prepare, start, fit, report, release};

@@ -69,6 +69,7 @@ struct js_likelihood {
   js_chunk_adder *add_chunk;
   js_stop stop;
   int threads;
+  bool pooled;                        /* the arms are ignored */
   int terms;                          /* of the path */
   double given_sigma2;                /* NaN to estimate it */
   int given_knots;                    /* -1 to choose them */

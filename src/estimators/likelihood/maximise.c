@@ -132,6 +132,9 @@ static void hold_what_cannot_move(js_likelihood *l) {
   l->sigma_at_floor = l->theta[sigma] <= sigma_floor(l) && l->score[sigma] <= 0;
   if (l->sigma_at_floor || !isnan(l->given_sigma2))
     hold(l, sigma);
+  for (int p = 0; l->pooled && p < l->at.log_rates; p++)
+    if (l->source[p].column >= 0)
+      hold(l, p);
   for (int p = l->at.log_rates; p < l->at.count; p++)
     if (isinf(l->theta[p]))
       hold(l, p);

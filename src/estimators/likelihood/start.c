@@ -108,10 +108,10 @@ void js_guess_parameters(js_likelihood *l) {
   const double *coef = l->cox.equations.coef;
   l->theta[0] = l->theta[l->at.slope_effect] = 0;
   for (int column = 0; column < risk->columns; column++)
-    l->theta[1 + column] = coef[column];
+    l->theta[1 + column] = l->pooled ? 0 : coef[column];
   guess_marker(l);
   for (int rate = 0; rate < l->strata * l->pieces; rate++) /* a piece of one stratum may have no events */
     l->theta[l->at.log_rates + rate] =
-        l->piece_events[rate] > 0 ? log(l->piece_events[rate] / l->piece_exposure[rate]) - coef[0] / 2
+        l->piece_events[rate] > 0 ? log(l->piece_events[rate] / l->piece_exposure[rate]) - l->theta[1] / 2
                                   : -INFINITY;
 }

@@ -1,0 +1,131 @@
+-- A trial as columns, and trials derived from another without reading it again.
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
+local trial = require "jointseq.data.trial"
+
+local BY_SUBJECT, BY_MEASUREMENT = { "entry", "time", "event", "treatment" }, { "subject", "visit_time", "value" }
+local STANDARD = lists.join({ "id", "baseline" }, BY_SUBJECT, BY_MEASUREMENT)
+
+---@param first_visit integer[]
+---@return integer[]
+local function owners(first_visit)
+  local subject = {}
+  for i = 1, #first_visit - 1 do
+    for j = first_visit[i] + 1, first_visit[i + 1] do
+      subject[j] = i
+    end
+  end
+  return subject
+end
+
+---@param about About
+---@param names string[]
+---@return table<string, any[]>
+local function columns_of(about, names)
+  local found, held = {}, nil
+  local function is_by_measurement(name) return lists.find(BY_MEASUREMENT, name) end
+  for _, name in ipairs(names) do
+    if name == "id" then
+      found.id = lists.join(about.ids)
+    elseif name == "baseline" and not lists.find(about.covariates, name) then
+      found.baseline = core.latest_values(about.handle, about.calendar and about.calendar.first_day or 0)
+    elseif lists.find(BY_SUBJECT, name) or is_by_measurement(name) then
+      held = held or core.columns(about.handle, not lists.filter(names, is_by_measurement)[1])
+      found[name] = held[name] or owners(held.first_visit)
+    else
+      found[name] = lists.join(about.covariate(name))
+    end
+  end
+  return found
+end
+
+trial.class.method{
+  name = "data:columns",
+  summary = "The trial as lists. `id`, `entry`, `time`, `event`, `treatment`, `baseline` (the latest measurement up "
+    .. "to entry) and the covariates are by subject, with false for what is missing. `subject` (a place in those "
+    .. "lists), `visit_time` and `value` are by measurement.",
+  arguments = { { "names", schema.one_or_more(schema.name, 1, 1000), "Left out: all.", optional = true } },
+  returns = "a table of lists by name.",
+  run = function(data, names)
+    local about = trial.about[data]
+    return lists.merge(columns_of(about, names or STANDARD), not names and trial.exported_covariates(about))
+  end,
+}
+
+---A copy, after checking that it is all numbers or all text, but for false.
+---@param values any
+---@param name string
+---@param count integer
+---@return (number|string|false)[]
+local function checked_column(values, name, count)
+  if type(values) ~= "table" or rawlen(values) ~= count then
+    errors.fail(
+      "%s must be a list with an entry for each of the %d subjects; got %s", name, count, format.value(values)
+    )
+  end
+  local copy, kind, type = {}, nil, type
+  for i = 1, count do
+    local x = rawget(values, i)
+    kind = kind or x and type(x)
+    if x ~= false and (type(x) ~= kind or kind ~= "string" and not (kind == "number" and x - x == 0)) then
+      errors.fail(
+        "%s must hold finite numbers or else text, with false for what is missing; [%d] is %s",
+        name,
+        i,
+        format.value(x)
+      )
+    end
+    copy[i] = x
+  end
+  return copy
+end
+
+trial.class.method{
+  name = "data:with",
+  summary = "The same trial with more covariates, or other values for some.",
+  arguments = { { "columns", schema.table, "A list by subject for each name, with false for what is missing." } },
+  returns = "data.",
+  run = function(data, given)
+    local about, added = trial.about[data], {}
+    for name, values in next, given do
+      if name ~= "baseline" and lists.find(STANDARD, schema.check(schema.name, name, "a column's name")) then
+        errors.fail("'%s' is a standard column, and cannot be a covariate", name)
+      end
+      added[name] = checked_column(values, name, #about.ids)
+    end
+    return trial.new(about.handle, lists.merge(about, {
+      covariates = lists.union(about.covariates, lists.keys(added)),
+      covariate = function(name, as_text) return added[name] or about.covariate(name, as_text) end,
+    }))
+  end,
+}
+
+trial.class.method{
+  name = "data:subset",
+  summary = "Some of the subjects. The rest are counted as left out.",
+  arguments = {
+    {
+      "keep",
+      schema.either(schema.func, schema.table),
+      "A boolean for each subject, or a function of a subject's place.",
+    },
+  },
+  returns = "data.",
+  run = function(data, keep)
+    local about = trial.about[data]
+    local count = #about.ids
+    keep = type(keep) == "function" and lists.build(count, function(i) return keep(i) or false end) or keep
+    schema.check(schema.list(schema.boolean, count, count), keep, "keep")
+    local kept = lists.filter(lists.range(count), function(i) return keep[i] end)
+    local dropped = { count = count - #kept, what = "subject", reason = "outside the subset" }
+    return trial.new(core.subset(about.handle, keep), lists.merge(about, {
+      ids = lists.pick(about.ids, kept),
+      left_out = lists.join(about.left_out, { dropped.count > 0 and dropped or nil }),
+      covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
+    }))
+  end,
+}
+return true

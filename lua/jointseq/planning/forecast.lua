@@ -1,0 +1,208 @@
+-- js.forecast: when a running trial will reach a number of events.
+local api = require "jointseq.base.api"
+local core = require "jointseq.core"
+local dates = require "jointseq.data.dates"
+local errors = require "jointseq.base.errors"
+local follow_up = require "jointseq.planning.follow_up"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+local models = require "jointseq.data.model"
+local schema = require "jointseq.base.schema"
+local settings = require "jointseq.base.settings"
+local trial = require "jointseq.data.trial"
+
+---@class Forecast
+---@field events integer
+---@field time number
+---@field interval number[]
+---@field level number
+---@field probability number
+---@field date string?
+---@field date_interval string[]?
+---@field notes string[]
+
+---The hazard's parameters, as src/simulate/forecast.h takes them.
+---@alias ForecastLaw { terms: integer, knots: number[], centre: number, estimate: number[], covariance: number[] }
+
+local M = {}
+
+local LEAST_EVENTS = 10
+
+---@param forecast Forecast
+---@return string
+function M.sentence(forecast)
+  local function moment(time, date)
+    return time == math.huge and "never" or date or "time " .. format.number("%.4g", time)
+  end
+  local days = forecast.date_interval or {}
+  return ("%s: expected at %s (%s%% prediction interval %s to %s)"):format(
+    format.count(forecast.events, "event"),
+    moment(forecast.time, forecast.date),
+    format.short(100 * forecast.level),
+    moment(forecast.interval[1], days[1]),
+    moment(forecast.interval[2], days[2])
+  )
+end
+
+local Forecast = api.class("forecast", function(forecast)
+  local lines = { M.sentence(forecast) }
+  format.append(lines, "Note: ", forecast.notes)
+  return table.concat(lines, "\n")
+end)
+
+---@param about About
+---@param degree integer
+---@return ForecastLaw? law, string? reason
+local function joint_law(about, degree)
+  local raw, reason = core.fit(about.handle, {
+    estimator = "likelihood",
+    options = { degree = degree, variance = "model", pooled = 1 },
+    covariates = {},
+    instruction_set = settings.instruction_set(),
+    threads = settings.threads,
+  })
+  return raw and {
+    terms = degree + 1,
+    knots = raw.knots,
+    centre = raw.centre,
+    estimate = raw.pooled_estimate,
+    covariance = raw.pooled_covariance,
+  }, reason
+end
+
+---A hazard with up to three pieces, and a marker that has no effect.
+---@param columns Columns
+---@return ForecastLaw
+local function plain_law(columns)
+  local deaths = lists.filter(lists.range(#columns.time), function(i) return columns.event[i] == 1 end)
+  local times, pieces, knots = lists.pick(columns.time, deaths), math.min(3, #deaths // LEAST_EVENTS), {}
+  for k = 1, pieces - 1 do
+    local knot = lists.quantile(times, k / pieces)
+    knots[#knots + 1] = knot > (knots[#knots] or 0) and knot < lists.quantile(times, 1) and knot or nil
+  end
+  local estimate, variances = { 0, 0, 0, 0 }, { 0, 0, 0, 0 }
+  for k = 1, #knots + 1 do
+    local from, to = knots[k - 1] or 0, knots[k] or math.huge
+    local events = #lists.filter(times, function(time) return (time > from or k == 1) and time <= to end)
+    local exposure =
+      lists.sum(lists.map(columns.time, function(time) return math.max(0, math.min(time, to) - from) end))
+    estimate[4 + k], variances[4 + k] = math.log(events / exposure), 1 / events
+  end
+  local count = #estimate
+  local covariance = lists.build(
+    count * count, function(cell) return (cell - 1) % (count + 1) == 0 and variances[cell // (count + 1) + 1] or 0 end
+  )
+  return { terms = 1, knots = knots, centre = 0, estimate = estimate, covariance = covariance }
+end
+
+---Sites open over time, so the rate of entry is that of the later half of the subjects.
+---@param columns Columns
+---@param now number
+---@param options { n: integer?, accrual_rate: number? }
+---@param notes string[]
+---@return { to_enter: integer, entries: number, entry_period: number }
+local function entry_law(columns, now, options, notes)
+  local count, middle = #columns.entry, lists.quantile(columns.entry, 0.5)
+  local law = { to_enter = (options.n or count) - count, entry_period = now - middle }
+  law.entries = #lists.filter(columns.entry, function(entry) return entry > middle end)
+  if law.to_enter < 0 then errors.fail("n is %d, but %d subjects have entered already", options.n, count) end
+  if options.accrual_rate then
+    law.entries, law.entry_period = 1e9, 1e9 / options.accrual_rate
+  elseif law.to_enter > 0 and law.entries == 0 then
+    errors.fail("the entry times do not show a rate of entry; give accrual_rate")
+  end
+  notes[#notes + 1] = law.to_enter > 0
+      and ("%d more subjects enter, at about %s in a unit of time"):format(
+        law.to_enter, format.number("%.3g", law.entries / law.entry_period)
+      )
+    or not options.n and "no more subjects enter; if some will, give n"
+    or nil
+  return law
+end
+
+---@param about About
+---@param options table<string, any>
+---@param notes string[]
+---@return number[] times of every draw
+local function draw_times(about, options, notes)
+  local columns, seen = core.columns(about.handle, true), options.data.events
+  if options.events <= seen then
+    notes[1] = "the trial has had these events already"
+    return { core.event_calendar_time(about.handle, options.events) }
+  end
+  if seen < LEAST_EVENTS then
+    errors.fail("a forecast needs at least %d events to go on; the data have %d", LEAST_EVENTS, seen)
+  end
+  local law, reason = nil, "marker = false"
+  if options.marker then
+    law, reason = joint_law(about, options.degree)
+  end
+  notes[1] = law and "each survivor's hazard follows its own marker; the arms are pooled"
+    or ("the marker is not used (%s); the arms are pooled"):format(reason)
+  local found = follow_up.classify(columns, about.ends, options.lost_after)
+  notes[2] =
+    ("%d subjects are still followed, and %d have dropped out"):format(lists.sum(found.followed), found.dropouts)
+  law = lists.merge(law or plain_law(columns), found, entry_law(columns, about.ends, options, notes))
+  local request = {
+    now = about.ends, wanted = options.events - seen, pieces = #law.knots + 1, draws = options.replicates,
+  }
+  return core.forecast(about.handle, lists.merge(law, request), options.seed)
+end
+
+---@param options table<string, any>
+---@return Forecast
+local function forecast(options)
+  local about, notes = trial.about[options.data], {}
+  local times = draw_times(about, options, notes)
+  local function date(time)
+    return about.calendar and time < 1e6 and dates.text(trial.calendar_time(about, time) // 1) or nil
+  end
+  local time = lists.quantile(times, 0.5)
+  local interval = { lists.quantile(times, (1 - options.level) / 2), lists.quantile(times, (1 + options.level) / 2) }
+  local probability = #lists.filter(times, schema.is_finite) / #times
+  notes[#notes + 1] = probability < 1 and (
+    "the chance of ever reaching them is %s"
+  ):format(format.fixed(probability, 3)) or nil
+  return Forecast.new{
+    events = options.events,
+    time = time,
+    interval = interval,
+    level = options.level,
+    probability = probability,
+    date = date(time),
+    date_interval = about.calendar and { date(interval[1]) or false, date(interval[2]) or false },
+    notes = notes,
+  }
+end
+
+M.run = api.define{
+  name = "js.forecast",
+  summary = "When a running trial will reach a number of events. It never looks at the arms. See "
+    .. "[planning](planning.md#forecast-a-running-trial).",
+  options = {
+    { "data", trial.schema, "The trial so far.", required = true },
+    { "events", schema.integer(1, core.limits.subjects), "The number to reach, in all.", required = true },
+    { "level", schema.between(0.1, 0.999), "Of the prediction interval.", default = 0.9 },
+    { "n", schema.integer(1, core.limits.subjects), "The planned number of subjects. Left out: no more enter." },
+    {
+      "accrual_rate", schema.between(1e-9, 1e9), "Entries in a unit of time. Left out: that of the later half so far.",
+    },
+    { "marker", schema.boolean, "Whether to use each survivor's measurements.", default = true },
+    { "degree", schema.integer(0, 2), "Of their paths.", default = 1 },
+    {
+      "lost_after",
+      schema.non_negative,
+      "A censored subject has dropped out if its follow-up ends longer than this before the data do. Left out: six "
+        .. "times "
+        .. "the lower quartile of those gaps.",
+    },
+    { "replicates", schema.integer(20, 1000000), "The number of futures to simulate.", default = 2000 },
+    models.seed_option,
+  },
+  returns =
+    "the median `time` and its `interval`, on the clock of `data:cut` and infinite for never; with dates, `date` "
+    .. "and `date_interval`; the `probability` of ever getting there; `events`, `level` and `notes`.",
+  run = forecast,
+}
+
+return M
