@@ -71,6 +71,7 @@ js_isa bind_isa(lua_State *L, int t);
 /* Each adds its functions to the table on top of the stack. */
 void bind_open_numeric(lua_State *L);
 void bind_open_trial(lua_State *L);
+void bind_open_columns(lua_State *L);
 void bind_open_model(lua_State *L);
 void bind_open_fit(lua_State *L);
 void bind_open_bounds(lua_State *L);

@@ -45,7 +45,9 @@ static fitter *push_fitter(lua_State *L) {
   f->trial = *bind_trial(L, 1);
   bind_covariates(L, 2, &f->trial);
   f->trial.stratum = read_by_subject(L, "stratum", f->trial.subjects);
-  bind_check(L, js_trial_is_valid(&f->trial) ? JS_OK : JS_INVALID);
+  bind_check(L, js_all_finite(f->trial.covariate, (size_t)f->trial.covariates * (size_t)f->trial.subjects)
+                    ? JS_OK
+                    : JS_INVALID);
   f->exposure = bind_exposure(L, &f->trial, (js_cut){INFINITY, JS_KEEP_ALL});
   const int *excluded = read_by_subject(L, "excluded", f->trial.subjects);
   for (int i = 0; excluded && i < f->trial.subjects; i++)

@@ -124,6 +124,7 @@ static int simulate(lua_State *L) {
   const js_exposure *exposure = bind_exposure(L, trial, never);
   bind_callbacks_check(&callbacks, js_simulator_measure(simulator, exposure));
   bind_push_cut(L, trial, never, exposure, false);
+  bind_check(L, js_trial_is_valid(bind_trial(L, -1)) ? JS_OK : JS_OVERFLOW);
   lua_createtable(L, trial->covariates, 0);
   for (int j = 0; j < trial->covariates; j++) {
     bind_push_numbers(L, trial->covariate + (ptrdiff_t)j * trial->subjects, trial->subjects);

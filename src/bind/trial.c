@@ -149,7 +149,7 @@ void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exp
     t->first_visit[at + 1] = t->first_visit[at] + kept;
     at++;
   }
-  seal(L, t);
+  luaL_setmetatable(L, TRIAL_TYPE);
 }
 
 /* (trial, time, edge): the cut trial, and which subjects are in it. */
@@ -168,36 +168,6 @@ static int cut(lua_State *L) {
   return 2;
 }
 
-/* (trial, a list of booleans): the trial of the subjects who have true. */
-static int subset(lua_State *L) {
-  const js_trial *whole = bind_trial(L, 1);
-  js_cut never = {INFINITY, JS_KEEP_ALL};
-  luaL_checktype(L, 2, LUA_TTABLE);
-  js_exposure *exposure = bind_exposure(L, whole, never);
-  for (int i = 0; i < whole->subjects; i++, lua_pop(L, 1)) {
-    lua_rawgeti(L, 2, i + 1);
-    exposure[i].entered = lua_toboolean(L, -1);
-  }
-  bind_push_cut(L, whole, never, exposure, true);
-  return 1;
-}
-
-/* (trial, time): each subject's latest value up to then, or false. */
-static int latest_values(lua_State *L) {
-  const js_trial *t = bind_trial(L, 1);
-  double until = luaL_checknumber(L, 2);
-  lua_createtable(L, t->subjects, 0);
-  for (int i = 0; i < t->subjects; i++) {
-    double value = js_latest_value(t, i, until < t->time[i] ? until : t->time[i]);
-    if (isnan(value))
-      lua_pushboolean(L, false);
-    else
-      lua_pushnumber(L, value);
-    lua_rawseti(L, -2, i + 1);
-  }
-  return 1;
-}
-
 /* (trial, m): the calendar time of the m-th event. */
 static int event_calendar_time(lua_State *L) {
   const js_trial *whole = bind_trial(L, 1);
@@ -208,19 +178,21 @@ static int event_calendar_time(lua_State *L) {
   return 1;
 }
 
+/* (trial, whether to count odd measurements too) */
 static int counts(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
+  bool thorough = lua_toboolean(L, 2);
   js_counts all = js_cut_counts(t, bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL}));
   int treated = 0, treated_events = 0, unmeasured = 0, repeated = 0, early = 0;
-  double end = NAN;
+  double end = t->subjects > 0 ? -INFINITY : NAN;
   for (int i = 0; i < t->subjects; i++) {
-    end = fmax(end, t->entry[i] + t->time[i]);
-    early += js_count_up_to(t->visit_time + t->first_visit[i], t->first_visit[i + 1] - t->first_visit[i],
-                            -t->time[i] - DBL_MIN);
+    int first = t->first_visit[i], count = t->first_visit[i + 1] - first;
+    end = t->entry[i] + t->time[i] > end ? t->entry[i] + t->time[i] : end;
     treated += t->treatment[i];
     treated_events += t->treatment[i] & t->event[i];
-    unmeasured += t->first_visit[i] == t->first_visit[i + 1];
-    for (int j = t->first_visit[i] + 1; j < t->first_visit[i + 1]; j++)
+    unmeasured += count == 0;
+    early += thorough ? js_count_up_to(t->visit_time + first, count, -t->time[i] - DBL_MIN) : 0;
+    for (int j = first + 1; thorough && j < first + count; j++)
       repeated += t->visit_time[j] == t->visit_time[j - 1];
   }
   lua_newtable(L);
@@ -243,15 +215,6 @@ static int checksum(lua_State *L) {
   char digest[SHA256_DIGEST_STRING_LENGTH];
   lua_pushstring(L, SHA256Data((const uint8_t *)t->entry, lua_rawlen(L, 1) - sizeof(stored), digest));
   return 1;
-}
-
-static void set_integers(lua_State *L, const char *name, const int *values, int count) {
-  lua_createtable(L, count, 0);
-  for (int i = 0; i < count; i++) {
-    lua_pushinteger(L, values[i]);
-    lua_rawseti(L, -2, i + 1);
-  }
-  lua_setfield(L, -2, name);
 }
 
 /* Steele, Lea and Flood's SplitMix finaliser. Adding 0 makes -0 into 0. */
@@ -280,31 +243,11 @@ static int marker_hashes(lua_State *L) {
   return 1;
 }
 
-/* (trial, whether to leave out the measurements) */
-static int columns(lua_State *L) {
-  const js_trial *t = bind_trial(L, 1);
-  lua_settop(L, 2);
-  lua_newtable(L);
-  bind_set_numbers(L, "entry", t->entry, t->subjects);
-  bind_set_numbers(L, "time", t->time, t->subjects);
-  set_integers(L, "event", t->event, t->subjects);
-  set_integers(L, "treatment", t->treatment, t->subjects);
-  set_integers(L, "first_visit", t->first_visit, t->subjects + 1);
-  if (lua_toboolean(L, 2))
-    return 1;
-  bind_set_numbers(L, "visit_time", t->visit_time, t->first_visit[t->subjects]);
-  bind_set_numbers(L, "value", t->value, t->first_visit[t->subjects]);
-  return 1;
-}
-
 void bind_open_trial(lua_State *L) {
   static const luaL_Reg functions[] = {{"trial", trial},
                                        {"cut", cut},
-                                       {"subset", subset},
-                                       {"latest_values", latest_values},
                                        {"event_calendar_time", event_calendar_time},
                                        {"counts", counts},
-                                       {"columns", columns},
                                        {"trial_checksum", checksum},
                                        {"marker_hashes", marker_hashes},
                                        {NULL, NULL}};

@@ -88,8 +88,8 @@ static void weigh(js_partial *cox) {
   js_risk_predict(risk, coef, 1, cox->weight);
   double low = INFINITY, high = -INFINITY;
   for (int at = 0; at < risk->count; at++) {
-    low = fmin(low, cox->weight[at]);
-    high = fmax(high, cox->weight[at]);
+    low = cox->weight[at] < low ? cox->weight[at] : low;
+    high = cox->weight[at] > high ? cox->weight[at] : high;
   }
   double shift = fmax((low + high) / 2, high - 600); /* centres the weights in the range of a double */
   for (int at = 0; at < risk->count; at++)
@@ -105,6 +105,8 @@ static js_status evaluate(js_equations *eq) {
   weigh(cox);
   if (terms == 1)
     sweep(cox, 1, false);
+  else if (terms == 2)
+    sweep(cox, 2, false);
   else
     sweep(cox, terms, false);
   eq->u[0] -= cox->target;

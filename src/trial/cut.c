@@ -43,6 +43,8 @@ int js_visits_seen(const js_trial *trial, const js_exposure *exposure, int subje
   int first = trial->first_visit[subject], count = trial->first_visit[subject + 1] - first;
   if (!exposure[subject].entered || count == 0)
     return 0;
+  if (trial->visit_time[first + count - 1] <= exposure[subject].reach)
+    return count;
   return js_count_up_to(trial->visit_time + first, count, exposure[subject].reach);
 }
 

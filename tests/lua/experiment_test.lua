@@ -162,7 +162,7 @@ t.case("bad settings are refused with their cause", function()
   for cause, changes in pairs{
     ["did you mean 'replicates'"] = { replications = 5 },
     ["asks for 140 events from n = 100"] = { n = 100 },
-    ["exactly one of times, events, shares"] = { at = {} },
+    ["a list by look of times, events or information"] = { at = {} },
     ["methods has 1 twice"] = { methods = { 1, 1 } },
     ["the model has no covariate 'age'"] = { fit = { covariates = "age" } },
     ["replicates must be a whole number"] = { replicates = 2e9 },

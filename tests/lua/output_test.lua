@@ -27,7 +27,7 @@ t.case("a table's numbers round-trip in each format, with its origin", function(
     ),
     "name        rate\na         0.0251\nlong one       -"
   )
-  t.raises(function() results:write("table.xlsx") end, ".csv, .json or .md")
+  t.raises(function() results:write("table.xlsx") end, ".csv, .json, .md or .tex")
 end)
 
 t.case("a written result holds what reproduces it", function()
@@ -116,7 +116,7 @@ t.case("the Kaplan-Meier curve and numbers at risk are those worked by hand", fu
   local html =
     js.report{ status = js.monitor{ design = js.design(), data = js.data{ subjects = rows }, method = "cox" } }
   local chart, heights, at_risk = html:match("Kaplan%-Meier estimates.-</figure>"), {}, {}
-  for y in chart:match('points="(.-)"'):gmatch(",([%d.]+)") do
+  for y in chart:match('<polyline[^>]- points="(.-)"'):gmatch(",([%d.]+)") do
     heights[#heights + 1] = (326 - y) / 290
   end
   for count in chart:gmatch('<text fill="#0072b2".->(%d+)<') do

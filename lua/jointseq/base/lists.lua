@@ -53,7 +53,11 @@ end
 ---@param name any
 ---@return any[]
 function M.field(records, name)
-  return M.map(records, function(record) return record[name] or false end)
+  local result = {}
+  for i = 1, #records do
+    result[i] = records[i][name] or false
+  end
+  return result
 end
 
 ---The entries at the given places.
@@ -114,7 +118,9 @@ end
 ---@return any[]
 function M.join(...)
   local result = {}
-  for _, list in ipairs{ ... } do
+  for i = 1, select("#", ...) do
+    local list = select(i, ...)
+    if not list then break end
     table.move(list, 1, #list, #result + 1, result)
   end
   return result

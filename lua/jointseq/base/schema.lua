@@ -193,9 +193,8 @@ end
 ---@param fields Field[]
 ---@param given table
 ---@param prefix string
----@return table
-function M.check_fields(fields, given, prefix)
-  local names, result = lists.field(fields, 1), {}
+local function refuse_unknown(fields, given, prefix)
+  local names = lists.field(fields, 1)
   for _, key in ipairs(lists.keys(given)) do
     if not lists.find(names, key) then
       errors.fail(
@@ -207,6 +206,21 @@ function M.check_fields(fields, given, prefix)
       )
     end
   end
+end
+
+---@param fields Field[]
+---@param given table
+---@param prefix string
+---@return table
+function M.check_fields(fields, given, prefix)
+  local result, unknown = {}, 0
+  for _ in next, given do
+    unknown = unknown + 1
+  end
+  for i = 1, #fields do
+    unknown = rawget(given, fields[i][1]) == nil and unknown or unknown - 1
+  end
+  if unknown > 0 then refuse_unknown(fields, given, prefix) end
   for _, field in ipairs(fields) do
     local name, value = field[1], rawget(given, field[1])
     if value == nil then value = field.default end

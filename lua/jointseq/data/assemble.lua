@@ -234,7 +234,7 @@ function Assembly:finish(used, measurements)
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
   local handle = core.trial(self.lists)
   self.lists = nil
-  local counts = core.counts(handle)
+  local counts = core.counts(handle, true)
   if counts.repeated > 0 then
     self:warn(format.count(counts.repeated, "measurement") .. " on a repeated subject-day or time; all are used")
   end

@@ -66,21 +66,9 @@ local function checked_column(values, name, count)
       "%s must be a list with an entry for each of the %d subjects; got %s", name, count, format.value(values)
     )
   end
-  local copy, kind, type = {}, nil, type
-  for i = 1, count do
-    local x = rawget(values, i)
-    kind = kind or x and type(x)
-    if x ~= false and (type(x) ~= kind or kind ~= "string" and not (kind == "number" and x - x == 0)) then
-      errors.fail(
-        "%s must hold finite numbers or else text, with false for what is missing; [%d] is %s",
-        name,
-        i,
-        format.value(x)
-      )
-    end
-    copy[i] = x
-  end
-  return copy
+  local copy, at = core.copy_column(values)
+  local problem = "%s must hold finite numbers or else text, with false for what is missing; [%d] is %s"
+  return copy or errors.fail(problem, name, at, format.value(rawget(values, at)))
 end
 
 trial.class.method{

@@ -28,6 +28,7 @@ local schema = require "jointseq.base.schema"
 ---@field marker string?
 ---@field transformed boolean?
 ---@field unit string?
+---@field events integer
 ---@field ends number? the end of follow-up, on the clock of data:cut
 ---@field simulated boolean?
 ---@field columns number[][]? of a whole simulated trial, as the kernels take them
@@ -124,7 +125,7 @@ function M.new(handle, about)
     warnings = lists.join(about.warnings),
     inputs = lists.join(about.inputs),
   }
-  about.handle, about.ends = handle, counts.ends
+  about.handle, about.ends, about.events = handle, counts.ends, counts.events
   M.about[data] = about
   return data
 end
@@ -162,11 +163,10 @@ end
 ---@return table data
 function M.cut(data, kind, value)
   local about, time, edge = M.about[data], value, "none"
-  local counts = kind == "events" and core.counts(about.handle) or about
   if kind == "date" then
     time, edge = M.date_cut(about, value)
   elseif kind == "events" then
-    if value > counts.events then errors.fail("cannot cut at %d events: the data have %d", value, counts.events) end
+    if value > about.events then errors.fail("cannot cut at %d events: the data have %d", value, about.events) end
     time, edge = core.event_calendar_time(about.handle, value), "events"
   end
   local handle, kept = core.cut(about.handle, time, edge)
@@ -174,13 +174,13 @@ function M.cut(data, kind, value)
     handle,
     lists.merge(about, {
       ids = lists.pick(about.ids, kept),
-      complete = about.complete and time >= (counts.ends or 0) or false,
+      complete = about.complete and time >= (about.ends or 0) or false,
       cut = {
         kind = kind,
         value = kind == "date" and dates.parse(value) or value,
         name = cut_name(kind, value),
         time = M.calendar_time(about, time),
-        data_ends = not about.complete and counts.ends and M.calendar_time(about, counts.ends) or nil,
+        data_ends = not about.complete and about.ends and M.calendar_time(about, about.ends) or nil,
       },
       covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
     })

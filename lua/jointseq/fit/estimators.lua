@@ -122,8 +122,9 @@ end
 function M.resolve(given)
   local options = M.with_defaults(given)
   local estimator = M.named[options.estimator]
-  for _, name in ipairs(lists.keys(given)) do
-    if not M.takes(estimator, name, given[name]) then M.refuse(estimator, name, given[name]) end
+  for _, field in ipairs(M.options) do
+    local name, value = field[1], given[field[1]]
+    if value ~= nil and not M.takes(estimator, name, value) then M.refuse(estimator, name, value) end
   end
   if estimator.check then estimator.check(options) end
   return options

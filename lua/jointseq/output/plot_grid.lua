@@ -52,10 +52,11 @@ local function series_of(rows, options, position)
   if #lists.union({}, x) < #x then
     errors.fail("two rows of one line have the same %s; name what tells them apart in panels or by", options.x)
   end
+  local least = (options.y == "reject" or options.y:find("coverage$")) and 0 or -math.huge -- of a share
   local function limit(sign)
     return lists.map(rows, function(row)
       return schema.is_finite(row[options.y]) and schema.is_finite(row[errors_of])
-        and row[options.y] + sign * 1.96 * row[errors_of]
+        and math.min(least == 0 and 1 or math.huge, math.max(least, row[options.y] + sign * 1.96 * row[errors_of]))
     end)
   end
   return { x = x, y = lists.field(rows, options.y), low = limit(-1), high = limit(1), dots = true }

@@ -35,8 +35,8 @@ local function add_follow_up(model, about, columns)
   local found = follow_up.classify(columns, about.ends)
   if model.accrual == 0 and found.lost_after > 0 then
     model.accrual, model.dropout = follow_up.infer_accrual(columns)
-    table.insert(model.notes, "the data have no entry times, so accrual and dropout are inferred from the censoring times, "
-      .. "as if entry was even and follow-up closed on one date")
+    table.insert(model.notes, "the data have no entry times, so accrual and dropout are inferred from the "
+      .. "censoring times, as if entry was even and follow-up closed on one date")
     return
   end
   model.dropout = found.dropouts / found.exposure

@@ -42,7 +42,8 @@ function M.planned(columns)
   for _, time in ipairs(times) do
     local from, to = count_up_to(times, time - reach) + 1, count_up_to(times, time + reach)
     local followed = #follow_up - count_up_to(follow_up, time)
-    peaks[#peaks + 1] = followed >= LEAST_FOLLOWED and to - from + 1 >= LEAST_SHARE * followed
+    local is_whole = #follow_up - count_up_to(follow_up, math.min(time + reach, 2 * time)) >= LEAST_FOLLOWED
+    peaks[#peaks + 1] = is_whole and to - from + 1 >= LEAST_SHARE * followed
         and { time = times[(from + to) // 2], share = (to - from + 1) / followed }
       or nil
   end

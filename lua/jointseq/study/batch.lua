@@ -10,12 +10,20 @@ local trial = require "jointseq.data.trial"
 ---@class Batcher
 ---@field run fun(first: integer, count: integer): string the records
 ---@field runner userdata to be closed
+---@field pause integer|false|nil of the collector, to be restored
 
 local M = {}
 
-local Batcher = { __close = function(batcher)
-  local _ <close> = batcher.runner
-end }
+local Batcher = {}
+
+function Batcher:__close()
+  local _ <close> = self.runner
+  if self.pause then collectgarbage("setpause", self.pause) end
+end
+
+-- A script's replicates make garbage that is large beside what lives, and each collection walks all that lives. So
+-- while the heap is small, it may grow eight times between collections.
+local SMALL_HEAP_KB, LONG_PAUSE = 8000, 800
 
 ---@param job Job
 ---@param threads integer
@@ -38,7 +46,9 @@ local function in_this_state(job, threads, each)
     if not study.generated then return completed(runner:run(first, count), first) end
     return table.concat(lists.build(count, function(i) return generated(first + i - 1) end))
   end
-  return setmetatable({ runner = runner, run = run }, Batcher)
+  local is_wasteful = (study.detailed or study.generated) and study.n * #study.model.visits < 1e5
+  local pause = is_wasteful and collectgarbage("count") < SMALL_HEAP_KB and collectgarbage("setpause", LONG_PAUSE)
+  return setmetatable({ runner = runner, run = run, pause = pause }, Batcher)
 end
 
 ---@param job Job
@@ -48,7 +58,8 @@ end
 function M.open(job, threads, each)
   job.study.instruction_set = settings.instruction_set()
   if not job.parallel or threads == 1 then return in_this_state(job, threads, each) end
-  local setting = string.pack("ss", package.path, settings.allowed and serialise.pack(settings.allowed) or "")
+  local setting =
+    string.pack("ss", package.path, settings.allowed and serialise.pack(lists.join(settings.allowed)) or "")
   local states = core.states(setting .. serialise.pack(job), threads)
   return setmetatable({ runner = states, run = function(first, count) return states:run(first, count) end }, Batcher)
 end

@@ -1,0 +1,89 @@
+/* A trial's columns as Lua lists, and trials made of some of its subjects. */
+#include <math.h>
+
+#include "bind/trial.h"
+
+static void set_integers(lua_State *L, const char *name, const int *values, int count) {
+  lua_createtable(L, count, 0);
+  for (int i = 0; i < count; i++) {
+    lua_pushinteger(L, values[i]);
+    lua_rawseti(L, -2, i + 1);
+  }
+  lua_setfield(L, -2, name);
+}
+
+/* (trial, whether to leave out the measurements) */
+static int columns(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  lua_settop(L, 2);
+  lua_newtable(L);
+  bind_set_numbers(L, "entry", t->entry, t->subjects);
+  bind_set_numbers(L, "time", t->time, t->subjects);
+  set_integers(L, "event", t->event, t->subjects);
+  set_integers(L, "treatment", t->treatment, t->subjects);
+  set_integers(L, "first_visit", t->first_visit, t->subjects + 1);
+  if (lua_toboolean(L, 2))
+    return 1;
+  bind_set_numbers(L, "visit_time", t->visit_time, t->first_visit[t->subjects]);
+  bind_set_numbers(L, "value", t->value, t->first_visit[t->subjects]);
+  return 1;
+}
+
+/* (trial, a list of booleans): the trial of the subjects who have true. */
+static int subset(lua_State *L) {
+  const js_trial *whole = bind_trial(L, 1);
+  js_cut never = {INFINITY, JS_KEEP_ALL};
+  luaL_checktype(L, 2, LUA_TTABLE);
+  js_exposure *exposure = bind_exposure(L, whole, never);
+  for (int i = 0; i < whole->subjects; i++, lua_pop(L, 1)) {
+    lua_rawgeti(L, 2, i + 1);
+    exposure[i].entered = lua_toboolean(L, -1);
+  }
+  bind_push_cut(L, whole, never, exposure, true);
+  return 1;
+}
+
+/* (trial, time): each subject's latest value up to then, or false. */
+static int latest_values(lua_State *L) {
+  const js_trial *t = bind_trial(L, 1);
+  double until = luaL_checknumber(L, 2);
+  lua_createtable(L, t->subjects, 0);
+  for (int i = 0; i < t->subjects; i++) {
+    double value = js_latest_value(t, i, until < t->time[i] ? until : t->time[i]);
+    if (isnan(value))
+      lua_pushboolean(L, false);
+    else
+      lua_pushnumber(L, value);
+    lua_rawseti(L, -2, i + 1);
+  }
+  return 1;
+}
+
+/* (list): a copy, if it is all finite numbers or all text, but for false. Otherwise nil and the place at
+ * fault. */
+static int copy_column(lua_State *L) {
+  int count = bind_length(L, 1, JS_MAX_SUBJECTS), kind = LUA_TNONE;
+  lua_createtable(L, count, 0);
+  for (int i = 1; i <= count; i++) {
+    int type = lua_rawgeti(L, 1, i);
+    bool is_missing = type == LUA_TBOOLEAN && !lua_toboolean(L, -1);
+    bool is_value = type == LUA_TSTRING || (type == LUA_TNUMBER && isfinite(lua_tonumber(L, -1)));
+    kind = kind == LUA_TNONE && is_value ? type : kind;
+    if (!is_missing && (!is_value || type != kind)) {
+      lua_pushnil(L);
+      lua_pushinteger(L, i);
+      return 2;
+    }
+    lua_rawseti(L, -2, i);
+  }
+  return 1;
+}
+
+void bind_open_columns(lua_State *L) {
+  static const luaL_Reg functions[] = {{"columns", columns},
+                                       {"subset", subset},
+                                       {"latest_values", latest_values},
+                                       {"copy_column", copy_column},
+                                       {NULL, NULL}};
+  luaL_setfuncs(L, functions, 0);
+}
