@@ -8,9 +8,10 @@ local TRIALS, rows = paper.quick and 2 or 1000, {}
 for _, setting in ipairs{
   { name = "pbc", model = js.model(REAL.pbc), n = 400, from = 78 },
   { name = "aids", model = js.model(REAL.aids), n = 467, from = 78 },
+  { name = "aids, early", model = js.model(REAL.aids), n = 467, from = 20 },
   { name = "paper", model = paper.model(0.09, 10, -0.5), n = 365, from = 78 },
 } do
-  local row = { model = setting.name, entering = 0 }
+  local row = { model = setting.name, from = setting.from, entering = 0 }
   for replicate = 1, TRIALS do
     local trial = setting.model:simulate{ n = setting.n, replicate = replicate }
     local truth, interim = js.forecast{ data = trial, events = 195 }.time, trial:cut{ events = setting.from }
@@ -33,8 +34,8 @@ for _, setting in ipairs{
   rows[#rows + 1] = row
 end
 
-paper.show(("Coverage and median width of forecasts of event 195, made at event 78, in %d trials"):format(TRIALS), {
-  columns = { "model", "entering", "marker", "marker width", "plain", "plain width" },
+paper.show(("Coverage and median width of forecasts of event 195, in %d trials"):format(TRIALS), {
+  columns = { "model", "from", "entering", "marker", "marker width", "plain", "plain width" },
   rows = rows,
   seed = 1,
 })
