@@ -1,4 +1,4 @@
--- Is a spending function of my own any good? From the idea to its operating characteristics.
+-- Is a spending function of my own any good? From the idea to its distance from the optimum.
 local js = require "jointseq"
 
 ---The idea: spend next to nothing early, and then catch up along a smooth S.
@@ -9,9 +9,9 @@ local function s_curve(steepness)
 end
 
 ---@param steepness number
----@return table
+---@return js.Design
 local function design_for(steepness)
-  return js.design{ looks = 4, efficacy = s_curve(steepness), futility = js.spending.power(3) }
+  return js.design{ looks = 4, efficacy = s_curve(steepness), futility = js.spending.power(3), binding = true }
 end
 
 local tuned = js.tune{
@@ -25,8 +25,13 @@ local tuned = js.tune{
 print(tuned)
 
 local designs = { mine = tuned.design, obrien_fleming = tuned.design:with{ efficacy = js.spending.obrien_fleming() } }
-print(js.compare{ designs = designs })
+local at_delta = { effects = { 0.5 } }
+print(js.compare{ designs = designs, optimum = at_delta })
+
+designs.optimal = js.optimal{ looks = 4, inflation = tuned.design.inflation, effects = at_delta.effects }
 js.plot.bounds{ designs = designs, file = "bounds.svg" }
+js.plot.information{ designs = designs, file = "information.svg" }
+js.plot.stopping{ designs = designs, file = "stopping.svg" }
 
 -- The bounds assume normal estimates. Does the error rate hold in simulated trials?
 print(js.experiment{
@@ -35,6 +40,5 @@ print(js.experiment{
   n = 365,
   at = { events = { 48, 96, 144, 192 } },
   methods = { 1 },
-  ignore_futility = true,
   replicates = 2000,
 })

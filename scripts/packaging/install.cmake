@@ -18,6 +18,13 @@ install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(FILES README.md LICENSE TYPE DOC)
 install(FILES docs/jointseq.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 
+add_custom_command(TARGET jointseq POST_BUILD COMMAND jointseq help --luals > jointseq.lua.meta
+  COMMAND jointseq help --bash > jointseq.bash BYPRODUCTS jointseq.lua.meta jointseq.bash)
+install(FILES ${PROJECT_BINARY_DIR}/jointseq.lua.meta DESTINATION ${CMAKE_INSTALL_DATADIR}/jointseq/luals
+  RENAME jointseq.lua)
+install(FILES ${PROJECT_BINARY_DIR}/jointseq.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
+  RENAME jointseq)
+
 install(EXPORT jointseq NAMESPACE jointseq:: FILE jointseq-config.cmake DESTINATION ${package_folder})
 write_basic_package_version_file(jointseq-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/jointseq-config-version.cmake DESTINATION ${package_folder})

@@ -8,6 +8,7 @@ local TRIALS, rows = paper.quick and 2 or 1000, {}
 for _, setting in ipairs{
   { name = "pbc", model = js.model(REAL.pbc), n = 400, from = 78 },
   { name = "aids", model = js.model(REAL.aids), n = 467, from = 78 },
+  { name = "aids, slow entry", model = js.model(REAL.aids):with{ accrual = 2.5 }, n = 467, from = 78 },
   { name = "aids, early", model = js.model(REAL.aids), n = 467, from = 20 },
   { name = "paper", model = paper.model(0.09, 10, -0.5), n = 365, from = 78 },
 } do

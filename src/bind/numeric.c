@@ -1,7 +1,6 @@
-/* Distributions, GSL's minimiser, LAPACK's solver, and facts about the build. */
+/* Distributions, LAPACK's solver, and facts about the build. */
 #include "bind/bind.h"
 
-#include <gsl/gsl_multimin.h>
 #include <gsl/gsl_version.h>
 #include <time.h>
 
@@ -33,48 +32,6 @@ static int solve(lua_State *L) {
   js_lu_solve(&lu, vector, 1);
   bind_push_numbers(L, vector, order);
   return 1;
-}
-
-#define SIMPLEX_TYPE "jointseq.simplex"
-
-static int release_simplex(lua_State *L) {
-  gsl_multimin_fminimizer **simplex = luaL_checkudata(L, 1, SIMPLEX_TYPE);
-  gsl_multimin_fminimizer_free(*simplex);
-  *simplex = NULL;
-  return 0;
-}
-
-/* An error may unwind through GSL, as the simplex holds all of its memory and Lua owns the simplex. */
-static double call_objective(const gsl_vector *x, void *state) {
-  lua_State *L = state;
-  lua_pushvalue(L, 1);
-  bind_push_numbers(L, x->data, (int)x->size);
-  lua_call(L, 1, 1);
-  double value = lua_tonumber(L, -1);
-  lua_pop(L, 1);
-  return value;
-}
-
-/* (objective, start, steps): one run of Nelder and Mead's search. The objective keeps the best point.
- */
-static int minimise(lua_State *L) {
-  enum { MOST_PARAMETERS = 20, ITERATIONS_EACH = 200 };
-  double start[MOST_PARAMETERS], steps[MOST_PARAMETERS];
-  int count = bind_length(L, 2, MOST_PARAMETERS);
-  luaL_argcheck(L, count > 0, 2, "no parameters");
-  lua_settop(L, 3);
-  bind_pop_numbers(L, steps, count);
-  bind_pop_numbers(L, start, count);
-  gsl_multimin_fminimizer **simplex = bind_new_owner(L, sizeof(void *), SIMPLEX_TYPE, release_simplex, NULL);
-  *simplex = gsl_multimin_fminimizer_alloc(gsl_multimin_fminimizer_nmsimplex2, (size_t)count);
-  bind_check(L, *simplex ? JS_OK : JS_NO_MEMORY);
-  gsl_multimin_function objective = {call_objective, (size_t)count, L};
-  gsl_vector_view x = gsl_vector_view_array(start, (size_t)count),
-                  step = gsl_vector_view_array(steps, (size_t)count);
-  bool going = gsl_multimin_fminimizer_set(*simplex, &objective, &x.vector, &step.vector) == 0;
-  for (int i = 0; going && i < ITERATIONS_EACH * count; i++)
-    going = gsl_multimin_fminimizer_iterate(*simplex) == 0 && gsl_multimin_fminimizer_size(*simplex) > 1e-6;
-  return 0;
 }
 
 static int seconds(lua_State *L) {
@@ -114,13 +71,11 @@ static void set_limits(lua_State *L) {
 }
 
 void bind_open_numeric(lua_State *L) {
-  static const luaL_Reg functions[] = {{"distribution", distribution},
-                                       {"solve", solve},
-                                       {"minimise", minimise},
-                                       {"seconds", seconds},
-                                       {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"distribution", distribution}, {"solve", solve}, {"seconds", seconds}, {NULL, NULL}};
   js_quiet_gsl();
   luaL_setfuncs(L, functions, 0);
+  bind_open_search(L);
   set_versions(L);
   set_limits(L);
   bind_set_integer(L, "cores", js_available_threads());

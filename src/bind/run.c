@@ -112,8 +112,6 @@ static void read_looks(lua_State *L, js_study *study) {
   study->counted_arm = bind_integer(L, at, "arm", -1, 1);
   study->counted_column = bind_integer(L, at, "column", -1, js_model_columns(&study->model) - 1);
   study->counted_value = bind_optional(L, at, "value", 0);
-  for (int k = bind_numbers(L, 1, "spending_time", study->spending_time, JS_MAX_LOOKS); k < study->looks; k++)
-    study->spending_time[k] = NAN;
 }
 
 static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *fit, bind_options *room) {
@@ -174,7 +172,8 @@ static int new_runner(lua_State *L) {
 
 /* ({ methods, looks, eta, gamma }, totals, records): the new totals. Empty totals are zeros. */
 static int tally(lua_State *L) {
-  js_tally_shape shape = {.methods = bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
+  js_tally_shape shape = {.harm_rejects = bind_flag(L, 1, "harm_rejects"),
+                          .methods = bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
                           .looks = bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS),
                           .gamma = bind_optional(L, 1, "gamma", 0)};
   bind_numbers(L, 1, "eta", shape.eta, JS_MAX_COMPARED);

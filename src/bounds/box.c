@@ -10,7 +10,8 @@ enum { MOST = JS_MAX_CORRELATED_LOOKS };
 
 typedef struct {
   int order;
-  double root[MOST][MOST], lower[MOST], upper[MOST];
+  double root[MOST][MOST];
+  js_region side[MOST];
 } integrand;
 
 bool js_correlation_is_valid(const js_correlation *correlation, int order) {
@@ -33,19 +34,26 @@ static void factor_in(integrand *f, const js_correlation *correlation, const int
   row[f->order] = variance > SINGULAR ? sqrt(variance) : 0;
 }
 
+/* Holes are all about z = 0, so one of any two holds the other. */
+static js_region overlap(js_region a, js_region b) {
+  js_region both = a.hole_upper - a.hole_lower > b.hole_upper - b.hole_lower ? a : b;
+  both.lower = fmax(a.lower, b.lower);
+  both.upper = fmin(a.upper, b.upper);
+  return both;
+}
+
 /* Reverses the variables. Drops unbounded ones, and merges one that repeats a later one. */
 static void prepare(integrand *f, const js_correlation *correlation, const js_box *box, int order) {
   int kept[MOST];
   f->order = 0;
   for (int j = order - 1; j >= 0; j--) {
-    if (box->lower[j] == -INFINITY && box->upper[j] == INFINITY)
+    if (js_is_everything(box->side[j]))
       continue;
     int twin = 0;
     while (twin < f->order && correlation->cell[kept[twin]][j] < 1 - SINGULAR)
       twin++;
     bool repeats = twin < f->order;
-    f->lower[twin] = repeats ? fmax(f->lower[twin], box->lower[j]) : box->lower[j];
-    f->upper[twin] = repeats ? fmin(f->upper[twin], box->upper[j]) : box->upper[j];
+    f->side[twin] = repeats ? overlap(f->side[twin], box->side[j]) : box->side[j];
     if (!repeats) {
       factor_in(f, correlation, kept, j);
       kept[f->order++] = j;
@@ -66,15 +74,32 @@ static double slice(double lower, double upper, double u, double *draw) {
   return mass > 0 ? mass : 0;
 }
 
+/* The same for a region, whose two parts share out u by their masses. */
+static double slice_region(js_region side, double mean, double sd, double u, double *draw) {
+  double lower = (side.lower - mean) / sd, upper = (side.upper - mean) / sd;
+  if (!js_has_hole(side))
+    return slice(lower, upper, u, draw);
+  double left_end = fmin(upper, (side.hole_lower - mean) / sd),
+         right_end = fmax(lower, (side.hole_upper - mean) / sd);
+  double left = slice(lower, left_end, 0, NULL), right = slice(right_end, upper, 0, NULL),
+         place = u * (left + right);
+  if (place < left)
+    slice(lower, left_end, place / left, draw);
+  else if (right > 0)
+    slice(right_end, upper, (place - left) / right, draw);
+  return left + right;
+}
+
 static double evaluate(const integrand *f, const double *u) {
   double draw[MOST] = {0}, product = 1;
   for (int j = 0; j < f->order && product > 0; j++) {
     double mean = js_dot(f->root[j], draw, j), sd = f->root[j][j];
+    js_region side = f->side[j];
     if (sd > 0)
-      product *= slice((f->lower[j] - mean) / sd, (f->upper[j] - mean) / sd, u[j],
-                       j + 1 < f->order ? &draw[j] : NULL);
+      product *= slice_region(side, mean, sd, u[j], j + 1 < f->order ? &draw[j] : NULL);
     else
-      product *= mean > f->lower[j] && mean < f->upper[j];
+      product *=
+          mean > side.lower && mean < side.upper && !(mean > side.hole_lower && mean < side.hole_upper);
   }
   return product;
 }

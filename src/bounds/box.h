@@ -2,6 +2,7 @@
 #ifndef JS_BOUNDS_BOX_H
 #define JS_BOUNDS_BOX_H
 
+#include "bounds/region.h"
 #include "numeric/status.h"
 
 /* Only the lower triangle is used. */
@@ -10,7 +11,7 @@ typedef struct {
 } js_correlation;
 
 typedef struct {
-  double lower[JS_MAX_CORRELATED_LOOKS], upper[JS_MAX_CORRELATED_LOOKS];
+  js_region side[JS_MAX_CORRELATED_LOOKS];
 } js_box;
 
 typedef enum { JS_LATTICE_251, JS_LATTICE_2039, JS_LATTICE_16381, JS_LATTICE_65521 } js_lattice;

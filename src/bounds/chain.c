@@ -19,12 +19,7 @@ void js_chain_start(js_chain *chain) {
     chain->mixture[0].mean[j] = chain->mixture[0].mass[j] = 0;
   chain->sd = chain->total = chain->mixture[0].mass[0] = 1;
   chain->extent = NEGLIGIBLE;
-  js_chain_restrict(chain, -INFINITY, INFINITY);
-}
-
-void js_chain_restrict(js_chain *chain, double lower, double upper) {
-  chain->lower = lower;
-  chain->upper = upper;
+  chain->region = js_interval(-INFINITY, INFINITY);
 }
 
 typedef struct {
@@ -78,33 +73,48 @@ static double integration_limit(js_chain *chain, double bound) {
   return bound;
 }
 
-static js_status regrid(js_chain *chain, double rho) {
-  double lower = integration_limit(chain, chain->lower), upper = integration_limit(chain, chain->upper);
-  double sd = sqrt((1 - rho) * (1 + rho)), scale = 1 / hypot(1 / chain->sd, rho / sd);
-  double panels = upper > lower ? ceil((upper - lower) / (PANEL_WIDTH * scale)) : 0;
-  if (!(panels * JS_GAUSS_POINTS <= JS_CHAIN_NODES))
+typedef struct {
+  double rho, scale, total;
+  int count;
+} grid;
+
+static js_status add_nodes(js_chain *chain, grid *next, double lower, double upper) {
+  double panels = upper > lower ? ceil((upper - lower) / (PANEL_WIDTH * next->scale)) : 0;
+  if (!(next->count + panels * JS_GAUSS_POINTS <= JS_CHAIN_NODES))
     return JS_LOOKS_TOO_CLOSE;
-  int count = (int)panels * JS_GAUSS_POINTS, next = !chain->current;
-  double total = 0, width = (upper - lower) / fmax(panels, 1);
-  for (int j = 0; j < count; j++) {
+  double width = (upper - lower) / fmax(panels, 1);
+  for (int j = 0; j < (int)panels * JS_GAUSS_POINTS; j++, next->count++) {
     int panel = j / JS_GAUSS_POINTS, point = j % JS_GAUSS_POINTS;
     double x = lower + width * (panel + js_gauss_node[point]);
-    chain->mixture[next].mean[j] = rho * x;
-    total += chain->mixture[next].mass[j] =
+    chain->mixture[!chain->current].mean[next->count] = next->rho * x;
+    next->total += chain->mixture[!chain->current].mass[next->count] =
         width * js_gauss_weight[point] * density_at(chain, band_at(chain, x), x);
   }
-  chain->count = count;
-  chain->current = next;
+  return JS_OK;
+}
+
+static js_status regrid(js_chain *chain, double rho) {
+  js_region region = chain->region;
+  double lower = integration_limit(chain, region.lower), upper = integration_limit(chain, region.upper);
+  double sd = sqrt((1 - rho) * (1 + rho));
+  grid next = {.rho = rho, .scale = 1 / hypot(1 / chain->sd, rho / sd)};
+  if (js_has_hole(region)) {
+    JS_TRY(add_nodes(chain, &next, lower, fmin(upper, region.hole_lower)));
+    lower = fmax(lower, region.hole_upper);
+  }
+  JS_TRY(add_nodes(chain, &next, lower, upper));
+  chain->count = next.count;
+  chain->current = !chain->current;
   chain->sd = sd;
-  chain->total = total;
+  chain->total = next.total;
   return JS_OK;
 }
 
 js_status js_chain_advance(js_chain *chain, double rho) {
-  if (chain->lower == -INFINITY && chain->upper == INFINITY)
+  if (js_is_everything(chain->region))
     spread(chain, rho);
   else
     JS_TRY(regrid(chain, rho));
-  js_chain_restrict(chain, -INFINITY, INFINITY);
+  chain->region = js_interval(-INFINITY, INFINITY);
   return JS_OK;
 }

@@ -7,6 +7,7 @@
 #define JS_BOUNDS_CHAIN_H
 
 #include "bounds/mixture.h"
+#include "bounds/region.h"
 #include "numeric/status.h"
 
 /* Enough for the widest region when information grows by 0.1%. Pages that go unused are never touched. */
@@ -20,8 +21,8 @@ typedef struct {
   js_curve_adder *add_curves;
   int count, current;
   double sd, total;
-  double lower, upper; /* the region that goes on from this look */
-  double extent;       /* how far out an open side is integrated */
+  js_region region; /* that goes on from this look */
+  double extent;    /* how far out an open side is integrated */
   struct {
     double mean[JS_CHAIN_NODES], mass[JS_CHAIN_NODES];
   } mixture[2];
@@ -30,7 +31,6 @@ typedef struct {
 void js_chain_start(js_chain *chain);
 /* The probability of reaching this look and lying on that side of x, and the sub-density at x. */
 double js_chain_tail(const js_chain *chain, js_side side, double x, double *density);
-void js_chain_restrict(js_chain *chain, double lower, double upper);
 /* Moves to the next look, which has correlation 0 < rho < 1 with this one. */
 js_status js_chain_advance(js_chain *chain, double rho);
 

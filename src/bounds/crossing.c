@@ -18,17 +18,20 @@ static js_status add_look(js_process *process, const js_crossing *problem, int k
 }
 
 js_status js_crossing_probabilities(js_process *workspace, const js_crossing *problem, js_stop stop,
-                                    double *below, double *above) {
+                                    double *below, double *above, double *inside) {
   js_process_start(workspace, JS_FULL_ACCURACY, stop);
   for (int k = 0; k < problem->looks; k++) {
     JS_TRY(add_look(workspace, problem, k));
     double mean = problem->effect * sqrt(problem->information[k]);
     if (!isfinite(mean))
       return JS_OVERFLOW;
-    double lower = problem->lower[k] - mean, upper = problem->upper[k] - mean;
-    below[k] = js_process_tail(workspace, JS_BELOW, lower);
-    above[k] = js_process_tail(workspace, JS_ABOVE, upper);
-    js_process_restrict(workspace, lower, upper);
+    double centre = problem->centre[k] - mean;
+    js_region region = {problem->lower[k] - mean, problem->upper[k] - mean, centre - problem->inner[k],
+                        centre + problem->inner[k]};
+    below[k] = js_process_tail(workspace, JS_BELOW, region.lower);
+    above[k] = js_process_tail(workspace, JS_ABOVE, region.upper);
+    inside[k] = js_process_within(workspace, centre, problem->inner[k]);
+    js_process_restrict(workspace, region);
   }
   return js_stopped(stop) ? JS_INTERRUPTED : JS_OK;
 }

@@ -36,17 +36,14 @@ js_status js_process_add_correlated(js_process *process, const double *row) {
   }
   if (!js_correlation_is_valid(&process->actual, k + 1))
     return JS_NOT_POSITIVE_DEFINITE;
-  process->region.lower[k] = -INFINITY;
-  process->region.upper[k] = INFINITY;
+  process->region.side[k] = js_interval(-INFINITY, INFINITY);
   return js_process_add_canonical(process, rho);
 }
 
-void js_process_restrict(js_process *process, double lower, double upper) {
-  js_chain_restrict(&process->chain, lower, upper);
-  if (process->looks <= JS_MAX_CORRELATED_LOOKS) {
-    process->region.lower[process->looks - 1] = lower;
-    process->region.upper[process->looks - 1] = upper;
-  }
+void js_process_restrict(js_process *process, js_region region) {
+  process->chain.region = region;
+  if (process->looks <= JS_MAX_CORRELATED_LOOKS)
+    process->region.side[process->looks - 1] = region;
 }
 
 static bool needs_lattice(const js_process *process) {
@@ -63,8 +60,7 @@ static js_lattice lattice_for(const js_process *process) {
 
 static double corrected_tail(const js_process *process, js_side side, double x, double markov_tail) {
   js_box box = process->region;
-  box.lower[process->looks - 1] = side == JS_ABOVE ? x : -INFINITY;
-  box.upper[process->looks - 1] = side == JS_ABOVE ? INFINITY : x;
+  box.side[process->looks - 1] = side == JS_ABOVE ? js_interval(x, INFINITY) : js_interval(-INFINITY, x);
   double actual = js_box_probability(&process->actual, box, process->looks, lattice_for(process));
   double markov = js_box_probability(&process->markov, box, process->looks, lattice_for(process));
   /* Where the two differ widely, so do their lattice errors, and the ratio only adds the chain's. */
@@ -115,6 +111,38 @@ double js_process_bound(const js_process *process, js_side side, double probabil
   if (s.corrected)
     distance = js_root(log_shortfall, &s, distance, -JS_NORMAL_LIMIT, JS_NORMAL_LIMIT, 1e-4);
   return side * distance;
+}
+
+double js_process_within(const js_process *process, double centre, double radius) {
+  js_side side = centre > 0 ? JS_ABOVE : JS_BELOW; /* the smaller tails lose fewer digits */
+  if (!(radius > 0))
+    return 0;
+  return fmax(0, js_process_tail(process, side, centre - side * radius) -
+                     js_process_tail(process, side, centre + side * radius));
+}
+
+typedef struct {
+  const js_process *process;
+  double centre, probability;
+} hole;
+
+static double hole_excess(void *context, double radius, double *slope) {
+  const hole *h = context;
+  double left, right;
+  js_chain_tail(&h->process->chain, JS_BELOW, h->centre - radius, &left);
+  js_chain_tail(&h->process->chain, JS_BELOW, h->centre + radius, &right);
+  *slope = left + right;
+  return js_stopped(h->process->stop) ? 0 : js_process_within(h->process, h->centre, radius) - h->probability;
+}
+
+double js_process_radius(const js_process *process, double centre, double probability, double most) {
+  hole h = {process, centre, probability};
+  if (!(probability > 0 && most > 0))
+    return 0;
+  if (probability >= js_process_within(process, centre, most))
+    return most;
+  return js_root(hole_excess, &h, fmin(1, most / 2), 0, fmin(most, JS_NORMAL_LIMIT),
+                 needs_lattice(process) ? 1e-4 : 1e-7);
 }
 
 double js_process_doubt(const js_process *process) {

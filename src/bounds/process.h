@@ -27,12 +27,16 @@ js_status js_process_add_canonical(js_process *process, double rho);
 /* Adds a look with these correlations to all earlier ones. Never mix it with canonical looks. */
 js_status js_process_add_correlated(js_process *process, const double *row);
 /* Sets the region that goes on from the latest look. */
-void js_process_restrict(js_process *process, double lower, double upper);
+void js_process_restrict(js_process *process, js_region region);
 
 /* The probability of reaching the latest look and lying on that side of x. */
 double js_process_tail(const js_process *process, js_side side, double x);
 /* The x with that tail probability: infinite if it is 0, or more than reaches the look. */
 double js_process_bound(const js_process *process, js_side side, double probability);
+/* The probability of reaching the latest look and lying within `radius` of `centre`. */
+double js_process_within(const js_process *process, double centre, double radius);
+/* The radius, up to `most`, with that probability. */
+double js_process_radius(const js_process *process, double centre, double probability, double most);
 /* How far a bound could be from its fully accurate value. */
 double js_process_doubt(const js_process *process);
 

@@ -2,22 +2,8 @@
 #ifndef JS_BOUNDS_SPENDING_H
 #define JS_BOUNDS_SPENDING_H
 
+#include "bounds/plan.h"
 #include "bounds/process.h"
-
-typedef enum { JS_ALPHA, JS_BETA } js_error_kind;
-
-/* Writes the cumulative error at spending time t, which is look number `look` from 0. A two-sided design
-   asks for one side's. Called from any thread. */
-typedef js_status js_spend(void *context, js_error_kind kind, double t, int look, double *spent);
-
-typedef struct {
-  int looks;
-  double alpha, beta; /* alpha is for one side */
-  double delta, margin, max_information;
-  bool two_sided, futility, binding;
-  js_spend *spend;
-  void *context;
-} js_plan;
 
 typedef struct {
   int look;
@@ -26,6 +12,8 @@ typedef struct {
   double information;
   const double *correlation; /* with each look tested so far; NULL for canonical */
   double upper, lower;       /* NaN to be solved for, or a bound that must not change */
+  double inner;              /* the same, for a two-sided futility bound on |z| */
+  bool raised;               /* set if a fixed efficacy bound would have spent more alpha than is left */
 } js_spending_look;
 
 typedef struct {

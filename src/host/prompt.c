@@ -23,20 +23,23 @@ static char *next_candidate(const char *word, int index) {
 
 static int call_completer(lua_State *L) {
   lua_pushstring(L, lua_touserdata(L, 2));
-  lua_remove(L, 2);
-  lua_call(L, 1, 1);
+  lua_pushlstring(L, rl_line_buffer, (size_t)lua_tointeger(L, 3));
+  lua_rotate(L, 2, 2);
+  lua_settop(L, 3);
+  lua_call(L, 2, 1);
   return 1;
 }
 
 static char **complete(const char *word, int start, int end) {
-  (void)start, (void)end;
+  (void)end;
   rl_attempted_completion_over = 1;
   rl_completion_append_character = '\0';
   lua_settop(editing, COMPLETER);
   lua_pushcfunction(editing, call_completer);
   lua_pushvalue(editing, COMPLETER);
   lua_pushlightuserdata(editing, (void *)word);
-  bool listed = lua_pcall(editing, 2, 1, 0) == LUA_OK && lua_istable(editing, CANDIDATES);
+  lua_pushinteger(editing, start);
+  bool listed = lua_pcall(editing, 3, 1, 0) == LUA_OK && lua_istable(editing, CANDIDATES);
   return listed ? rl_completion_matches(word, next_candidate) : NULL;
 }
 
@@ -53,7 +56,8 @@ static int start_editing(lua_State *L) {
   return 0;
 }
 
-/* (prompt, completer): a line, or nil at the end of input. */
+/* (prompt, completer): a line, or nil at the end of input. The completer gets a word and the text before it.
+ */
 static int read_line(lua_State *L) {
   editing = L;
   char *line = readline(luaL_checkstring(L, 1));

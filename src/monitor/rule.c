@@ -33,8 +33,8 @@ static js_decision decide(const js_plan *plan, const js_verdict *verdict) {
   if (verdict->z >= verdict->upper)
     return JS_EFFICACY;
   if (verdict->z <= verdict->lower)
-    return plan->two_sided ? JS_HARM : JS_FUTILITY;
-  return verdict->final ? JS_FUTILITY : JS_CONTINUE;
+    return plan->two_sided || plan->harm ? JS_HARM : JS_FUTILITY;
+  return verdict->final || fabs(verdict->z) < verdict->inner ? JS_FUTILITY : JS_CONTINUE;
 }
 
 static void conclude(js_monitor *monitor, js_verdict *verdict, js_decision decision, js_note note) {
@@ -45,20 +45,35 @@ static void conclude(js_monitor *monitor, js_verdict *verdict, js_decision decis
 
 static js_status find_bounds(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict,
                              double information) {
-  double row[JS_MAX_LOOKS], fraction = fmin(1, information / monitor->spender.plan->max_information);
+  const js_plan *plan = monitor->spender.plan;
+  double row[JS_MAX_LOOKS], fraction = fmin(1, information / plan->max_information);
   bool correlated = monitor->method == JS_CORRELATED;
   for (int j = 0; correlated && j < monitor->tested; j++) {
     int earlier = monitor->tested_look[j];
     row[j] = look->covariance[earlier] / (sqrt(monitor->variance[earlier]) * sqrt(monitor->variance[index]));
   }
-  verdict->spending_time = isnan(look->spending_time) ? fraction : look->spending_time;
-  js_spending_look test = {index,       verdict->final,          verdict->spending_time,
-                           information, correlated ? row : NULL, look->upper,
-                           look->lower};
+  verdict->spending_time = isnan(look->spending_time)
+                               ? js_spending_time(plan, JS_ALPHA, index, information, fraction)
+                               : look->spending_time;
+  js_spending_look test = {.look = index,
+                           .final = verdict->final,
+                           .time = verdict->spending_time,
+                           .information = information,
+                           .correlation = correlated ? row : NULL,
+                           .upper = look->upper,
+                           .lower = look->lower,
+                           .inner = look->inner};
   JS_TRY(js_spender_test(&monitor->spender, &test));
   verdict->upper = test.upper;
   verdict->lower = test.lower;
+  verdict->inner = test.inner;
+  verdict->note = test.raised ? JS_NOTE_RAISED : JS_NO_NOTE;
   return JS_OK;
+}
+
+static double distance_to_bound(const js_verdict *verdict) {
+  double outer = fmin(fabs(verdict->z - verdict->upper), fabs(verdict->z - verdict->lower));
+  return verdict->inner > 0 ? fmin(outer, fabs(fabs(verdict->z) - verdict->inner)) : outer;
 }
 
 static js_status test(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
@@ -77,11 +92,11 @@ static js_status test(js_monitor *monitor, int index, const js_look *look, js_ve
   JS_TRY(status);
   monitor->tested_look[monitor->tested++] = index;
   verdict->tested = true;
-  verdict->in_doubt = fmin(fabs(verdict->z - verdict->upper), fabs(verdict->z - verdict->lower)) <
-                      js_process_doubt(&spender->null);
+  verdict->in_doubt = distance_to_bound(verdict) < js_process_doubt(&spender->null);
   conclude(monitor, verdict, decide(spender->plan, verdict),
-           grew ? JS_NO_NOTE : JS_NOTE_TESTED_WITHOUT_GROWTH);
-  monitor->over |= spender->plan->binding && verdict->lower >= verdict->upper;
+           grew ? verdict->note : JS_NOTE_TESTED_WITHOUT_GROWTH);
+  monitor->over |= spender->plan->binding && (verdict->lower >= verdict->upper ||
+                                              (verdict->inner > 0 && verdict->inner >= verdict->upper));
   return JS_OK;
 }
 
@@ -92,8 +107,9 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
     conclude(monitor, verdict, JS_SKIPPED, JS_NOTE_TRIAL_OVER);
     return JS_OK;
   }
-  verdict->final = look->final || index == plan->looks - 1 ||
-                   verdict->information >= plan->max_information * (1 - ROUNDING);
+  bool full = verdict->information >= plan->max_information * (1 - ROUNDING);
+  verdict->final =
+      look->final || index == plan->looks - 1 || (full && plan->clock[JS_ALPHA].kind != JS_LESSER_TIME);
   if (usable)
     return test(monitor, index, look, verdict);
   if (estimated)
@@ -105,9 +121,11 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
 
 /* A futility stop can be overruled only while a later look can be tested. */
 static void settle_stop(const js_monitor *monitor, const js_look *look, js_verdict *verdict) {
+  bool advisory =
+      verdict->decision == JS_FUTILITY || (verdict->decision == JS_HARM && monitor->spender.plan->harm);
   if (verdict->decision == JS_FUTILITY && verdict->final)
     verdict->futility = verdict->tested ? JS_NOT_REJECTED : JS_NONE_AT_THE_END;
-  else if (verdict->decision == JS_FUTILITY && look->ignore_futility && !monitor->over)
+  else if (advisory && look->ignore_futility && !monitor->over)
     verdict->futility = JS_OVERRULED;
   verdict->stops = verdict->decision != JS_CONTINUE && verdict->decision != JS_SKIPPED &&
                    verdict->futility != JS_OVERRULED;

@@ -28,15 +28,16 @@ typedef enum {
   JS_NOTE_TESTED_WITHOUT_GROWTH,
   JS_NOTE_TRIAL_OVER,
   JS_NOTE_INDEFINITE,
-  JS_NOTE_NO_VARIANCE
+  JS_NOTE_NO_VARIANCE,
+  JS_NOTE_RAISED
 } js_note;
 
 typedef struct {
   double estimate;          /* NaN if there is none */
   const double *covariance; /* with each look up to this one; unused where there is no estimate */
   bool final;
-  double spending_time; /* NaN for the information fraction */
-  double upper, lower;  /* NaN, or the bounds that this look has already used */
+  double spending_time;       /* NaN for the information fraction */
+  double upper, lower, inner; /* NaN, or the bounds that this look has already used */
   bool ignore_futility;
 } js_look;
 
@@ -48,6 +49,7 @@ typedef struct {
   bool stops;                      /* the trial ends here, unless it has already */
   double estimate, information, z; /* NaN without an estimate */
   double upper, lower;             /* infinite unless tested */
+  double inner;                    /* a two-sided futility bound on |z|, or 0 */
   double spending_time, alpha_spent, beta_spent;
   bool in_doubt; /* z is so near a bound that more accuracy could change the decision */
 } js_verdict;

@@ -180,8 +180,11 @@ js_status js_bounds(js_workspace *workspace, const js_design *design, int looks,
   for (int k = 0; k < looks; k++) {
     double variance[JS_MAX_LOOKS];
     variance[k] = information ? 1 / information[k] : 0;
-    js_look look = {0,    covariance ? covariance + (ptrdiff_t)k * looks : variance, false, NAN, NAN, NAN,
-                    false};
+    js_look look = {.covariance = covariance ? covariance + (ptrdiff_t)k * looks : variance,
+                    .spending_time = NAN,
+                    .upper = NAN,
+                    .lower = NAN,
+                    .inner = NAN};
     js_verdict verdict;
     JS_TRY(js_monitor_look(&workspace->monitor, &look, &verdict));
     if (verdict.decision == JS_FAILED)

@@ -7,9 +7,10 @@ static js_status judge(const js_study *study, js_monitor *monitor, const js_hist
   js_look look = {.estimate = history->estimate[k],
                   .covariance = history->covariance[k],
                   .final = k == study->looks - 1,
-                  .spending_time = study->spending_time[k],
+                  .spending_time = NAN,
                   .upper = NAN,
                   .lower = NAN,
+                  .inner = NAN,
                   .ignore_futility = study->ignore_futility};
   return js_monitor_look(monitor, &look, verdict);
 }

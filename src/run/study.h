@@ -37,7 +37,6 @@ typedef struct {
   js_look_timing timing[JS_MAX_LOOKS];
   int counted_arm, counted_column; /* whose events count, or -1; see js_timer */
   double counted_value;
-  double spending_time[JS_MAX_LOOKS];
 
   int fits, analyses;
   js_study_fit fit[JS_MAX_FITS];

@@ -4,8 +4,9 @@
 
 #define NORMAL_975 1.959963984540054
 
-static bool rejected(const double *outcome) {
-  return outcome[JS_OUTCOME_DECISION] == JS_EFFICACY || outcome[JS_OUTCOME_DECISION] == JS_HARM;
+static bool rejected(js_tally_shape shape, const double *outcome) {
+  return outcome[JS_OUTCOME_DECISION] == JS_EFFICACY ||
+         (shape.harm_rejects && outcome[JS_OUTCOME_DECISION] == JS_HARM);
 }
 
 static void add_estimate(const double *outcome, double truth, double *totals) {
@@ -27,8 +28,10 @@ static void add_moments(double error, double variance, double *totals) {
   double power = 1;
   if (isnan(error))
     return;
-  for (int k = JS_MOMENT_COUNT; k < JS_MOMENT_SE; k++, power *= error)
+  for (int k = JS_MOMENT_COUNT; k < JS_MOMENT_SE; k++) {
     totals[k] += power;
+    power *= error;
+  }
   totals[JS_MOMENT_SE] += sqrt(variance);
   totals[JS_MOMENT_VARIANCE] += variance;
   totals[JS_MOMENT_COVERED] += fabs(error) <= NORMAL_975 * sqrt(variance);
@@ -62,8 +65,8 @@ js_status js_tally_add(js_tally_shape shape, const double *outcomes, double *tot
   for (ptrdiff_t m = 0; m < shape.methods; m++, totals += js_totals_width(shape)) {
     const double *outcome = outcomes + m * JS_OUTCOME_WIDTH;
     JS_TRY(add_outcome(shape, shape.eta[m], outcome, totals));
-    for (ptrdiff_t other = 0; other < shape.methods && rejected(outcome); other++)
-      totals[JS_TOTAL_JOINT_REJECTIONS + other] += rejected(outcomes + other * JS_OUTCOME_WIDTH);
+    for (ptrdiff_t other = 0; other < shape.methods && rejected(shape, outcome); other++)
+      totals[JS_TOTAL_JOINT_REJECTIONS + other] += rejected(shape, outcomes + other * JS_OUTCOME_WIDTH);
   }
   return JS_OK;
 }

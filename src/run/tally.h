@@ -39,6 +39,7 @@ enum {
 
 typedef struct {
   int methods, looks;
+  bool harm_rejects;
   double eta[JS_MAX_COMPARED], gamma; /* what estimates are compared with */
 } js_tally_shape;
 

@@ -52,6 +52,8 @@ TEST(replicates_allocate_nothing) {
   for (study.fits = 0; js_estimators[study.fits]; study.fits++)
     study.fit[study.fits] =
         (js_study_fit){.estimator = js_estimators[study.fits], .settings = {.isa = study.isa}};
+  if (study.fits == 0)
+    abort();
   for (study.analyses = 0; study.analyses < JS_MAX_COMPARED; study.analyses++)
     study.analysis[study.analyses] =
         (js_analysis){study.analyses % study.fits, (js_method)(1 + study.analyses / study.fits % 3)};

@@ -43,12 +43,11 @@ void paper_study(js_study *study) {
                                .binding = true,
                                .spend = spend_square},
                       .fits = 1,
-                      .fit = {{js_estimators[0], {.isa = js_widest_isa()}}},
+                      .fit = {{.estimator = js_estimators[0], .settings = {.isa = js_widest_isa()}}},
                       .analyses = 1,
                       .analysis = {{0, JS_CANONICAL}}};
   for (int k = 0; k < study->looks; k++) {
     study->timing[k] = (js_look_timing){NAN, 39 * (k + 1), NAN, NAN, NAN, NAN};
-    study->spending_time[k] = NAN;
   }
 }
 

@@ -157,6 +157,10 @@ local calls = {
   { "table:write", results.write, results, s.path("table.csv") },
   { "js.plot.bounds", js.plot.bounds, { designs = design, title = "x" } },
   { "js.plot.spending", js.plot.spending, { functions = { s.square }, total = 0.1 } },
+  { "design:with_alpha", design.with_alpha, design, 0.05 },
+  { "js.optimal", js.optimal, { looks = 2, inflation = 1.1, effects = { 0, 1 }, weights = { 1, 2 } } },
+  { "js.plot.information", js.plot.information, { designs = design, effects = { 0, 1 } } },
+  { "js.plot.stopping", js.plot.stopping, { designs = design, effects = { 0, 1 } } },
   { "js.plot.power", js.plot.power, { designs = design, effects = { 0, 1 } } },
   { "js.report", js.report, { status = status, mask = true } },
   { "js.help", js.help, "spending.pocock" },
@@ -171,7 +175,9 @@ local calls = {
 
 local POINTS, KNOTS, RANGE = { { 0.2, 0.1 }, { 0.5, 0.4 } }, { { 0.5 }, { 0.1 } }, { s.square, 0.2, 0.8 }
 for group, members in pairs{
-  boundary = { pocock = {}, obrien_fleming = {}, wang_tsiatis = { 0.2 } },
+  boundary = {
+    pocock = {}, obrien_fleming = {}, wang_tsiatis = { 0.2 }, haybittle_peto = { 3 }, fixed = { { z = 3 } },
+  },
   dist = {
     normal = { 0, 1 },
     logistic = { 0, 1 },

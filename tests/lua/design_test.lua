@@ -221,7 +221,6 @@ t.case("a bad design is refused with its cause", function()
     ["looks must be rising; got 0.3 after 0.6"] = { looks = { 0.6, 0.3, 1 } },
     ["over 1.001 times"] = { looks = { 0.9999, 1 } },
     ["delta must be above 0"] = { delta = -0.5 },
-    ["two-sided design cannot have a futility"] = { sided = 2, futility = s.square },
     ["the alpha cannot be spent"] = { looks = 3, futility = js.spending.step({ 0.3 }, { 1 }), binding = true },
     ["amounts for 2 looks"] = { efficacy = js.spending.by_look{ 1, 2 } },
   } do

@@ -217,7 +217,83 @@ t.case("the prompt edits, completes, remembers, shows progress and survives Ctrl
   )
   await("C-c", "interrupted")
   await("'d.looks * 333' Enter", "666")
+  await("'js.design{ loo' Tab '7 }.looks * 111' Enter", "777")
+  await("'js.model{ hazard = { med' Tab '-1 } }' Enter", "hazard.median must be")
+  await("'help(js.cox)' Enter", "js.cox(data, options)")
+  await("'help forecast' Enter", "lost_after")
   s.holds(s.read(home .. "/.jointseq_history"), "d.fractions")
+  s.succeed(tmux .. "send-keys exit Enter; timeout 20 sh -c 'while " .. tmux .. "has-session; do sleep 0.1; done' 2>&1")
+end)
+
+t.case("bash completes commands, flags and topics", function()
+  local script = s.file("completion.bash", s.succeed(s.jointseq .. " help --bash"))
+  local function offers(line)
+    return s.succeed(
+      (
+        "bash -c '. %s; COMP_WORDS=(%s); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _jointseq; echo ${COMPREPLY[@]}'"
+      ):format(
+        script,
+        line
+      )
+    )
+  end
+  t.equal(
+    s.map(
+      { "jointseq val", "jointseq test --up", "jointseq --threads 2 help opt", "jointseq test --format j" }, offers
+    ),
+    { "validate\n", "--update\n", "optimal\n", "junit\n" }
+  )
+end)
+
+t.case("the definitions for editors declare every function, and every class that they name", function()
+  local text = s.succeed(s.jointseq .. " help --luals")
+  local declared = load(text)()
+  for name, value in pairs(js) do
+    for inner in pairs(type(value) == "table" and value or {}) do
+      assert(declared[name][inner], inner)
+    end
+    t.equal(type(declared[name]), type(value), name)
+  end
+  for types in text:gmatch("\n%-%-%-@%a+ ([^#\n]*)") do
+    for class in types:gmatch("js%.[%w_.]*[%w_]") do
+      assert(text:find("@class [^\n]-" .. class:gsub("%.", "%%.") .. "\n") or class:find("^js%.%l+$"), class)
+    end
+  end
+  s.holds(text, "---@field sided? 1|2 #", "---@field design js.Design #", "---@return js.Design #")
+end)
+
+t.case("objects can be snapshotted, and a failure shows every difference", function()
+  local file = s.file("objects_test.lua", [[
+    local js = require "jointseq"
+    js.test.case("objects", function()
+      local alpha, model = tonumber(os.getenv("ALPHA")), js.model()
+      local design, data = js.design{ looks = 2, alpha = alpha }, model:simulate{ n = 200 }
+      local run = { model = model, design = design, n = 200, at = { events = { 40, 80 } }, replicates = 5 }
+      run.threads = tonumber(os.getenv("THREADS"))
+      js.test.snapshot("design", design)
+      js.test.snapshot("others", {
+        js.fit(data), js.monitor{ design = design, data = data, at = run.at }, js.experiment(run),
+      })
+    end)]])
+  local function run(environment, flags)
+    return (s.shell(("%s %s test %s %s"):format(environment, s.jointseq, file, flags)))
+  end
+  s.holds(run("ALPHA=0.025 THREADS=1", "--update"), "1 passed")
+  s.holds(run("ALPHA=0.025 THREADS=2", ""), "1 passed")
+  s.holds(run("ALPHA=0.02", ""), "at alpha, expected 0.025, found 0.02", "at upper[2], expected")
+end)
+
+t.case("checks list differences up to a limit, find them in long texts, and take one side", function()
+  local many, long = {}, ("line\n"):rep(30) .. ("x"):rep(200)
+  for i = 1, 30 do
+    many[i] = i
+  end
+  s.lacks(t.raises(function() t.equal(many, {}) end, { "at [1],", "at [20],", "and more" }), "at [21]")
+  t.raises(function() t.equal(long .. "ab", long .. "ac") end, { 'xab"', 'xac"', "line 31, column 202" })
+  t.rate(0.001, 0.025, { replicates = 10000, is = "at most" })
+  t.rate(0.99, 0.9, { replicates = 10000, is = "at least" })
+  t.raises(function() t.rate(0.03, 0.025, { replicates = 10000, is = "at most" }) end, "at most 0.025")
+  t.raises(function() t.rate(0.88, 0.9, { replicates = 10000, is = "at least" }) end, "at least 0.9")
 end)
 
 t.case("what a test prints cannot corrupt TAP or JUnit", function()

@@ -10,6 +10,8 @@ local schema = require "jointseq.base.schema"
 ---@field arguments Field[]? given by position, before any options
 ---@field options Field[]?
 ---@field returns string?
+---@field gives string? the class of what it returns, if `returns` does not open with that
+---@field class string? of a method
 ---@field run function takes the checked arguments, then the checked options
 
 ---@class Class
@@ -72,6 +74,22 @@ function M.define(declaration)
   return parent[last]
 end
 
+---@param declaration Declaration
+---@return string
+function M.signature(declaration)
+  local names = lists.field(declaration.arguments or {}, 1)
+  if declaration.options and #names == 0 then return declaration.name .. "{ options }" end
+  if declaration.options then names[#names + 1] = "options" end
+  return declaration.name .. "(" .. table.concat(names, ", ") .. ")"
+end
+
+---A class's name for LuaLS.
+---@param name string
+---@return string
+function M.type_name(name)
+  return "js." .. name:gsub("'s", ""):gsub("^%l", string.upper):gsub("%W+(%w?)", string.upper)
+end
+
 ---Each class's metatable, by name.
 ---@type table<string, table>
 M.metatables = {}
@@ -84,8 +102,10 @@ function M.class(name, describe)
   local metatable = { __name = name, __index = methods, __tostring = describe }
   local class =
     { schema = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
+  class.schema.type = M.type_name(name)
   function class.new(object) return setmetatable(object, metatable) end
   function class.method(declaration)
+    declaration.class = name
     local self = { "the object before the colon", class.schema }
     local method = wrap(declaration, lists.join({ self }, declaration.arguments or {}))
     methods[declaration.name:match(":(.*)")] = method

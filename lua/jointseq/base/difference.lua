@@ -31,27 +31,63 @@ end
 ---@field expected string
 ---@field detail string
 
----The first difference, in order of key, or nil. NaN differs from everything.
+local CONTEXT = 24
+
+---Two texts, each cut down to the part about their first difference.
+---@param a string
+---@param b string
+---@return string found, string expected, string detail
+local function between_texts(a, b)
+  local at = 1
+  while a:byte(at) == b:byte(at) do
+    at = at + 1
+  end
+  local from = math.max(1, at - CONTEXT)
+  while from > 1 and a:byte(from) & 0xC0 == 0x80 do -- not inside a character
+    from = from - 1
+  end
+  local function excerpt(text) return (from > 1 and "..." or "") .. format.value(text:sub(from)) end
+  local before = a:sub(1, at - 1)
+  local place = (", which differ from line %d, column %d"):format(
+    select(2, before:gsub("\n", "")) + 1,
+    at - (before:match(".*()\n") or 0)
+  )
+  return excerpt(a), excerpt(b), math.max(#a, #b) > CONTEXT and place or ""
+end
+
+---@param a any
+---@param b any
+---@param tolerance Tolerance
+---@return string? found, string? expected, string? detail
+local function between_values(a, b, tolerance)
+  local detail = not rawequal(a, b) and ""
+  if detail and type(a) == "string" and type(b) == "string" then return between_texts(a, b) end
+  if type(a) == "number" and type(b) == "number" then detail = between_numbers(a, b, tolerance) end
+  if detail then return format.value(a), format.value(b), detail end
+end
+
+---The first difference, in order of key, or nil; and the first `most` of them. NaN differs from everything.
 ---@param found any
 ---@param expected any
 ---@param tolerance Tolerance
----@return Difference?
-return function(found, expected, tolerance)
-  local compared = {}
+---@param most integer?
+---@return Difference? first, Difference[] all
+return function(found, expected, tolerance, most)
+  local compared, all = {}, {}
   local function walk(a, b, path)
-    if type(a) == "table" and type(b) == "table" then
-      compared[a] = compared[a] or {}
-      if compared[a][b] then return nil end
-      compared[a][b] = true
-      for _, key in ipairs(lists.keys(lists.merge(a, b))) do
-        local difference = walk(rawget(a, key), rawget(b, key), step(path, key))
-        if difference then return difference end
-      end
-      return nil
+    if type(a) ~= "table" or type(b) ~= "table" then
+      local shown, other, detail = between_values(a, b, tolerance)
+      all[#all + 1] = shown and { path = path, found = shown, expected = other, detail = detail }
+      return
     end
-    local detail = not rawequal(a, b) and ""
-    if type(a) == "number" and type(b) == "number" then detail = between_numbers(a, b, tolerance) end
-    return detail and { path = path, found = format.value(a), expected = format.value(b), detail = detail } or nil
+    compared[a] = compared[a] or {}
+    if compared[a][b] then return end
+    compared[a][b] = true
+    for _, key in ipairs(lists.keys(lists.merge(a, b))) do
+      if #all >= (most or 1) then return end
+      walk(rawget(a, key), rawget(b, key), step(path, key))
+    end
   end
-  return walk(found, expected, "")
+  walk(found, expected, "")
+  return all[1], all
 end

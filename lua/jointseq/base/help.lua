@@ -7,15 +7,6 @@ local schema = require "jointseq.base.schema"
 
 local M = {}
 
----@param declaration Declaration
----@return string
-local function signature(declaration)
-  local names = lists.field(declaration.arguments or {}, 1)
-  if declaration.options and #names == 0 then return declaration.name .. "{ options }" end
-  if declaration.options then names[#names + 1] = "options" end
-  return declaration.name .. "(" .. table.concat(names, ", ") .. ")"
-end
-
 ---Each argument and option, with those of nested tables, as { name, allowed, default, meaning }.
 ---@param declaration Declaration
 ---@param with_borrowed boolean
@@ -49,7 +40,7 @@ end
 ---@param declaration Declaration
 ---@return string
 local function as_text(declaration)
-  local lines = { signature(declaration), wrapped(declaration.summary, "  "), "" }
+  local lines = { api.signature(declaration), wrapped(declaration.summary, "  "), "" }
   for _, entry in ipairs(entries(declaration, true)) do
     lines[#lines + 1] = "  " .. entry[1] .. (entry[3] == "required" and " (required)" or entry[3]:gsub("^.", " = %0"))
     lines[#lines + 1] = wrapped(("%s (%s)"):format(entry[4], entry[2]), "      ")
@@ -61,7 +52,7 @@ end
 ---@param declaration Declaration
 ---@return string
 local function as_markdown(declaration)
-  local lines = { "## `" .. signature(declaration) .. "`", "", declaration.summary }
+  local lines = { "## `" .. api.signature(declaration) .. "`", "", declaration.summary }
   for i, entry in ipairs(entries(declaration, false)) do
     if i == 1 then lines[#lines + 1] = "\n| Name | Meaning | Allowed | Default |\n|---|---|---|---|" end
     lines[#lines + 1] = ("| `%s` | %s | %s | %s |"):format(entry[1], entry[4], entry[2]:gsub("|", "\\|"), entry[3])

@@ -23,7 +23,7 @@ function M.critical(p) return -core.distribution("normal", "quantile", p, 1) end
 ---@param fb number
 ---@param tolerance number
 ---@return number
-local function refine(f, a, fa, b, fb, tolerance)
+function M.refine(f, a, fa, b, fb, tolerance)
   for step = 1, 200 do
     if fb == 0 or math.abs(b - a) <= tolerance then break end
     local x = b - fb * (b - a) / (fb - fa)
@@ -56,7 +56,7 @@ function M.root(f, guess, step, tolerance)
   for _ = 1, 12 do
     local b, fb = a + step, f(a + step)
     if fa ~= fa or fb ~= fb then return nil end
-    if (fb > 0) ~= (fa > 0) then return refine(f, a, fa, b, fb, tolerance) end
+    if (fb > 0) ~= (fa > 0) then return M.refine(f, a, fa, b, fb, tolerance) end
     a, fa, step = b, fb, 2 * step
   end
 end

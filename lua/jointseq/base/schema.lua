@@ -9,6 +9,7 @@ local lists = require "jointseq.base.lists"
 ---@field test fun(value: any): any
 ---@field clean (fun(value: any, path: string): any)? checks the parts of a value that passed `test`
 ---@field fields Field[]?
+---@field type string? for LuaLS, in which "@" stands for the class that `fields` makes
 
 ---@class Field
 ---@field [1] string the name
@@ -39,14 +40,14 @@ function M.is_finite(value) return type(value) == "number" and value > -math.hug
 ---@param allowed fun(x: number): any
 ---@return Schema
 function M.number_where(text, allowed)
-  return { text = text, test = function(value) return M.is_finite(value) and allowed(value) end }
+  return { text = text, type = "number", test = function(value) return M.is_finite(value) and allowed(value) end }
 end
 
 ---@param name string
 ---@param text string
 ---@return Schema
 local function of_type(name, text)
-  return { text = text, test = function(value) return type(value) == name end }
+  return { text = text, type = name, test = function(value) return type(value) == name end }
 end
 
 M.any = { text = "anything", test = function() return true end }
@@ -54,17 +55,24 @@ M.boolean = of_type("boolean", "true or false")
 M.func = of_type("function", "a function")
 M.table = of_type("table", "a table")
 M.text = of_type("string", "text")
-M.name = { text = "text that is not empty", test = function(value) return type(value) == "string" and value ~= "" end }
-M.number = { text = "a finite number", test = M.is_finite }
-M.extended = { text = "a number", test = function(value) return type(value) == "number" and value == value end }
+M.name = lists.merge(M.text, {
+  text = "text that is not empty",
+  test = function(value) return type(value) == "string" and value ~= "" end,
+})
+M.number = { text = "a finite number", type = "number", test = M.is_finite }
+M.extended = lists.merge(M.number, {
+  text = "a number",
+  test = function(value) return type(value) == "number" and value == value end,
+})
 M.positive = M.number_where("a positive number", function(x) return x > 0 end)
 M.non_negative = M.number_where("a number that is not negative", function(x) return x >= 0 end)
 M.probability = M.number_where("a number between 0 and 1", function(x) return x > 0 and x < 1 end)
 M.share = M.number_where("a number from 0 to 1", function(x) return x >= 0 and x <= 1 end)
 M.fraction = M.number_where("a number above 0 and at most 1", function(x) return x > 0 and x <= 1 end)
-M.absent = { text = "false", test = function(value) return value == false end }
+M.absent = { text = "false", type = "false", test = function(value) return value == false end }
 M.scalar = {
   text = "text, a number or a boolean",
+  type = "string|number|boolean",
   test = function(value) return type(value) == "string" or type(value) == "number" or type(value) == "boolean" end,
 }
 
@@ -85,6 +93,7 @@ function M.integer(least, most)
     text,
     function(x) return math.tointeger(x) and (not least or x >= least and x <= most) end
   )
+  schema.type = "integer"
   schema.clean = function(value) return math.tointeger(value) end
   return schema
 end
@@ -95,7 +104,8 @@ function M.one_of(...)
   local choices = { ... }
   local shown = lists.map(choices, function(choice) return choice == "\t" and '"\\t"' or format.value(choice) end)
   return {
-    text = table.concat(shown, ", ", 1, #shown - 1) .. " or " .. shown[#shown],
+    text = (#shown > 1 and table.concat(shown, ", ", 1, #shown - 1) .. " or " or "") .. shown[#shown],
+    type = table.concat(shown, "|"),
     test = function(value) return lists.find(choices, value) end,
     clean = function(value) return choices[lists.find(choices, value)] end,
   }
@@ -114,6 +124,7 @@ function M.either(...)
   end
   return {
     text = table.concat(lists.field(options, "text"), ", or "),
+    type = table.concat(lists.map(options, function(option) return option.type or "any" end), "|"),
     test = choose,
     clean = function(value, path) return M.check(choose(value), value, path) end,
     fields = fields,
@@ -144,6 +155,7 @@ function M.list(entry, least, most, order)
   local size = least == most and least or least .. " to " .. most
   return {
     text = ("a %slist of %s, each %s"):format(order and order .. " " or "", size, entry.text),
+    type = ("(%s)[]"):format(entry.type or "any"),
     fields = entry.fields,
     test = function(value)
       return is_plain_table(value) and rawlen(value) >= least and rawlen(value) <= most and lists.is_list(value)
@@ -178,6 +190,7 @@ end
 function M.named(entry)
   return {
     text = "a list, or a table by name, of up to 1000, each " .. entry.text,
+    type = not entry.fields and ("table<string|integer, %s>"):format(entry.type or "any") or nil,
     test = function(value)
       return is_plain_table(value) and next(value) ~= nil and rawlen(value) <= 1000 and #lists.keys(value) <= 1000
     end,
@@ -234,6 +247,7 @@ end
 function M.record(fields)
   return {
     text = "a table of " .. table.concat(lists.field(fields, 1), ", "),
+    type = "@",
     fields = fields,
     test = is_plain_table,
     clean = function(value, path) return M.check_fields(fields, value, path .. ".") end,
@@ -248,6 +262,7 @@ function M.symmetric(entry, most)
   local rows = M.list(M.list(entry, 1, most), 1, most)
   return {
     text = ("a symmetric matrix, as a list of up to %d rows"):format(most),
+    type = rows.type,
     test = rows.test,
     clean = function(value, path)
       local matrix = rows.clean(value, path)

@@ -231,6 +231,7 @@ end
 
 return api.define{
   name = "js.read_adam",
+  gives = "trial's data",
   summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes `transform`, `encoding`, `delimiter`, "
     .. "`decimal`, `date_order` and `member` as `js.read` does.",
   options = lists.join({

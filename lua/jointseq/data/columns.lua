@@ -73,6 +73,7 @@ end
 
 trial.class.method{
   name = "data:with",
+  gives = "trial's data",
   summary = "The same trial with more covariates, or other values for some.",
   arguments = { { "columns", schema.table, "A list by subject for each name, with false for what is missing." } },
   returns = "data.",
@@ -93,6 +94,7 @@ trial.class.method{
 
 trial.class.method{
   name = "data:subset",
+  gives = "trial's data",
   summary = "Some of the subjects. The rest are counted as left out.",
   arguments = {
     {

@@ -312,6 +312,7 @@ end
 
 Model.method{
   name = "model:simulate",
+  gives = "trial's data",
   summary = "One trial, followed until everyone has an event or drops out. It depends only on the seed and replicate.",
   options = {
     M.n_option,

@@ -242,6 +242,7 @@ local READ_OPTIONS = lists.join({
 
 api.define{
   name = "js.read",
+  gives = "trial's data",
   summary = "Reads a trial from delimited text, or SAS, Stata or SPSS files. See [data formats](data.md).",
   options = READ_OPTIONS,
   returns = "data, with the counts `subjects`, `events` and `measurements`; `arms.control` and `arms.treated`, each "
@@ -285,6 +286,7 @@ end
 
 api.define{
   name = "js.data",
+  gives = "trial's data",
   summary = "Builds a trial from Lua tables. It also takes `columns`, `codes`, `time_unit`, `clock`, `transform` and "
     .. "`date_order` as `js.read` does, and makes the same checks.",
   options = lists.join({

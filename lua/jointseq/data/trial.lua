@@ -189,6 +189,7 @@ end
 
 Data.method{
   name = "data:cut",
+  gives = "trial's data",
   summary = "What was known at a calendar time. Give one of the options.",
   options = {
     { "time", schema.number, "Keeps those who entered before it. With dates, time runs from the first entry." },

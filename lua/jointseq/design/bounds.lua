@@ -8,8 +8,8 @@ local rule = require "jointseq.design.rule"
 local M = {}
 
 M.FIELDS = "`information`; `upper` and `lower` on the z scale, with `upper_p` and `lower_p` (nominal, one-sided) and "
-  .. "`upper_hazard_ratio` and `lower_hazard_ratio`; the cumulative `alpha_spent` and `beta_spent`; and `notes`. The "
-  .. "lower ones are absent from a one-sided design with no futility function."
+  .. "`upper_hazard_ratio` and `lower_hazard_ratio`; the cumulative `alpha_spent` and `beta_spent` or `harm_spent`; "
+  .. "`inner`, a two-sided futility bound on |z|; and `notes`. A one-sided design with no lower bound has no `lower`."
 
 ---@param bounds table
 ---@return string
@@ -25,6 +25,8 @@ function M.describe(bounds)
       format.column("lower z", bounds.lower, 4),
       format.column("p", bounds.lower_p),
       format.column("HR", bounds.lower_hazard_ratio, 3),
+      format.column("futility |z|", bounds.inner, 4),
+      format.column("harm spent", bounds.harm_spent),
       format.column("beta spent", bounds.beta_spent),
     })),
   }
@@ -41,6 +43,9 @@ function M.fields(design, verdicts)
     notes = {},
     alpha_spent = lists.map(verdicts, function(verdict) return verdict.alpha_spent * design.sided end),
     beta_spent = design.futility and lists.field(verdicts, "beta_spent"),
+    harm_spent = design.harm and lists.field(verdicts, "beta_spent"),
+    inner = design.sided == 2 and design.futility and lists.map(verdicts, function(each) return each.inner or 0 end)
+      or nil,
   }
   for _, side in ipairs{ "upper", rule.has_lower(design) and "lower" or nil } do
     bounds[side] = lists.field(verdicts, side)

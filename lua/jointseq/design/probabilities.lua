@@ -36,11 +36,11 @@ local Probabilities = api.class(
 ---@param options table
 ---@return table
 local function probabilities(design, options)
-  local effect, two_sided = options.effect or design.delta, design.sided == 2
+  local effect, has_harm = options.effect or design.delta, design.sided == 2 or design.harm ~= nil
   if not options.covariance then options.information = options.information or design.information end
   local verdicts = designs.verdicts(design, options.covariance and options.method or 1, options)
-  local region = rule.region(verdicts, options.covariance, options.ignore_futility and not two_sided)
-  local below, above = rule.crossing(region, effect + design.margin)
+  local region = rule.region(verdicts, options.covariance, options.ignore_futility and design)
+  local below, above, inside = rule.crossing(region, effect + design.margin)
   local function zeros()
     return lists.map(verdicts, function() return 0 end)
   end
@@ -50,25 +50,26 @@ local function probabilities(design, options)
     efficacy = zeros(),
     futility = zeros(),
     not_rejected = zeros(),
-    harm = two_sided and zeros() or nil,
+    harm = has_harm and zeros() or nil,
     expected_information = 0,
   }
   local going = 1
   for i, k in ipairs(region.places) do
-    result.efficacy[k], result[two_sided and "harm" or "futility"][k] = above[i], below[i]
-    local stopping = i == #region.places and going or above[i] + below[i]
+    result.efficacy[k], result[has_harm and "harm" or "futility"][k] = above[i], below[i]
+    local stopping = i == #region.places and going or above[i] + below[i] + inside[i]
     result.expected_information = result.expected_information + stopping * result.information[k]
-    going = math.max(0, going - above[i] - below[i])
-    if two_sided and verdicts[k].final then result.futility[k] = going end
+    going = math.max(0, going - above[i] - below[i] - inside[i])
+    if has_harm then result.futility[k] = verdicts[k].final and going or inside[i] end
     if verdicts[k].final then result.not_rejected[k] = result.futility[k] end
   end
   result.power = lists.sum(result.efficacy)
-  result.reject = result.power + lists.sum(result.harm or {})
+  result.reject = result.power + lists.sum(design.sided == 2 and result.harm or {})
   return Probabilities.new(result)
 end
 
 return designs.class.method{
   name = "design:probabilities",
+  gives = "set of probabilities",
   summary = "The chance of stopping at each look, for normal estimates. Without `information` or `covariance`, the "
     .. "looks are the planned ones.",
   options = lists.join({
@@ -76,8 +77,9 @@ return designs.class.method{
     { "method", schema.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
     { "ignore_futility", schema.boolean, "Goes on past futility bounds.", default = false },
   }, designs.look_options),
-  returns = "`efficacy`, `futility` and (if two-sided) `harm` by look; `not_rejected`, the part of `futility` that is "
+  returns =
+    "`efficacy`, `futility` and (with a bound for it) `harm` by look; `not_rejected`, the part of `futility` that is "
     .. "only the end of the trial; `information`; `effect`; `power`, the chance of efficacy; `reject`, which adds "
-    .. "harm; and `expected_information`.",
+    .. "harm if two-sided; and `expected_information`.",
   run = probabilities,
 }

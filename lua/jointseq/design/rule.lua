@@ -1,4 +1,5 @@
 -- The way from Lua to the monitoring rule in C, and the chances of crossing what it gives.
+local boundaries = require "jointseq.design.boundary"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
@@ -12,6 +13,7 @@ local spending = require "jointseq.design.spending"
 ---@field spending_time number?
 ---@field upper number? a bound that must not change
 ---@field lower number?
+---@field inner number?
 ---@field ignore_futility boolean?
 
 ---@class Verdict
@@ -27,6 +29,7 @@ local spending = require "jointseq.design.spending"
 ---@field z number?
 ---@field upper number
 ---@field lower number
+---@field inner number? a two-sided futility bound on |z|
 ---@field spending_time number?
 ---@field alpha_spent number for one side
 ---@field beta_spent number
@@ -60,11 +63,17 @@ M.NOTES = {
   trial_over = "no test can follow an earlier look",
   indefinite = "the covariance matrix is not positive definite",
   no_variance = "the combined estimate has no positive variance",
+  raised = "the fixed efficacy bound would spend more alpha than is left, so it is raised",
 }
 
 ---@param design table
 ---@return boolean
-function M.has_lower(design) return design.futility ~= nil or design.sided == 2 end
+function M.has_lower(design) return design.futility ~= nil or design.harm ~= nil or design.sided == 2 end
+
+---Whether the efficacy bounds count on stops for futility or harm.
+---@param design Design
+---@return boolean
+function M.is_binding(design) return design.binding and (design.futility or design.harm) ~= nil end
 
 ---An outcome as it is printed.
 ---@param outcome string
@@ -74,10 +83,27 @@ function M.outcome_words(outcome)
     or outcome
 end
 
----@param design table
----@return table
+local KERNEL_CLOCKS = { usual = 0, information = 1, planned = 2, lesser = 3 }
+
+---One bound's fixed values and clock, as src/bind/bounds.c reads them.
+---@param design Design
+---@param bound Spending|Boundary|nil
+---@param usual_effect number
+---@param time number[]|string|nil
+---@return table<string, any>
+local function side(design, bound, usual_effect, time)
+  local fields = boundaries.is_fixed(bound) and boundaries.for_kernel(bound, design, usual_effect)
+    or { scale = 0, values = {} }
+  fields.clock = KERNEL_CLOCKS[type(time) == "table" and "planned" or time or "usual"]
+  fields.planned = type(time) == "table" and time or time and design.fractions or {}
+  return fields
+end
+
+---@param design Design
+---@return table<string, any> the fields of js_plan in src/bounds/plan.h
 function M.plan(design)
-  local alpha, beta, efficacy, futility = design.alpha / design.sided, design.beta, design.efficacy, design.futility
+  local alpha, beta = design.alpha / design.sided, design.harm_error or design.beta
+  local efficacy, futility, role = design.efficacy, design.futility or design.harm, design.harm and "harm" or "futility"
   return {
     looks = design.looks,
     alpha = alpha,
@@ -85,11 +111,15 @@ function M.plan(design)
     delta = design.delta,
     margin = design.margin,
     max_information = design.max_information,
+    last_bound = design.last_bound,
     two_sided = design.sided == 2,
     futility = futility ~= nil,
-    binding = design.binding and futility ~= nil,
+    harm = design.harm ~= nil,
+    binding = M.is_binding(design),
+    upper = side(design, efficacy, -design.margin, design.spending_time),
+    lower = side(design, futility, design.delta, design.futility_time),
     spend = function(is_beta, t, look)
-      if is_beta then return spending.call("futility", futility, t, beta, look) end
+      if is_beta then return spending.call(role, futility, t, beta, look) end
       return spending.call("efficacy", efficacy, t, alpha, look)
     end,
   }
@@ -121,10 +151,7 @@ end
 ---@return Verdict[]
 function M.judge(design, method, looks)
   M.check_count(design, method, #looks)
-  local timed = lists.map(looks, function(look, k)
-    return lists.merge({ spending_time = design.spending_time and design.spending_time[k] }, look)
-  end)
-  return core.monitor(M.plan(design), method, M.for_kernel(timed))
+  return core.monitor(M.plan(design), method, M.for_kernel(looks))
 end
 
 ---Information alone gives the canonical covariance.
@@ -173,12 +200,15 @@ end
 ---@field covariance number[][]?
 ---@field lower number[]
 ---@field upper number[]
+---@field inner number[]? the radius of a hole in each interval
+---@field centre number[]? of those holes, if not 0
 
 ---@param verdicts Verdict[]
 ---@param covariance number[][]? of all the looks; nil for canonical
----@param open_below boolean? whether to ignore the lower bounds of interim looks
+---@param ignoring Design? a design whose interim stops for futility, or its own bound for harm, are not made
 ---@return Region
-function M.region(verdicts, covariance, open_below)
+function M.region(verdicts, covariance, ignoring)
+  local open_below = ignoring and ignoring.sided == 1
   local places = lists.filter(lists.range(#verdicts), function(k) return verdicts[k].tested end)
   local tested = lists.pick(verdicts, places)
   local information = lists.field(tested, "information")
@@ -194,18 +224,19 @@ function M.region(verdicts, covariance, open_below)
     covariance = covariance and lists.submatrix(covariance, places),
     upper = lists.field(tested, "upper"),
     lower = lists.map(tested, function(look) return open_below and not look.final and -math.huge or look.lower end),
+    inner = not ignoring and lists.map(tested, function(look) return look.inner or 0 end) or nil,
   }
 end
 
----The chances of first crossing below and above at each look, when z has mean drift * sqrt(information).
+---The chances of first crossing each bound at each look, when z has mean drift * sqrt(information).
 ---@param region Region
 ---@param drift number
----@return number[] below, number[] above
+---@return number[] below, number[] above, number[] inside
 function M.crossing(region, drift) return core.crossing(lists.merge(region, { effect = drift })) end
 
 ---@param region Region
 ---@param drift number
 ---@return number
-function M.power(region, drift) return lists.sum(select(2, M.crossing(region, drift))) end
+function M.power(region, drift) return lists.sum((select(2, M.crossing(region, drift)))) end
 
 return M

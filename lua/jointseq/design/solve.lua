@@ -8,6 +8,15 @@ local rule = require "jointseq.design.rule"
 
 local M = {}
 
+---The spending times of the planned looks.
+---@param design Design
+---@param futility boolean? whether they are for beta
+---@return number[]
+function M.times(design, futility)
+  local given = futility and design.futility_time or design.spending_time
+  return type(given) == "table" and given or design.fractions
+end
+
 ---The verdicts at the planned looks.
 ---@param design table
 ---@param upper number[]? to use instead of spending
@@ -30,8 +39,8 @@ local function spending_for_boundary(design, shape)
   local fixed = lists.merge(design, { efficacy = function(t, total) return t * total end })
   local function spent_by_look(log_c)
     local upper = lists.map(design.fractions, function(t) return math.exp(log_c) * t ^ (shape - 0.5) end)
-    local region = rule.region(M.planned(fixed, upper), nil, design.sided == 1 and not design.binding)
-    return select(2, rule.crossing(region, 0))
+    local region = rule.region(M.planned(fixed, upper), nil, not design.binding and design)
+    return (select(2, rule.crossing(region, 0)))
   end
   local log_c = numeric.root(
     function(x) return math.log(alpha / lists.sum(spent_by_look(x))) end,
@@ -41,7 +50,7 @@ local function spending_for_boundary(design, shape)
   ) or errors.fail("no boundary of this shape has this alpha")
   local steps, spent = spent_by_look(log_c), 0
   return pieces.linear(
-    design.spending_time or design.fractions,
+    M.times(design),
     lists.build(design.looks, function(k)
       spent = spent + (steps[k] or 0) / alpha
       return k == design.looks and 1 or math.min(spent, 1)
@@ -57,24 +66,54 @@ function M.fixed_information(design)
   return (drift / (design.delta + design.margin)) ^ 2
 end
 
----Sets max_information, unless it is given, and for a boundary the spending function that reproduces it.
----@param design table
+---@param bound Spending|Boundary|nil
+---@return boolean
+local function is_conditional_power(bound) return type(bound) == "table" and bound.scale == "conditional_power" end
+
+---Bounds on conditional power depend on the last bound, and it on them.
+---@param design Design
+local function settle_last_bound(design)
+  design.last_bound = numeric.root(function(bound)
+    design.last_bound = bound
+    return bound - math.min(M.planned(design)[design.looks].upper, 40)
+  end, numeric.critical(design.alpha / design.sided), 0.1, 1e-11) or errors.fail(
+    "no last bound agrees with these bounds on conditional power"
+  )
+end
+
+---With a two-sided futility bound, beta is the chance of rejecting on neither side.
+---@param design Design
+---@return number
+local function power(design)
+  local below, above = rule.crossing(rule.region(M.planned(design)), design.delta + design.margin)
+  return lists.sum(above) + (design.sided == 2 and design.futility and lists.sum(below) or 0)
+end
+
+---Sets max_information, unless it is given, and for a classical boundary the spending function that reproduces it.
+---@param design Design
 function M.settle(design)
   local fixed = M.fixed_information(design)
   local function set_maximum(information)
     design.max_information = information
-    if design.boundary and (design.binding or not design.efficacy) then
-      design.efficacy = spending_for_boundary(design, design.boundary.shape)
+    local by_power = is_conditional_power(design.efficacy) or is_conditional_power(design.futility)
+    design.last_bound = by_power and (design.last_bound or numeric.critical(design.alpha / design.sided)) or nil
+    for _ = 1, by_power and design.boundary and design.binding and 8 or 1 do -- each then moves the other a little
+      if design.boundary and (design.binding or not design.efficacy) then
+        design.efficacy = spending_for_boundary(design, design.boundary.shape)
+      end
+      if by_power then settle_last_bound(design) end
     end
   end
   if design.max_information then return set_maximum(design.max_information) end
   -- The bounds meet at the last look just when the power is 1 - beta.
   local log_inflation = numeric.root(function(x)
     set_maximum(fixed * math.exp(math.max(-10, math.min(x, 10))))
-    return rule.power(rule.region(M.planned(design)), design.delta + design.margin) - (1 - design.beta)
+    return power(design) - (1 - design.beta)
   end, 0, 0.1, 1e-10)
   if not log_inflation or math.abs(log_inflation) > 5 then
-    errors.fail("no maximum information gives power %s with these spending functions", format.short(1 - design.beta))
+    errors.fail(
+      "no maximum information gives power %s with these spending functions and bounds", format.short(1 - design.beta)
+    )
   end
   set_maximum(fixed * math.exp(log_inflation))
 end

@@ -11,7 +11,9 @@ local schema = require "jointseq.base.schema"
 
 local M = {}
 
-local CHECKED_POINTS = 1000
+---A search makes many designs, and checks only its result on the whole grid.
+M.checked_points = 1000
+
 local ROUNDING = 1e-9
 
 ---@type table<function, string>
@@ -31,6 +33,14 @@ function M.name(value)
   if type(value) ~= "table" then return format.value(value) end
   if not lists.is_list(value) then return value.name or format.value(value) end
   return "{" .. table.concat(lists.map(value, M.name), ", ") .. "}"
+end
+
+---@param f Spending
+---@param name string
+---@return Spending f
+function M.named(f, name)
+  names[f] = name
+  return f
 end
 
 ---Whether a name says all that is needed to make the function again.
@@ -59,6 +69,18 @@ function M.family(declaration)
   return api.define(declaration)
 end
 
+---Raises if f is one of jointseq's own functions, which makes a spending function and is not one.
+---@param role string
+---@param f function
+local function refuse_uncalled(role, f)
+  for _, declaration in ipairs(errors.names[f] and api.declarations or {}) do
+    if declaration.name == errors.names[f] then
+      local call = api.signature(declaration)
+      errors.fail("%s is %s itself, which must be called: write %s", role, declaration.name, call)
+    end
+  end
+end
+
 ---Calls a spending function, and raises unless it gives a number from 0 to the total.
 ---@param role string
 ---@param f Spending
@@ -68,6 +90,7 @@ end
 ---@return number
 function M.call(role, f, t, total, look)
   local ok, spent = pcall(f, t, total, look)
+  if not ok or type(spent) ~= "number" then refuse_uncalled(role, f) end
   if not ok then errors.fail("the %s function failed at t = %s: %s", role, format.short(t), errors.text(spent)) end
   if not (type(spent) == "number" and spent >= -ROUNDING * total and spent <= total + ROUNDING * total) then
     errors.fail(
@@ -107,7 +130,7 @@ function M.check(role, f, total, fractions)
   if M.looks[f] and M.looks[f] ~= #fractions then
     errors.fail("the %s function has amounts for %d looks, but the design has %d", role, M.looks[f], #fractions)
   end
-  local spent = M.sample(role, f, total, fractions, CHECKED_POINTS)
+  local spent = M.sample(role, f, total, fractions, M.checked_points)
   if spent[1] > ROUNDING * total then
     errors.fail("the %s function must give 0 at t = 0; it gave %s", role, format.short(spent[1]))
   end
@@ -116,7 +139,7 @@ function M.check(role, f, total, fractions)
       errors.fail(
         "the %s function must never fall; at t = %s it falls from %s to %s",
         role,
-        format.short((i - 1) / CHECKED_POINTS),
+        format.short((i - 1) / M.checked_points),
         format.short(spent[i - 1]),
         format.short(spent[i])
       )

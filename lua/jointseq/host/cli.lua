@@ -23,6 +23,8 @@ Usage:
       --cases FILE                     add cases of your own
   jointseq help [NAME]               a function's options, or the list of functions
       --markdown                       the whole reference
+      --luals                          definitions for the Lua language server
+      --bash                           completion for bash
 
 Options:
   --threads N       threads for simulation (default: every core)
@@ -82,7 +84,8 @@ local function parse(words, at, flags, options, to_end)
 end
 
 ---@type table<string, { flags: table, run: fun(words: string[], options: table, host: table): integer? }>
-local COMMANDS = {
+local COMMANDS
+COMMANDS = {
   test = {
     flags = {
       ["--filter"] = schema.text, ["--format"] = schema.name, ["--output"] = schema.name, ["--update"] = false,
@@ -97,11 +100,14 @@ local COMMANDS = {
     end,
   },
   help = {
-    flags = { ["--markdown"] = false },
+    flags = { ["--markdown"] = false, ["--luals"] = false, ["--bash"] = false },
     run = function(names, options)
       require "jointseq.init"
       local help = require "jointseq.base.help"
-      io.stdout:write(options.markdown and help.markdown() or help.text(names[1]), "\n")
+      local text = options.markdown and help.markdown()
+        or options.luals and require "jointseq.host.definitions"()
+        or options.bash and require "jointseq.host.bash"(GLOBAL, COMMANDS)
+      io.stdout:write(text or help.text(names[1]), "\n")
     end,
   },
 }

@@ -1,4 +1,6 @@
 -- The interactive prompt.
+local api = require "jointseq.base.api"
+local complete = require "jointseq.host.completion"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
@@ -28,28 +30,26 @@ local function readable(value, indent)
   return "{\n" .. inner .. table.concat(parts, ",\n" .. inner) .. "\n" .. indent .. "}"
 end
 
----The names that could finish a word such as "js.spending.po" or "design:b".
----@param word string
----@return string[]
-local function complete(word)
-  local path, start = word:match("^(.-)([%w_]*)$")
-  local owner = _G
-  for name in path:gmatch("[%w_]+") do
-    owner = type(owner) == "table" and rawget(owner, name)
-  end
-  if path:sub(-1) == ":" then owner = owner and rawget(debug.getmetatable(owner) or {}, "__index") end
-  local names = lists.filter(
-    type(owner) == "table" and lists.keys(owner) or {},
-    function(name) return type(name) == "string" and name:sub(1, #start) == start end
-  )
-  return lists.map(names, function(name) return path .. name end)
-end
-
 ---A local would vanish at the end of its line, which would make the manual's examples useless when pasted.
 ---@param code string
 ---@return string
 local function as_global(code)
   return code:match("^%s*local%s+([%w_,%s]+=.*)") or code:match("^%s*local%s+(function%s.*)") or code
+end
+
+---@param line string
+---@return boolean
+local function is_farewell(line)
+  local word = line:match("^%s*(%a+)%s*$") or line:match("^%s*(%a+)%s*%(%s*%)%s*$")
+  return (word == "exit" or word == "quit") and rawget(_G, word) == nil
+end
+
+---Reads "help" and "help fit" as calls, unless the user has taken the name.
+---@param line string
+---@return string?
+local function as_help(line)
+  local topic = rawget(_G, "help") == api.js.help and line:match("^%s*help%f[%s\0]%s*([%w_.:]*)%s*$")
+  return topic and ("help(%s)"):format(topic == "" and "" or ("%q"):format(topic)) or nil
 end
 
 ---Reads lines until they make an expression or a statement. Nothing at the end of input.
@@ -59,10 +59,12 @@ end
 local function read_chunk(host, history)
   local code = ""
   while true do
-    local line = host.read_line(code == "" and "js> " or "... ", complete)
-    if not line then return nil end
+    local line = host.read_line(code == "" and "js> " or "... ", function(word, before)
+      return complete(word, code .. before)
+    end)
+    if not line or code == "" and is_farewell(line) then return nil end
     if line:find("%S") then host.remember(line, history) end
-    code = code .. line .. "\n"
+    code = code .. (code == "" and as_help(line) or line) .. "\n"
     local chunk, problem = load("return " .. code, "=prompt", "t", _G)
     if not chunk then
       chunk, problem = load(as_global(code), "=prompt", "t", _G)
@@ -91,8 +93,9 @@ end
 return function(host, sandboxed)
   local history = not sandboxed and os.getenv("HOME") and os.getenv("HOME") .. "/.jointseq_history" or nil
   _G.js = _G.require "jointseq"
+  _G.help = _G.js.help
   io.stdout:write(
-    ("jointseq %s. js.help() lists the functions; Tab completes; Ctrl-D leaves.\n"):format(_G.js.version)
+    ("jointseq %s. help lists the functions; Tab completes; exit leaves.\n"):format(_G.js.version)
   )
   host.start_editing(history)
   repeat

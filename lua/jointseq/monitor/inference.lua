@@ -4,6 +4,8 @@ local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local rule = require "jointseq.design.rule"
+local solve = require "jointseq.design.solve"
+local spending = require "jointseq.design.spending"
 
 ---What js.monitor knows of a trial.
 ---@class Course
@@ -15,6 +17,7 @@ local rule = require "jointseq.design.rule"
 ---@field covariance (number|false)[][]
 ---@field ignore_futility boolean
 ---@field data table? of the last look that was asked for
+---@field alpha_changes AlphaChange[]
 ---@field later_looks integer in the record, after these
 
 local M = {}
@@ -35,7 +38,7 @@ local function past_looks(course, k, fresh)
     look.covariance = course.method == 2 and course.looks[j].covariance
       or lists.build(j, function() return verdict.information and 1 / verdict.information or false end)
     if verdict.tested and not fresh then
-      look.upper, look.lower = verdict.upper, verdict.lower
+      look.upper, look.lower, look.inner = verdict.upper, verdict.lower, verdict.inner or 0
     end
     return look
   end)
@@ -53,12 +56,56 @@ local function bounds_method(course) return course.method == 2 and 2 or 1 end
 function M.repeated_interval(course, k)
   local verdict, design = course.verdicts[k], course.design
   local critical = verdict.upper
-  if design.binding and design.futility then
+  if rule.is_binding(design) then
     local unbound = lists.merge(design, { binding = false })
     critical = rule.judge(unbound, bounds_method(course), past_looks(course, k, true))[k].upper
   end
   local half = critical / math.sqrt(verdict.information)
   return { verdict.estimate - half, verdict.estimate + half }
+end
+
+-- The range of one side's alpha in which p-values are sought.
+local LEAST_P, MOST_P = 1e-15, 0.4999
+
+---The least alpha at which the design without its lower bound rejects at one of the looks from `from` to k.
+---@param course Course
+---@param from integer
+---@param k integer
+---@return number
+local function least_rejecting_alpha(course, from, k)
+  local design, looks = course.design, past_looks(course, k, true)
+  local function excess(x)
+    local other = lists.merge(design, { alpha = numeric.above(-x) * design.sided, binding = false })
+    other.futility, other.harm, other.harm_error, other.futility_time = nil, nil, nil, nil
+    if design.boundary and not rule.is_binding(design) then
+      other.efficacy = nil
+      solve.settle(other)
+    end
+    local most = -math.huge
+    for j, verdict in ipairs(rule.judge(other, bounds_method(course), looks)) do
+      if j >= from and verdict.tested then
+        most = math.max(most, (design.sided == 2 and math.abs(verdict.z) or verdict.z) - verdict.upper)
+      end
+    end
+    return most
+  end
+  local low, high = -numeric.critical(LEAST_P), -numeric.critical(MOST_P)
+  local at_low, at_high = excess(low), excess(high)
+  if at_high < 0 then return 1 end
+  if at_low >= 0 then return LEAST_P * design.sided end
+  return numeric.above(-numeric.refine(excess, low, at_low, high, at_high, 1e-7)) * design.sided
+end
+
+---The repeated and sequential p-values. There are none if a script's spending function serves only its own total.
+---@param course Course
+---@param k integer
+---@return number? repeated, number? sequential
+function M.p_values(course, k)
+  local efficacy, times = course.design.efficacy, solve.times(course.design)
+  for _, total in ipairs(type(efficacy) == "function" and { LEAST_P, MOST_P } or {}) do
+    if not pcall(spending.sample, "efficacy", efficacy, total, times, 20) then return nil end
+  end
+  return least_rejecting_alpha(course, k, k), least_rejecting_alpha(course, 1, k)
 end
 
 ---The verdicts to come, if the looks have their planned information and depend on the past only through look k.
@@ -94,6 +141,10 @@ local function from_now(region, clock, distance)
     information = lists.map(region.information, clock),
     upper = lists.map(region.upper, standardised),
     lower = lists.map(region.lower, standardised),
+    inner = region.inner and lists.map(region.inner, function(radius, i)
+      return (standardised(radius, i) - standardised(-radius, i)) / 2
+    end),
+    centre = lists.map(region.upper, function(_, i) return standardised(0, i) end),
   }
 end
 
@@ -104,7 +155,7 @@ end
 ---@return number at_effect, number at_estimate, number predictive
 function M.powers(course, k, effect)
   local z, now = course.verdicts[k].z, course.verdicts[k].information
-  local future = rule.region(future_verdicts(course, k), nil, course.ignore_futility and course.design.sided == 1)
+  local future = rule.region(future_verdicts(course, k), nil, course.ignore_futility and course.design)
   local score = from_now(
     future,
     function(information) return information - now end,
@@ -128,16 +179,20 @@ end
 local function stagewise_tails(course, k)
   local design, verdict = course.design, course.verdicts[k]
   local overruled = course.ignore_futility or lists.find(lists.field(course.looks, "overruled"), true)
-  local open_below = design.sided == 1 and (not design.binding or overruled)
-  local region = rule.region(first(course.verdicts, k), course.method == 2 and course.covariance or nil, open_below)
+  local ignoring = (not design.binding or overruled) and design
+  local region = rule.region(first(course.verdicts, k), course.method == 2 and course.covariance or nil, ignoring)
   local last = #region.places
+  if region.inner then region.inner[last] = 0 end
   -- A final look that gained nothing has a place further on than its own information.
   local displacement = math.sqrt(region.information[last]) - math.sqrt(verdict.information)
   return function(drift)
     region.upper[last] = verdict.z + drift * displacement
     region.lower[last] = region.upper[last]
-    local below, above = rule.crossing(region, drift)
-    return lists.sum(below), lists.sum(above)
+    local below, above, inside = rule.crossing(region, drift)
+    local worse, better = lists.sum(below), lists.sum(above)
+    -- An earlier stop between two-sided bounds lies between the later results of either sign.
+    if verdict.z > 0 then return worse + lists.sum(inside), better end
+    return worse, better + lists.sum(inside)
   end
 end
 

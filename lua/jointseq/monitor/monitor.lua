@@ -55,7 +55,7 @@ end
 ---@param course Course
 ---@return string?
 local function binding_warning(course)
-  if not (course.design.binding and course.design.futility) then return nil end
+  if not rule.is_binding(course.design) then return nil end
   local k = lists.find(lists.field(course.looks, "overruled"), true)
   if k then
     return ("going past the binding futility bound of look %d has raised the type 1 error above alpha"):format(k)
@@ -100,7 +100,10 @@ local function monitor(options)
   options.analysis = analyses.resolve({ options.method }, options.fit)[1]
   local _ <close> = options.record and files.lock(options.record)
   local settings = options.record and record.settings(options)
-  local all = options.record and record.load(options.record, settings) or {}
+  local all, alpha_changes, alpha_rose = {}, {}, false
+  if options.record then
+    all, alpha_changes, alpha_rose = record.load(options.record, settings, options.design.alpha)
+  end
   local recorded, meeting = #all, looks.gather(all, options)
   local held = table.move(all, 1, meeting.look, 1, {})
   local verdicts, overruled = judge(held, options)
@@ -110,6 +113,7 @@ local function monitor(options)
     method = options.analysis.method,
     looks = held,
     later_looks = #all - #held,
+    alpha_changes = alpha_changes,
     verdicts = verdicts,
     covariance = covariance.symmetric(lists.field(held, "covariance")),
     ignore_futility = options.ignore_futility,
@@ -117,7 +121,9 @@ local function monitor(options)
   }
   local status = statuses.new(course, meeting.warnings)
   add_warnings(status, course)
-  if options.record and (#all > recorded or overruled) then record.save(options.record, settings, all, verdicts) end
+  if options.record and (#all > recorded or overruled or alpha_rose) then
+    record.save(options.record, settings, all, verdicts, alpha_changes)
+  end
   local is_real = options.record or course.data and not trial.about[course.data].simulated
   for _, warning in ipairs(is_real and status.warnings or {}) do
     errors.warn(warning)
@@ -181,12 +187,12 @@ return api.define{
     },
     api.select(designs.look_options, "final", "spending_time")
   ),
-  returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm" if two-sided, or "failed"); `outcome`, '
+  returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm", or "failed"); `outcome`, '
     .. 'which is "not_rejected" or "no_estimate" where "futility" is only the end of the trial; `stopped_at`, '
     .. "`covariance`, `warnings`, `method`, `design`, `looks`, the number of `later_looks` in the record, and "
     .. "from data the `estimator` and its `effect`. A look "
     .. 'has `decision` (also "skipped"), `outcome` (also "overruled"), `reason`, `final`, `estimate`, `hazard_ratio`, '
-    .. "`information`, `z`, `upper` and `lower` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
+    .. "`information`, `z`, `upper`, `lower` and `inner` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
     .. "`subjects`, `events` and (unless recorded earlier) `fit`.",
   run = monitor,
 }

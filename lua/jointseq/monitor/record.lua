@@ -5,6 +5,7 @@ local dates = require "jointseq.data.dates"
 local designs = require "jointseq.design.design"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
 local stored = require "jointseq.base.stored"
@@ -25,6 +26,10 @@ local stored = require "jointseq.base.stored"
 ---@field data_warnings string[]? of the export
 ---@field link Link?
 ---@field result table? the verdict, once it is recorded
+
+---@class AlphaChange
+---@field after integer how many looks had been held
+---@field alpha number
 
 local M = {}
 
@@ -48,39 +53,58 @@ local FORMAT = stored.format("record", { recover_cuts })
 ---@return table
 function M.settings(options)
   return {
-    design = designs.settings(options.design, true),
+    design = designs.settings(designs.as_planned(options.design), true),
     method = options.method,
     fit = analyses.stored(options.fit),
     source = options.data and "data" or "summaries",
   }
 end
 
+---Adds any rise in alpha to those that the record has.
+---@param record Document
+---@param alpha number
 ---@param path string
----@param settings table
----@return Held[]
-function M.load(path, settings)
-  local record = FORMAT:load(path)
-  if not record then return {} end
+---@return AlphaChange[] changes, boolean rose
+local function alpha_changes(record, alpha, path)
+  local changes = record.alpha_changes or {}
+  local before = changes[1] and changes[#changes].alpha or record.settings.design.alpha
+  if alpha < before * (1 - 1e-7) then
+    errors.fail("alpha has risen in the record %s; give design:with_alpha(%s)", path, format.exact(before))
+  end
+  local rose = alpha > before * (1 + 1e-7)
+  changes[#changes + 1] = rose and { after = #record.looks, alpha = alpha } or nil
+  return changes, rose
+end
+
+---@param path string
+---@param settings table<string, any>
+---@param alpha number as it now stands
+---@return Held[] looks, AlphaChange[] changes, boolean alpha_rose
+function M.load(path, settings, alpha)
+  local record = FORMAT:load(path) or { looks = {}, settings = lists.merge(settings) }
   stored.add_defaults(record.settings.design, designs.options)
   record.settings.fit = analyses.stored(record.settings.fit)
   local change = difference(settings, record.settings, { relative = 1e-7, absolute = 1e-14 })
   if change then
     local role, point = change.path:match("^design%.(%a+y)%[(%d+)%]$")
     errors.fail(
-      "the record %s was made with another design or analysis: %s is now %s, but was %s",
+      "the record %s was made with another design or analysis: %s is now %s, but was %s%s",
       path,
       role and ("the %s function at t = %s"):format(role, json.compact((point - 1) / 100)) or change.path,
       change.found,
-      change.expected
+      change.expected,
+      change.path == "design.alpha" and ". For alpha passed on, use design:with_alpha" or ""
     )
   end
-  for _, look in ipairs(record.looks) do
-    look.result.upper, look.result.lower = json.number(look.result.upper), json.number(look.result.lower)
-    if look.result.tested then
-      look.upper, look.lower = look.result.upper, look.result.lower
+  local changes, rose = alpha_changes(record, alpha, path)
+  for k, look in ipairs(record.looks) do
+    local result, retested = look.result, changes[1] and k <= changes[#changes].after
+    result.upper, result.lower = json.number(result.upper), json.number(result.lower)
+    if result.tested then
+      look.upper, look.lower, look.inner = not retested and result.upper or nil, result.lower, result.inner or 0
     end
   end
-  return record.looks
+  return record.looks, changes, rose
 end
 
 local KEPT = {
@@ -107,9 +131,11 @@ local KEPT = {
 ---@param settings table
 ---@param looks Held[]
 ---@param verdicts Verdict[]
-function M.save(path, settings, looks, verdicts)
+---@param changes AlphaChange[]
+function M.save(path, settings, looks, verdicts, changes)
   FORMAT:save(path, {
     settings = settings,
+    alpha_changes = changes[1] and changes,
     looks = lists.map(looks, function(look, k)
       local kept = { result = lists.merge(look.result or verdicts[k]) }
       kept.result.outcome, kept.result.stops = nil, nil -- the committee may yet overrule them

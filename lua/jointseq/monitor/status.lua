@@ -32,12 +32,13 @@ M.courses = api.private("a status")
 function M.sentence(status)
   local k, design = status.stopped_at or #status.looks, M.courses[status].design
   local look, claim = status.looks[k], design.margin > 0 and "non-inferiority" or "benefit"
+  if look.outcome == "overruled" then claim = design.harm and "harm" or "futility" end
   return (({
     efficacy = "Stop for efficacy: at look %d the result crossed the bound that shows %s.",
     harm = "Stop for harm: at look %d the result crossed the lower bound.",
     futility = "Stop for futility: at look %d the result fell below the futility bound"
       .. (design.binding and "." or ", which is not binding."),
-    overruled = "Continue: at look %d the result is below the futility bound, which is being ignored.",
+    overruled = "Continue: at look %d the result is below the %s bound, which is being ignored.",
     not_rejected = "The trial has ended at its final look, look %d, without showing %s.",
     no_estimate = "The trial has ended without showing any result: its final look, look %d, has no estimate.",
     failed = "No decision: the method failed at look %d.",
@@ -63,6 +64,7 @@ function M.rows(status)
     column("z", "z", 3),
     rule.has_lower(design) and column("lower", "lower", 3),
     column("upper", "upper", 3),
+    design.inner ~= nil and column("futility |z|", "inner", 3),
     column("alpha spent", "alpha_spent"),
     { "decision", function(k) return rule.outcome_words(looks[k].outcome) end },
   })
@@ -75,7 +77,9 @@ function M.notes(status)
   for k, look in ipairs(status.looks) do
     local accepted = course.looks[k].accepted
     notes[#notes + 1] = look.reason and ("look %d: %s"):format(k, look.reason)
-    notes[#notes + 1] = look.outcome == "overruled" and ("look %d: its futility stop was overruled"):format(k) or nil
+    notes[#notes + 1] = look.outcome == "overruled" and (
+      "look %d: its %s stop was overruled"
+    ):format(k, look.decision) or nil
     notes[#notes + 1] = accepted
       and ("look %d: these changes were accepted (%s): %s%s"):format(
         k,
@@ -83,6 +87,14 @@ function M.notes(status)
         accepted.changes,
         accepted.unlinked and ". Its covariance with earlier looks is taken to be canonical" or ""
       )
+  end
+  for _, change in ipairs(course.alpha_changes) do
+    notes[#notes + 1] = (
+      "alpha rose to %s after look %d, and the bounds up to then are those for the new level"
+    ):format(
+      format.short(change.alpha),
+      change.after
+    )
   end
   if status.stopped_at and status.stopped_at < #status.looks then
     notes[#notes + 1] = ("looks after look %d are shown as if the trial had gone on%s"):format(
@@ -125,6 +137,7 @@ local function public_look(held, verdict, design)
     final = verdict.final,
     upper = verdict.tested and verdict.upper or nil,
     lower = verdict.tested and rule.has_lower(design) and verdict.lower or nil,
+    inner = verdict.inner,
     alpha_spent = verdict.alpha_spent * design.sided,
     beta_spent = design.futility and (verdict.final and design.beta or verdict.beta_spent),
     reason = verdict.note == "no_estimate" and held.reason or rule.NOTES[verdict.note],
@@ -173,6 +186,10 @@ local Interim = api.class("look's outlook", function(interim)
     M.percent(interim.level),
     format.interval(interim.hazard_ratio_interval)
   )
+  if interim.repeated_p then
+    local repeated, sequential = format.probability(interim.repeated_p), format.probability(interim.sequential_p)
+    text = ("%s\nRepeated p %s; sequential p %s"):format(text, repeated, sequential)
+  end
   if not interim.predictive_power then return text end
   return ("%s\nConditional power %s at effect %s, and %s at the estimate; predictive power %s"):format(
     text,
@@ -198,12 +215,14 @@ local function matching_level(design) return 1 - 2 * design.alpha / design.sided
 
 M.interim = Status.method{
   name = "status:interim",
-  summary = "The repeated confidence interval at a look, and the chance of going on to stop for efficacy.",
+  gives = "look's outlook",
+  summary = "The repeated confidence interval and p-values at a look, and the chance of going on to stop for efficacy.",
   options = {
     { "look", schema.integer(1, core.limits.looks), "Left out: the last that was tested, up to any stop." },
     { "effect", schema.between(-1e3, 1e3), "The benefit for `conditional_power`. Left out: the design's `delta`." },
   },
-  returns = "`look`, `level`, `interval` (log hazard ratio) and `hazard_ratio_interval`; and, unless no look can "
+  returns = "`look`, `level`, `interval` (log hazard ratio) and `hazard_ratio_interval`; `repeated_p` and "
+    .. "`sequential_p`, the least alpha that would reject at this look or by it; and, unless no look can "
     .. "follow, `effect`, `conditional_power`, `conditional_power_at_estimate` and `predictive_power`.",
   run = function(status, options)
     local course = M.courses[status]
@@ -212,6 +231,7 @@ M.interim = Status.method{
     local interim =
       { look = k, level = matching_level(course.design), interval = inference.repeated_interval(course, k) }
     interim.hazard_ratio_interval = lists.map(interim.interval, function(x) return math.exp(x) end)
+    interim.repeated_p, interim.sequential_p = inference.p_values(course, k)
     if not course.verdicts[k].over then
       interim.effect = options.effect or course.design.delta
       interim.conditional_power, interim.conditional_power_at_estimate, interim.predictive_power =
@@ -237,6 +257,7 @@ local Adjusted = api.class(
 
 M.adjusted = Status.method{
   name = "status:adjusted",
+  gives = "set of adjusted results",
   summary = "Inference after a stop, by the stagewise ordering.",
   options = { { "level", schema.between(0.5, 0.999999), "Of the two-sided interval. Left out: that of the test." } },
   returns = "`look`; `p`, with as many sides (`sided`) as the design; the median-unbiased `estimate` and "

@@ -8,7 +8,6 @@ local diagnostics = require "jointseq.planning.diagnostics"
 local files = require "jointseq.base.files"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
-local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local statuses = require "jointseq.monitor.status"
@@ -68,6 +67,21 @@ function M.define(name, summary, options, make)
 end
 local define = M.define
 
+---Both edges of a two-sided futility bound.
+---@param information number[]
+---@param inner (number?)[]
+---@param colour integer
+---@param name string?
+---@return Series[]
+local function inner_series(information, inner, colour, name)
+  local places = lists.filter(lists.range(#information), function(k) return (inner[k] or 0) > 0 end)
+  local x, y = lists.pick(information, places), lists.pick(inner, places)
+  return {
+    { x = x, y = y, colour = colour, dots = true, dashed = true, name = name },
+    { x = x, y = lists.map(y, function(z) return -z end), colour = colour, dots = true, dashed = true },
+  }
+end
+
 ---@param status table
 ---@return Chart
 function M.path(status)
@@ -87,16 +101,17 @@ function M.path(status)
     x_from = 0,
     series = lists.join(
       bound("upper", "efficacy bound", 1),
-      design.lower and bound("lower", design.sided == 2 and "harm bound" or "futility bound", 2) or {},
+      design.lower and bound("lower", (design.sided == 2 or design.harm) and "harm bound" or "futility bound", 2) or {},
+      design.inner and inner_series(information, lists.field(looks, "inner"), 3, "futility bound") or {},
       { { x = information, y = lists.field(looks, "z"), name = "the trial", colour = 0, dots = true } }
     ),
   }
 end
 
-local DESIGNS = { "designs", several(designs.schema), "The designs." }
+M.label, M.designs_option = label, { "designs", several(designs.schema), "The designs." }
 
 define("bounds", "Plots designs' bounds, or a monitored trial's z against its bounds.", {
-  DESIGNS,
+  M.designs_option,
   { "status", statuses.schema, "Or the result of `js.monitor`." },
 }, function(options)
   if schema.exactly_one(options, { "designs", "status" }) == "status" then return M.path(options.status) end
@@ -106,6 +121,7 @@ define("bounds", "Plots designs' bounds, or a monitored trial's z against its bo
     series[#series + 1] = { x = design.information, y = design.upper, name = label(each), colour = i, dots = true }
     series[#series + 1] = design.lower
       and { x = design.information, y = design.lower, colour = i, dots = true, dashed = true }
+    series = lists.join(series, design.inner and inner_series(design.information, design.inner, i) or {})
   end
   return {
     title = "Stopping bounds",
@@ -133,34 +149,6 @@ define("spending", "Plots spending functions.", {
         y = spending.sample("spending", each.value, options.total, fractions, POINTS),
         name = label(each),
         colour = i,
-      }
-    end),
-  }
-end)
-
-define("power", "Plots designs' power against the effect.", {
-  lists.merge(DESIGNS, { required = true }),
-  {
-    "effects",
-    schema.list(schema.between(-1e3, 1e3), 2, 1000, "rising"),
-    "Left out: from the null to well past delta.",
-  },
-}, function(options)
-  local first = options.designs[1].value
-  local effects = options.effects
-    or lists.build(57, function(i) return (i - 1) / 40 * (first.delta + first.margin) - first.margin end)
-  return {
-    title = "Power",
-    x_label = "Effect (minus the log hazard ratio)",
-    y_label = "Chance of stopping for efficacy",
-    y_from = 0,
-    y_to = 1,
-    series = lists.map(options.designs, function(each, i)
-      return {
-        x = effects,
-        name = label(each),
-        colour = i,
-        y = lists.map(effects, function(effect) return probabilities(each.value, { effect = effect }).power end),
       }
     end),
   }

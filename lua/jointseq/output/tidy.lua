@@ -188,6 +188,7 @@ end
 
 api.define{
   name = "js.table",
+  gives = "table of results",
   summary = "A table of results, like those of `js.grid` and `js.compare`. It prints aligned.",
   options = FIELDS,
   returns = "a table with these fields.",

@@ -183,6 +183,7 @@ end
 
 fits.class.method{
   name = "fit:diagnostics",
+  gives = "set of diagnostics",
   summary = "Checks a likelihood fit against its data. `js.plot.diagnostics` draws the result.",
   returns = "tables (see `js.table`): marker `residuals` by time; their `normal` quantiles; `degrees` of the path "
     .. "compared; tests of proportional `hazards`, and eta in four `periods`; and observed and fitted `survival`.",

@@ -177,6 +177,7 @@ end
 
 M.run = api.define{
   name = "js.forecast",
+  gives = "forecast",
   summary = "When a running trial will reach a number of events. It never looks at the arms. See "
     .. "[planning](planning.md#forecast-a-running-trial).",
   options = {

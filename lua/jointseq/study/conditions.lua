@@ -108,6 +108,7 @@ local FIT = lists.map(
 
 return api.define{
   name = "js.conditions",
+  gives = "check of conditions",
   summary = "Checks on one large simulated trial the paper's two conditions for method 1 to be conservative. It takes "
     .. "`model`, `design`, `at` and `seed` as `js.experiment` does.",
   options = lists.join(api.borrowed(api.select(plan.options, "model", "design", "at", "seed")), {

@@ -23,11 +23,17 @@ end
 ---What core.tally takes.
 ---@param options table
 ---@param study Study
----@return { methods: integer, looks: integer, eta: number[], gamma: number }
+---@return { methods: integer, looks: integer, eta: number[], gamma: number, harm_rejects: boolean }
 function M.shape(options, study)
   local resolved = analyses.resolve(options.methods, options.fit)
   local eta = lists.map(resolved, function(analysis) return truth_of(analysis, study.model) or 0 end)
-  return { methods = #resolved, looks = #study.at.looks, eta = eta, gamma = study.model.gamma }
+  return {
+    harm_rejects = not options.design.harm,
+    methods = #resolved,
+    looks = #study.at.looks,
+    eta = eta,
+    gamma = study.model.gamma,
+  }
 end
 
 ---@param totals number[]

@@ -230,7 +230,6 @@ function M.study(options)
     n = options.n,
     at = simulated_timing(at, spec),
     given_at = at,
-    spending_time = options.design.spending_time,
     instruction_set = settings.instruction_set(),
     fits = {},
     fit_of = {},

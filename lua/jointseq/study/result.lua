@@ -44,8 +44,9 @@ end
 ---@param methods integer
 ---@param looks integer
 ---@param trials integer
+---@param harm_rejects boolean
 ---@return table
-local function summarise(totals, methods, looks, trials)
+local function summarise(totals, methods, looks, trials, harm_rejects)
   local function share(place) return totals[place] / trials end
   local counted, estimated = layout.TOTAL_COUNTS, totals[layout.TOTAL_ESTIMATED]
   local summary = {
@@ -68,7 +69,7 @@ local function summarise(totals, methods, looks, trials)
     end
     summary[decision] = counts[decision] / trials
   end
-  summary.reject = (counts.efficacy + counts.harm) / trials
+  summary.reject = (counts.efficacy + (harm_rejects and counts.harm or 0)) / trials
   summary.reject_se = math.sqrt(summary.reject * (1 - summary.reject) / trials)
   summary.bias, summary.bias_se =
     mean_and_error(totals[layout.TOTAL_ERROR], totals[layout.TOTAL_SQUARED_ERROR], estimated)
@@ -270,7 +271,7 @@ local function notes_on(result)
       )
     or nil
   local design = result.settings.design
-  notes[#notes + 1] = result.settings.ignore_futility and design.binding and design.futility
+  notes[#notes + 1] = result.settings.ignore_futility and design.binding and (design.futility or design.harm)
       and "the design is binding, so going on past its futility bounds raises the type 1 error above alpha"
     or nil
   notes[#notes + 1] = not result.endings and "the checkpoint of 1.0.0 did not tell futility from other ends" or nil
@@ -306,7 +307,7 @@ function M.new(options, study, settings, tally)
     state.totals[m] = own
     state.together[m] =
       table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
-    result.methods[name] = summarise(own, #names, #at, options.replicates)
+    result.methods[name] = summarise(own, #names, #at, options.replicates, not options.design.harm)
     if not study.model.truth then
       result.methods[name].bias, result.methods[name].bias_se, result.methods[name].coverage = nil, nil, nil
     end

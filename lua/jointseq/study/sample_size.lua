@@ -272,6 +272,7 @@ local OPTIONS = lists.join(
 
 api.define{
   name = "js.sample_size",
+  gives = "sample size",
   summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, "
     .. "`seed`, `ignore_futility`, `threads` and `parallel` as `js.experiment` does.",
   options = OPTIONS,
@@ -297,6 +298,7 @@ local Efficiency = api.class(
 
 return api.define{
   name = "js.relative_efficiency",
+  gives = "relative efficiency",
   summary = "The sample size of a reference method over that of `method`. It takes the options of `js.sample_size`.",
   options = lists.join(api.borrowed(OPTIONS), {
     { "reference", METHOD, "The analysis to compare with.", default = "cox" },

@@ -3,7 +3,9 @@ local api = require "jointseq.base.api"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+local spending = require "jointseq.design.spending"
 
 local M = {
   ---Set by `jointseq test` while it loads a file.
@@ -15,6 +17,8 @@ local M = {
   ---The metatable of what js.test.skip raises.
   Skip = { __tostring = function(skip) return "skipped: " .. skip.reason end },
 }
+
+local MOST_LISTED = 20
 
 local TOLERANCE = {
   "tolerance",
@@ -37,17 +41,33 @@ local LABEL = { "label", schema.text, "Starts the message of a failure.", option
 ---@param tolerance number|Tolerance
 ---@param label string?
 local function compare(found, expected, tolerance, label)
-  local change = difference(found, expected, type(tolerance) == "number" and { absolute = tolerance } or tolerance)
-  if change then
-    errors.fail(
-      "%s%sexpected %s, found %s%s",
-      label and label .. ": " or "",
-      change.path ~= "" and "at " .. change.path .. ", " or "",
-      change.expected,
-      change.found,
-      change.detail
-    )
+  tolerance = type(tolerance) == "number" and { absolute = tolerance } or tolerance
+  local _, changes = difference(found, expected, tolerance, MOST_LISTED + 1)
+  local lines = lists.map(changes, function(change, i)
+    local place = change.path ~= "" and "at " .. change.path .. ", " or ""
+    return i > MOST_LISTED and "and more"
+      or ("%sexpected %s, found %s%s"):format(place, change.expected, change.found, change.detail)
+  end)
+  if lines[1] then errors.fail("%s%s", label and label .. ": " or "", table.concat(lines, "\n")) end
+end
+
+-- Fields of jointseq's objects that tell how a result was run, and not what it is.
+local INCIDENTAL = { "seconds", "threads", "ranks", "versions", "instruction_set" }
+
+---A value in which jointseq's objects are plain data, and their functions are names.
+---@param value any
+---@param in_object boolean?
+---@param depth integer
+---@return any
+local function as_data(value, in_object, depth)
+  if type(value) == "function" and in_object then return spending.name(value) end
+  if type(value) ~= "table" or depth > 10 then return value end
+  in_object = in_object or api.metatables[format.class_of(value) or ""] ~= nil
+  local copy = {}
+  for key, entry in next, value do
+    if not (in_object and lists.find(INCIDENTAL, key)) then copy[key] = as_data(entry, in_object, depth + 1) end
   end
+  return copy
 end
 
 api.define{
@@ -84,12 +104,15 @@ api.define{
   options = {
     { "replicates", schema.integer(1, math.maxinteger), "How many trials gave the rate.", required = true },
     { "errors", schema.positive, "How many standard errors to allow.", default = 3 },
+    { "is", schema.one_of("equal", "at most", "at least"), "How the true rate must compare.", default = "equal" },
   },
   run = function(found, expected, options)
     local se = math.sqrt(expected * (1 - expected) / options.replicates)
-    if math.abs(found - expected) > options.errors * se then
+    local gap = ({ ["at most"] = found - expected, ["at least"] = expected - found })[options.is]
+    if (gap or math.abs(found - expected)) > options.errors * se then
       errors.fail(
-        "expected a rate of %s, found %s, which is %s standard errors away (allowed: %s)",
+        "expected a rate of %s%s, found %s, which is %s standard errors away (allowed: %s)",
+        gap and options.is .. " " or "",
         format.short(expected),
         format.short(found),
         format.fixed(math.abs(found - expected) / se, 1),
@@ -124,11 +147,12 @@ api.define{
   summary = "Checks a value against the one stored beside the test file. `jointseq test --update` stores it.",
   arguments = {
     { "name", schema.name, "Unique within the file." },
-    { "found", schema.any, "Numbers, text, booleans, and tables of them." },
+    { "found", schema.any, "Numbers, text, booleans, designs, fits, statuses, results, and tables of them." },
     TOLERANCE,
   },
   run = function(name, found, tolerance)
     if not M.snapshots then errors.fail("snapshots need jointseq test") end
+    found = as_data(found, false, 0)
     schema.check_plain(found, "found")
     M.snapshots:check(
       name,

@@ -18,7 +18,7 @@ Snapshots.__index = Snapshots
 ---Fields that jointseq's results have gained since 1.0.0. A value stored then must still agree without them.
 local ADDED_FIELDS = lists.join(
   { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" },
-  { "estimator", "effect", "notes", "fits", "estimates", "looks" }
+  { "estimator", "effect", "notes", "fits", "estimates", "looks", "repeated_p", "sequential_p" }
 )
 
 ---@param document Document

@@ -134,10 +134,11 @@ JS_INLINE void sum_visits(js_likelihood *l, int position, int slot, int terms) {
   for (int j = trial->first_visit[subject]; j < end && trial->visit_time[j] <= l->cox.risk.reach[position];
        j++) {
     double t = trial->visit_time[j] * per_time, y = (trial->value[j] - l->centre) * per_value, power = 1;
-    for (int k = 0; k < 2 * terms - 1; k++, power *= t) {
+    for (int k = 0; k < 2 * terms - 1; k++) {
       time_sums[k] += power;
       if (k < terms)
         value_sums[k] += power * y;
+      power *= t;
     }
     squares += y * y;
   }

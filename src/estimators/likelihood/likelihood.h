@@ -110,7 +110,7 @@ static inline int js_triangle(int row, int column) {
 }
 static inline size_t js_chunk_totals(const js_likelihood *l) {
   int count = js_chunk_parameters(l);
-  return (size_t)(1 + count + js_triangle(count, 0));
+  return 1 + (size_t)count + (size_t)js_triangle(count, 0);
 }
 /* A row of one of the arrays by slot. */
 static inline double *js_slot_row(const js_likelihood *l, double *array, int row) {

@@ -1,0 +1,86 @@
+-- Definitions for the Lua language server, made from the same declarations as the reference.
+local api = require "jointseq.base.api"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+
+---@param text string
+---@return string
+local function one_line(text) return (text:gsub("%[([^]]+)%]%([^)]*%)", "%1"):gsub("%s+", " ")) end
+
+---The type of a field. A class for its own fields, if it has any, is added to `lines`.
+---@param lines string[]
+---@param kind Schema
+---@param name string for that class
+---@return string
+local function type_of(lines, kind, name)
+  if not (kind.fields and kind.type) then return kind.type or "any" end
+  local own = { "---@class (exact) " .. name }
+  for _, field in ipairs(kind.fields) do
+    local default = field.implied or field.default
+    own[#own + 1] = ("---@field %s%s %s # %s%s"):format(
+      field[1],
+      field.required and "" or "?",
+      type_of(lines, field[2], name .. "." .. field[1]),
+      one_line(field[3]),
+      default ~= nil and " Default: " .. format.value(default) or ""
+    )
+  end
+  lines[#lines + 1] = table.concat(own, "\n") .. "\n"
+  return (kind.type:gsub("@", name))
+end
+
+---The class whose name opens the description of what a function returns.
+---@param declaration Declaration
+---@return string
+local function returned(declaration)
+  local longest = declaration.gives or ""
+  for name in pairs(api.metatables) do
+    local opening = declaration.returns:match("^an? (.*)") or declaration.returns:match("^the (.*)") or ""
+    if opening:find("^" .. name .. "%f[%A]") and #name > #longest then longest = name end
+  end
+  return longest ~= "" and api.type_name(longest) or "any"
+end
+
+---@param name string
+---@return string
+local function variable(name) return (api.type_name(name):sub(4)) end
+
+---@param lines string[]
+---@param declaration Declaration
+local function add_function(lines, declaration)
+  local prefix, own, names = "js." .. declaration.name:gsub("^js%.", ""):gsub(":", "."), {}, {}
+  local options = declaration.options
+    and { "options", { type = "@", fields = declaration.options }, "", optional = true }
+  for i, argument in ipairs(lists.join(declaration.arguments or {}, { options })) do
+    names[i] = argument[1] == "function" and "body" or argument[1]
+    own[i] = ("---@param %s%s %s %s"):format(
+      names[i],
+      (argument.optional or argument.default ~= nil) and "?" or "",
+      type_of(lines, argument[2], prefix .. "." .. argument[1]),
+      one_line(argument[3])
+    ):gsub(" $", "")
+  end
+  own[#own + 1] = declaration.returns
+    and ("---@return %s # %s"):format(returned(declaration), one_line(declaration.returns))
+  local name = declaration.class and variable(declaration.class) .. declaration.name:match(":.*") or declaration.name
+  own[#own + 1] = ("function %s(%s) end\n"):format(name, table.concat(names, ", "))
+  lines[#lines + 1] = "---" .. one_line(declaration.summary) .. "\n" .. table.concat(own, "\n")
+end
+
+---@return string
+return function()
+  local lines = { "---@meta jointseq\n-- The output of `jointseq help --luals`.\n", 'local js = { version = "" }' }
+  for _, name in ipairs(lists.keys(api.js)) do
+    lines[#lines + 1] = type(api.js[name]) == "table" and ("js.%s = {}"):format(name) or nil
+  end
+  for _, name in ipairs(lists.keys(api.metatables)) do
+    lines[#lines + 1] = (
+      "\n---@class %s\n---@field [string] any\nlocal %s = {}"
+    ):format(api.type_name(name), variable(name))
+  end
+  lines[#lines + 1] = ""
+  for _, declaration in ipairs(api.declarations) do
+    add_function(lines, declaration)
+  end
+  return table.concat(lines, "\n") .. "\nreturn js"
+end
