@@ -24,7 +24,7 @@ for _, part in ipairs{
   "output.plot",
   "output.plot_effects",
   "output.plot_grid",
-  "output.report",
+  "report.report",
   "testing.checks",
   "base.help",
 } do

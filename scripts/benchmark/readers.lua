@@ -46,6 +46,18 @@ local function reading(ending)
   end
 end
 
+---@param command string which turns the CSV file $1 into the file $2
+---@return fun(rows: integer, columns: integer): string
+local function converted(command)
+  return function(rows, columns)
+    local path = long_file(rows, columns)
+    assert(os.execute(("set -- %s %s.other; %s"):format(path, path, command)))
+    return READ:format(path .. ".other") .. WRITE
+  end
+end
+
+local HERE = arg[0]:gsub("[^/]*$", "")
+
 ---@param rows integer
 ---@param columns integer
 ---@return string
@@ -80,6 +92,10 @@ for _, reader in ipairs{
   { "sas7bdat (to 2,000)", reading("sas7bdat"), 2000 }, -- ReadStat cannot read back a wider one of its own
   { "Stata", reading("dta") },
   { "SPSS", reading("sav") },
+  { "gzip", converted("gzip <$1 >$2") },
+  { "rds", converted("Rscript " .. HERE .. "convert.R $1 $2 rds") },
+  { "Dataset-JSON", converted("Rscript " .. HERE .. "convert.R $1 $2 json") },
+  { "xlsx", converted("Rscript " .. HERE .. "convert.R $1 $2 xlsx") },
   { "ADaM", reading_adam },
   { "js.data", function(...) return ("js.data(%s:rows())"):format(READ:format(long_file(...))) .. WRITE end },
 } do

@@ -5,7 +5,13 @@ find_package(OpenMP REQUIRED COMPONENTS C)
 find_package(Threads REQUIRED)
 pkg_search_module(LUA REQUIRED IMPORTED_TARGET lua5.4 lua-5.4 lua54 "lua>=5.4")
 pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
-pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET gsl lapacke jansson libmd nlopt)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET gsl lapacke jansson libmd nlopt zlib)
+# These are loaded on demand, so only their headers are needed here.
+pkg_check_modules(ON_DEMAND REQUIRED libzip expat liblzma)
+find_path(BZIP2_HEADERS bzlib.h REQUIRED)
+find_library(ZIP_LIBRARY zip REQUIRED)
+file(REAL_PATH ${ZIP_LIBRARY} zip_file)
+string(REGEX MATCH "libzip[.]so[.][0-9]+" zip_name ${zip_file})
 find_program(LUA_INTERPRETER NAMES lua5.4 lua54 lua REQUIRED)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_library(READSTAT_LIBRARY readstat REQUIRED)
@@ -16,7 +22,9 @@ if(JOINTSEQ_MPI)
 endif()
 
 add_library(dependencies INTERFACE)
-target_include_directories(dependencies SYSTEM INTERFACE ${LUA_INCLUDE_DIRS} ${RANDOM123_HEADERS})
+target_include_directories(dependencies SYSTEM INTERFACE ${LUA_INCLUDE_DIRS} ${RANDOM123_HEADERS}
+  ${ON_DEMAND_INCLUDE_DIRS})
+target_compile_definitions(dependencies INTERFACE JS_ZIP_LIBRARY="${zip_name}")
 
 # Debian's liblapack.so.3 may be a threaded OpenBLAS, which starts a spinning pool before main. Our matrices
 # are tiny, so load the reference build first, from its own folder.

@@ -10,6 +10,7 @@
 
 #include "io/file.h"
 #include "io/lock.h"
+#include "numeric/arena.h"
 
 #define HANDLES_TYPE "jointseq.handles"
 #define LARGEST_FILE ((size_t)16 << 30)
@@ -90,7 +91,9 @@ static int read_file(lua_State *L) {
   luaL_Buffer buffer;
   luaL_buffinit(L, &buffer);
   for (size_t wanted = (size_t)status.st_size + 1; !feof(open->file); wanted = 1 << 16) {
-    luaL_addsize(&buffer, fread(luaL_prepbuffsize(&buffer, wanted), 1, wanted, open->file));
+    char *room = luaL_prepbuffsize(&buffer, wanted);
+    js_ask_for_huge_pages(room, wanted);
+    luaL_addsize(&buffer, fread(room, 1, wanted, open->file));
     if (ferror(open->file))
       return failure(L, strerror(errno));
     if (luaL_bufflen(&buffer) > (size_t)status.st_size + LARGEST_STREAM)

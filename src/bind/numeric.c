@@ -75,7 +75,6 @@ void bind_open_numeric(lua_State *L) {
       {"distribution", distribution}, {"solve", solve}, {"seconds", seconds}, {NULL, NULL}};
   js_quiet_gsl();
   luaL_setfuncs(L, functions, 0);
-  bind_open_search(L);
   set_versions(L);
   set_limits(L);
   bind_set_integer(L, "cores", js_available_threads());

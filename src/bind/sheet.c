@@ -1,5 +1,5 @@
 /* The cells of a data file. Rows and columns count from 1. */
-#include "bind/bind.h"
+#include "bind/trial.h"
 
 #include <math.h>
 #include <string.h>
@@ -44,14 +44,14 @@ static int row(lua_State *L) {
   return 2;
 }
 
-/* sheet:ragged(header): the first later row with too few cells or text past the header's, and its cell count.
- */
+/* sheet:ragged(header, least, most): the first later row with too few cells or text past the most, and its
+   cell count. */
 static int ragged(lua_State *L) {
   const js_sheet *sheet = sheet_of(L);
-  int header = offset_of(L, 2, sheet->count), width = js_sheet_row(sheet, header)->filled;
-  for (int r = header + 1; r < sheet->count; r++) {
+  lua_Integer least = luaL_checkinteger(L, 3), most = luaL_checkinteger(L, 4);
+  for (int r = offset_of(L, 2, sheet->count) + 1; r < sheet->count; r++) {
     const js_row *at = js_sheet_row(sheet, r);
-    if (at->cells < width || at->filled > width) {
+    if (at->cells < least || at->filled > most) {
       lua_pushinteger(L, r + 1);
       lua_pushinteger(L, at->cells);
       return 2;
@@ -150,18 +150,114 @@ static int find_mark(lua_State *L) {
   return found < 0 ? 0 : 2;
 }
 
-static js_sheet *push_sheet(lua_State *L) {
-  static const luaL_Reg methods[] = {
-      {"rows", rows},     {"row", row},         {"ragged", ragged},
-      {"texts", texts},   {"numbers", numbers}, {"find_mark", find_mark},
-      {"cell", one_cell}, {"bytes", bytes},     {"has_more_distinct", has_more_distinct},
-      {NULL, NULL}};
-  return bind_new_owner(L, sizeof(js_sheet), SHEET_TYPE, release_sheet, methods);
+enum { MARK = 4, TIME_COLUMN, VALUE_COLUMN, SUBJECT_OF, TRANSFORM, MISSING };
+
+static bool read_cell(lua_State *L, const char *cell, double *value) {
+  *value = NAN;
+  return js_is_missing(cell) || js_read_number(cell, *lua_tostring(L, MARK), value);
+}
+
+static bool transform(lua_State *L, double *value) {
+  lua_pushvalue(L, TRANSFORM);
+  lua_pushnumber(L, *value);
+  bool done = lua_pcall(L, 1, 1, 0) == LUA_OK && lua_type(L, -1) == LUA_TNUMBER;
+  *value = lua_tonumber(L, -1);
+  lua_pop(L, 1);
+  return done && isfinite(*value);
+}
+
+/* Also takes the mark, the columns of times and values, the subjects by id, and a transform or nil. Gives the
+   measurements, and the places of the rows that are none. Gives nothing if a cell needs a rule or an error.
+   No column is made into a Lua list, which for millions of rows would double the time and the memory. */
+static int read_visits(lua_State *L) {
+  column_view ids = column_of(L), times = ids, values = ids;
+  times.column = offset_of(L, TIME_COLUMN, INT_MAX);
+  values.column = offset_of(L, VALUE_COLUMN, INT_MAX);
+  luaL_checkstring(L, MARK);
+  lua_settop(L, TRANSFORM);
+  lua_newtable(L);
+  bind_visits *visits = bind_new_visits(L, ids.count);
+  for (int i = 0, subject = 0, others = 0; i < ids.count; i++) {
+    double *time = &visits->time[visits->count], *value = &visits->value[visits->count];
+    if (i == 0 || strcmp(cell_at(ids, i), cell_at(ids, i - 1)) != 0) {
+      lua_getfield(L, SUBJECT_OF, cell_at(ids, i));
+      subject = (int)lua_tointeger(L, -1);
+      lua_pop(L, 1);
+    }
+    if (!read_cell(L, cell_at(times, i), time) || !read_cell(L, cell_at(values, i), value))
+      return 0;
+    if (subject == 0 || isnan(*time) || isnan(*value)) {
+      lua_pushinteger(L, i + 1);
+      lua_rawseti(L, MISSING, ++others);
+    } else if (lua_isnil(L, TRANSFORM) || transform(L, value)) {
+      visits->subject[visits->count++] = subject;
+    } else {
+      return 0;
+    }
+  }
+  lua_pushvalue(L, MISSING);
+  return 2;
 }
 
 static void push_problem(lua_State *L, const js_sheet *sheet, js_status status) {
   bind_check(L, status == JS_INVALID ? JS_OK : status);
   lua_pushstring(L, status == JS_OK ? NULL : sheet->problem);
+}
+
+static js_status add_value(lua_State *L, js_sheet *sheet) {
+  char number[JS_NUMBER_TEXT];
+  size_t length = 0;
+  if (lua_type(L, -1) == LUA_TNUMBER && !lua_isinteger(L, -1)) {
+    js_write_number(lua_tonumber(L, -1), number);
+    return js_sheet_add_cell(sheet, number, isnan(lua_tonumber(L, -1)) ? 0 : strlen(number));
+  }
+  const char *text = lua_isstring(L, -1) ? lua_tolstring(L, -1, &length) : "";
+  if (length > JS_MAX_FIELD_BYTES || memchr(text, '\0', length))
+    return js_sheet_refuse(sheet, 0, "a field is longer than the limit of 1 MiB, or holds a NUL byte");
+  return js_sheet_add_cell(sheet, text, length);
+}
+
+/* sheet:add_row(values, count, line): any problem. What is neither text nor a number is an empty cell. */
+static int add_row(lua_State *L) {
+  js_sheet *sheet = sheet_of(L);
+  js_status status = JS_OK;
+  luaL_checktype(L, 2, LUA_TTABLE);
+  for (lua_Integer j = 1, count = luaL_checkinteger(L, 3); j <= count && status == JS_OK; j++) {
+    lua_rawgeti(L, 2, j);
+    status = add_value(L, sheet);
+    lua_pop(L, 1);
+  }
+  push_problem(L, sheet, status == JS_OK ? js_sheet_end_row(sheet, (int)luaL_checkinteger(L, 4)) : status);
+  return 1;
+}
+
+/* sheet:keep(header, places): drops the rows under the header but those at these rising places. */
+static int keep(lua_State *L) {
+  js_sheet *sheet = sheet_of(L);
+  int first = offset_of(L, 2, sheet->count) + 1, count = bind_length(L, 3, sheet->count - first);
+  js_row *all = (js_row *)sheet->rows.data + first;
+  for (int i = 0; i < count; i++) {
+    lua_rawgeti(L, 3, i + 1);
+    all[i] = all[offset_of(L, -1, sheet->count - first)];
+    lua_pop(L, 1);
+  }
+  sheet->count = first + count;
+  return 0;
+}
+
+static js_sheet *push_sheet(lua_State *L) {
+  static const luaL_Reg methods[] = {
+      {"rows", rows},          {"row", row},         {"ragged", ragged},
+      {"texts", texts},        {"numbers", numbers}, {"find_mark", find_mark},
+      {"cell", one_cell},      {"bytes", bytes},     {"has_more_distinct", has_more_distinct},
+      {"add_row", add_row},    {"keep", keep},       {"visits", read_visits},
+      {"free", release_sheet}, {NULL, NULL}};
+  return bind_new_owner(L, sizeof(js_sheet), SHEET_TYPE, release_sheet, methods);
+}
+
+static int new_sheet(lua_State *L) {
+  push_sheet(L);
+  return 1;
 }
 
 /* (text, delimiter, most rows): a sheet, and what stopped the reading if anything did. */
@@ -202,6 +298,7 @@ void bind_open_sheet(lua_State *L) {
   static const luaL_Reg functions[] = {{"read_delimited", read_delimited},
                                        {"read_stat_file", read_stat_file},
                                        {"count_rows", count_rows},
+                                       {"new_sheet", new_sheet},
                                        {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

@@ -116,16 +116,23 @@ static void push_json(lua_State *L, json_t *value, int depth) {
     lua_pushboolean(L, json_is_true(value));
 }
 
-/* (text): its value, or nil and the reason. */
+/* (text, place or nil): its value, or nil and the reason. From a place, one value is read, and the place
+   after it is given too. */
 static int parse_json(lua_State *L) {
-  size_t length;
+  size_t length, flags = JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL;
   const char *text = luaL_checklstring(L, 1, &length);
+  lua_Integer place = luaL_optinteger(L, 2, 1);
+  luaL_argcheck(L, place >= 1 && (size_t)place <= length + 1, 2, "out of range");
+  flags |= lua_isnoneornil(L, 2) ? 0 : JSON_DISABLE_EOF_CHECK | JSON_DECODE_ANY;
   resources *held = push_resources(L);
   json_error_t error;
-  held->document = json_loadb(text, length, JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
+  held->document = json_loadb(text + place - 1, length - (size_t)place + 1, flags, &error);
   if (held->document) {
     push_json(L, held->document, 0);
-    return 1;
+    if (!(flags & JSON_DECODE_ANY))
+      return 1;
+    lua_pushinteger(L, place + error.position);
+    return 2;
   }
   lua_pushnil(L);
   lua_pushfstring(L, "line %d: %s", error.line, error.text);

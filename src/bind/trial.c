@@ -60,21 +60,40 @@ static int count_visits(lua_State *L, stored *t, const int *owner, int visits) {
   return most;
 }
 
-static double listed_number(lua_State *L, int list, int index) {
-  lua_rawgeti(L, list, index + 1);
-  double value = lua_tonumber(L, -1);
-  lua_pop(L, 1);
-  bind_check(L, isfinite(value) ? JS_OK : JS_OVERFLOW);
-  return value;
+#define VISITS_TYPE "jointseq.visits"
+
+bind_visits *bind_new_visits(lua_State *L, int room) {
+  bind_visits *visits =
+      bind_scratch(L, 1, sizeof *visits + (size_t)room * (2 * sizeof(double) + sizeof(int)));
+  double *numbers = (double *)(visits + 1);
+  *visits = (bind_visits){0, (int *)(numbers + 2 * (size_t)room), numbers, numbers + room};
+  luaL_newmetatable(L, VISITS_TYPE);
+  lua_setmetatable(L, -2);
+  return visits;
+}
+
+/* From the field `visits` of the first argument, or else from its lists. */
+static const bind_visits *given_visits(lua_State *L) {
+  if (lua_getfield(L, 1, "visits") != LUA_TNIL)
+    return luaL_checkudata(L, -1, VISITS_TYPE);
+  int count = bind_length(L, bind_table(L, 1, "subject"), JS_MAX_VISITS);
+  bind_visits *visits = bind_new_visits(L, count);
+  visits->count = count;
+  bind_table(L, 1, "subject");
+  bind_pop_integers(L, visits->subject, count);
+  bind_table(L, 1, "visit_time");
+  bind_pop_numbers(L, visits->time, count);
+  bind_table(L, 1, "value");
+  bind_pop_numbers(L, visits->value, count);
+  return visits;
 }
 
 /* Stores the measurements by subject and then by time. */
-static void store_visits(lua_State *L, stored *t, int visits) {
-  int times = bind_table(L, 1, "visit_time"), values = bind_table(L, 1, "value");
-  int *owner = bind_scratch(L, (size_t)visits, sizeof(int)),
-      *order = bind_scratch(L, (size_t)visits, sizeof(int));
-  bind_table(L, 1, "subject");
-  bind_pop_integers(L, owner, visits);
+static void store_visits(lua_State *L, stored *t, const bind_visits *given) {
+  int visits = given->count, *order = bind_scratch(L, (size_t)visits, sizeof(int));
+  const int *owner = given->subject;
+  for (int j = 0; j < visits; j++)
+    bind_check(L, isfinite(given->time[j]) && isfinite(given->value[j]) ? JS_OK : JS_OVERFLOW);
   js_sorter sorter = bind_sorter(L, count_visits(L, t, owner, visits));
   int *next = bind_scratch(L, (size_t)t->view.subjects, sizeof(int));
   memcpy(next, t->first_visit, (size_t)t->view.subjects * sizeof(int));
@@ -83,11 +102,11 @@ static void store_visits(lua_State *L, stored *t, int visits) {
   for (int i = 0; i < t->view.subjects; i++) {
     int first = t->first_visit[i], count = t->first_visit[i + 1] - first;
     for (int j = 0; j < count; j++)
-      sorter.items[j] = (js_keyed){listed_number(L, times, order[first + j]), order[first + j]};
+      sorter.items[j] = (js_keyed){given->time[order[first + j]], order[first + j]};
     js_sort(&sorter, sorter.items, count);
     for (int j = 0; j < count; j++) {
       t->visit_time[first + j] = sorter.items[j].key;
-      t->value[first + j] = listed_number(L, values, sorter.items[j].index);
+      t->value[first + j] = given->value[sorter.items[j].index];
     }
   }
 }
@@ -95,8 +114,8 @@ static void store_visits(lua_State *L, stored *t, int visits) {
 /* { entry, time, event, treatment; subject, visit_time, value }: lists by subject, then by measurement. */
 static int trial(lua_State *L) {
   int subjects = bind_length(L, bind_table(L, 1, "time"), JS_MAX_SUBJECTS);
-  int visits = bind_length(L, bind_table(L, 1, "subject"), JS_MAX_VISITS);
-  stored *t = new_trial(L, subjects, visits);
+  const bind_visits *visits = given_visits(L);
+  stored *t = new_trial(L, subjects, visits->count);
   int result = lua_gettop(L);
   bind_table(L, 1, "entry");
   bind_pop_numbers(L, t->entry, subjects);

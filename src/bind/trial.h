@@ -15,4 +15,14 @@ void bind_covariates(lua_State *L, int t, js_trial *trial);
 /* Pushes the memory for the exposures at a cut, and fills it. */
 js_exposure *bind_exposure(lua_State *L, const js_trial *trial, js_cut cut);
 
+/* Measurements in any order, before they are sorted into a trial. */
+typedef struct {
+  int count;
+  int *subject; /* from 1 */
+  double *time, *value;
+} bind_visits;
+
+/* Pushes room for so many, with none in it yet. */
+bind_visits *bind_new_visits(lua_State *L, int room);
+
 #endif

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "numeric/arena.h"
+
 js_stop bind_stop(lua_State *L) {
   lua_getfield(L, LUA_REGISTRYINDEX, BIND_STOP_KEY);
   js_stop stop = lua_touserdata(L, -1);
@@ -55,7 +57,9 @@ void *bind_new_owner(lua_State *L, size_t size, const char *type, lua_CFunction 
 
 void *bind_scratch(lua_State *L, size_t count, size_t size) {
   luaL_checkstack(L, LUA_MINSTACK, NULL);
-  return lua_newuserdatauv(L, count * size, 0);
+  void *block = lua_newuserdatauv(L, count * size, 0);
+  js_ask_for_huge_pages(block, count * size);
+  return block;
 }
 
 static double pop_number(lua_State *L, const char *name) {

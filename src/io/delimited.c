@@ -19,7 +19,7 @@ static js_status refuse_long_field(reader *r) {
 
 static void on_cell(void *text, size_t length, void *context) {
   reader *r = context;
-  if (r->status == JS_OK)
+  if (r->status == JS_OK && text) /* NULL is only the gap between two spaces */
     r->status =
         length > JS_MAX_FIELD_BYTES ? refuse_long_field(r) : js_sheet_add_cell(r->sheet, text, length);
 }
@@ -40,7 +40,8 @@ static js_status refuse_quote(reader *r) {
 /* A quote inside an unquoted field, as in 5" or a title, is harmless. Loose quotes in a row that spans
    lines could swallow other rows, so such a row is parsed strictly from its second line on. */
 static js_status feed_line(reader *r, const char *text, size_t length) {
-  csv_set_opts(&r->parser, r->row_open ? CSV_REPALL_NL | CSV_STRICT : CSV_REPALL_NL);
+  int gaps = csv_get_delim(&r->parser) == ' ' ? CSV_EMPTY_IS_NULL : 0;
+  csv_set_opts(&r->parser, (unsigned char)(CSV_REPALL_NL | gaps | (r->row_open ? CSV_STRICT : 0)));
   if (!r->row_open)
     r->row_line = r->line;
   r->row_open = true;

@@ -9,6 +9,9 @@ typedef struct {
   void *pointer; /* to the function pointer that is to be filled */
 } js_symbol;
 
+/* Declares a member that can point to the function of the same name. */
+#define JS_POINTER(name) __typeof__(name) *(name)
+
 #define JS_SYMBOL(table, name)                                                                               \
   { #name, &(table).name }
 

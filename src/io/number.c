@@ -43,12 +43,30 @@ static const char *skip_sign(const char *cell, bool *negative) {
   return cell + (typeset_minus ? 3 : *cell == '-' || *cell == '+');
 }
 
+/* Up to 15 digits and their power of ten are exact doubles, so one division rounds as strtod does (Clinger,
+ * 1990). */
+static bool read_short_number(const char *cell, char decimal_mark, double *value) {
+  long long whole = 0, scale = 1;
+  int digits = 0;
+  for (; is_digit(*cell) && digits < 15; cell++, digits++)
+    whole = 10 * whole + (*cell - '0');
+  if (*cell == decimal_mark)
+    for (cell++; is_digit(*cell) && digits < 15; cell++, digits++, scale *= 10)
+      whole = 10 * whole + (*cell - '0');
+  *value = (double)whole / (double)scale;
+  return *cell == '\0' && digits > 0;
+}
+
 bool js_read_number(const char *cell, char decimal_mark, double *value) {
   bool negative;
   char plain[LONGEST_NUMBER], *end;
   cell = skip_sign(cell, &negative);
   if (!is_digit(*cell) && *cell != decimal_mark)
     return false;
+  if (read_short_number(cell, decimal_mark, value)) {
+    *value = negative ? -*value : *value;
+    return true;
+  }
   size_t length = 0;
   for (; cell[length]; length++) {
     char c = cell[length];

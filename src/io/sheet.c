@@ -38,7 +38,8 @@ js_status js_sheet_add_cell(js_sheet *sheet, const char *text, size_t length) {
     text += space;
   for (size_t space; (space = space_at(text, length, true)) > 0;)
     length -= space;
-  JS_TRY(js_buffer_reserve(&sheet->text, sheet->used + length + 1));
+  if (sheet->used + length + 1 > sheet->text.capacity)
+    JS_TRY(js_buffer_reserve(&sheet->text, sheet->used + length + 1));
   if (sheet->open.cells > 0 && sheet->open.cells % CELLS_PER_MARK == 0)
     JS_TRY(add_mark(sheet));
   char *cell = (char *)sheet->text.data + sheet->used;

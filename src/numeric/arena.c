@@ -11,7 +11,7 @@ enum { ALIGNMENT = 64 };
 enum { LARGE_BLOCK = 1 << 22 };
 
 /* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
-static void ask_for_huge_pages(void *block, size_t bytes) {
+void js_ask_for_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
   size_t into_page =
       (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
@@ -39,7 +39,7 @@ js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner) {
   if (!arena->block)
     return JS_NO_MEMORY;
   arena->capacity = needed;
-  ask_for_huge_pages(arena->block, needed);
+  js_ask_for_huge_pages(arena->block, needed);
   layout(owner, arena);
   return JS_OK;
 }
@@ -56,7 +56,7 @@ js_status js_buffer_reserve(js_buffer *buffer, size_t bytes) {
   void *data = realloc(buffer->data, capacity);
   if (!data)
     return JS_NO_MEMORY;
-  ask_for_huge_pages(data, capacity);
+  js_ask_for_huge_pages(data, capacity);
   *buffer = (js_buffer){data, capacity};
   return JS_OK;
 }

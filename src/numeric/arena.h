@@ -18,6 +18,9 @@ js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner);
 void *js_arena_take(js_arena *arena, size_t bytes);
 void js_arena_free(js_arena *arena);
 
+/* Advice about a block that has not been touched yet. It does nothing for a small one. */
+void js_ask_for_huge_pages(void *block, size_t bytes);
+
 #define JS_TAKE(arena, array, count) ((array) = js_arena_take((arena), (size_t)(count) * sizeof *(array)))
 
 /* An array that keeps its contents as it grows. Zeroed is empty. */

@@ -10,11 +10,7 @@ local function read(subjects, measurements, options)
   return js.read(s.merge(files, options or {}))
 end
 
-local function is_clean(data)
-  t.equal({ data.subjects, data.events, data.measurements }, { 16, 10, 67 })
-  t.near({ js.cox(data).eta, js.fit(data).eta }, { -0.429999, -0.606712 }, 1e-6)
-  return data
-end
+local is_clean = s.is_clean
 
 t.case("a code never matches one level by value and another by label", function()
   for file, option in pairs{ ["labelled/event.dta"] = "event", ["labelled/arm.dta"] = "treated" } do

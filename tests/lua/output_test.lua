@@ -90,14 +90,14 @@ t.case("the report has its parts, is self-contained, and keeps text as text", fu
     "At risk",
     "The marker by arm",
     "What was left out",
-    "Adjusted for stopping",
+    "adjusted hazard ratio",
     "Placebo",
     "&lt;script&gt;",
     "jointseq " .. js.version,
     "output_test.lua",
     "<pre>",
-    ">0.5349<",
-    ">0.5110<"
+    ">0.53 (",
+    ">0.51 ("
   )
   s.lacks(html, "<script", 'src="', 'href="')
 end)
@@ -115,7 +115,7 @@ t.case("the Kaplan-Meier curve and numbers at risk are those worked by hand", fu
   end
   local html =
     js.report{ status = js.monitor{ design = js.design(), data = js.data{ subjects = rows }, method = "cox" } }
-  local chart, heights, at_risk = html:match("Kaplan%-Meier estimates.-</figure>"), {}, {}
+  local chart, heights, at_risk = html:match("Kaplan%-Meier estimates.-</div>"), {}, {}
   for y in chart:match('<polyline[^>]- points="(.-)"'):gmatch(",([%d.]+)") do
     heights[#heights + 1] = (326 - y) / 290
   end
@@ -136,3 +136,64 @@ t.case(
     )
   end
 )
+
+local function trial365(rows_changed)
+  local rows = s.trial365():rows()
+  for i, row in ipairs(rows.subjects) do
+    row.age, row.sex = 40 + i % 37, i % 3 == 0 and "F" or "M"
+  end
+  if rows_changed then rows_changed(rows) end
+  return js.data(rows)
+end
+
+local function status_of(data)
+  local design = js.design{ looks = 4, efficacy = s.obrien_fleming, futility = s.square }
+  return js.monitor{ design = design, data = data, at = { times = { 2, 3 } } }
+end
+
+t.case("the report speaks to clinicians, and keeps the code in its appendix", function()
+  local status = status_of(trial365(function(rows) rows.measurements[1].value = nil end))
+  local body, appendix = js.report{ status = status }:match("<body>(.*)<details>(.*)")
+  s.lacks(body, "method 1", "obrien_fleming", "delta")
+  s.holds(appendix, "method 1", "obrien_fleming()")
+  -- z is 3.006 at information 19.64, so the hazard ratio is 0.51 and p is 0.0013.
+  s.holds(
+    body:match("^.-<h2>"),
+    "Continue",
+    "49% lower",
+    "direct effect",
+    "cut off at time 3",
+    "43% of the planned",
+    "look 3 of 4",
+    "is forecast for time 4."
+  )
+  s.holds(body, "0.51 (p\u{A0}0.0013)", "Accrual and events", "sex: F", "<polygon", "Likelihood: direct", "Cox: total")
+  local arm = trial365():rows().subjects[1].treatment
+  s.holds(body:gsub("%s*<[^>]*>%s*", "|"), ("measurements with no value||%d||%d||1|"):format(1 - arm, arm))
+end)
+
+t.case("permuting the arms leaves an open report unchanged", function()
+  local function page(change, options) return js.report(s.merge({ status = status_of(trial365(change)) }, options)) end
+  local function shuffle(rows)
+    for i = #rows.subjects, 2, -1 do
+      local a, b = rows.subjects[i], rows.subjects[math.random(i)]
+      a.treatment, b.treatment = b.treatment, a.treatment
+    end
+  end
+  math.randomseed(1)
+  local open = { open = true, next_events = 150 }
+  local first = page(nil, open)
+  for _ = 1, 3 do
+    t.equal(page(shuffle, open), first)
+  end
+  t.equal(js.report(s.merge(open, { data = trial365():cut{ time = 3 } })), first)
+  assert(page(shuffle, {}) ~= page(nil, {}))
+  s.holds(first, "92 events", "is forecast for", "Kaplan-Meier")
+  s.lacks(first, "hazard ratio", "Continue", "control")
+end)
+
+t.case("the marker has one mean for each visit, however the visits are jittered", function()
+  local data = js.model{ visits = { 0, 0.5, 1, 2, 3 }, jitter = 0.15, accrual = 0.1 }:simulate{ n = 600 }
+  local chart = js.report{ data = data, open = true }:match("<title>The marker</title>(.-)class=\"narrow\"")
+  t.equal(select(2, chart:gsub("<circle", "")), 5)
+end)

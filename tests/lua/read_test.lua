@@ -177,7 +177,7 @@ t.case("errors name the file, line, column and value", function()
     { dated("%F"):gsub("2016%-03%-01", "2015-02-29"), "line 3, column 'time'", "not a date" },
     { "", "is empty" },
     { HEADER, "has no subjects" },
-    { "PK\3\4 a workbook", "save the sheet as CSV" },
+    { "PK\3\4 a workbook", "cannot be unpacked" },
     { "\xD0\xCF\x11\xE0", "Excel" },
     { CLEAN:gsub("Köln,2", "K\xF6ln,2"), "line 6: the text is not UTF-8" },
     { CLEAN .. "\0", "not a text file" },

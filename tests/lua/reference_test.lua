@@ -7,14 +7,14 @@ t.case("every reference case that ships holds, on every instruction set of this 
     local report, status = s.shell(("JOINTSEQ_ISA=%s %s validate"):format(isa, s.jointseq))
     if isa == "portable" or not report:find("this processor has") then
       t.equal(status, 0, report)
-      s.holds(report, "**PASS**", "23 passed, 0 failed, 2 skipped", "| " .. isa .. " |", "| 1.030415043 |", "LAPACK")
+      s.holds(report, "**PASS**", "27 passed, 0 failed, 8 skipped", "| " .. isa .. " |", "| 1.030415043 |", "LAPACK")
     end
   end
 end)
 
 t.case("the aids and CDISC pilot cases hold", function()
   local folder = s.restricted("aids.csv") and s.restricted("adtte.xpt"):match("(.*)/")
-  s.holds(s.succeed(s.jointseq .. " validate --data " .. folder), "25 passed, 0 failed, 0 skipped")
+  s.holds(s.succeed(s.jointseq .. " validate --data " .. folder), "35 passed, 0 failed, 0 skipped")
 end)
 
 t.case("validate fails on a miss, and says where", function()
@@ -26,6 +26,6 @@ t.case("validate fails on a miss, and says where", function()
       run = function() return require "jointseq".design{ looks = 1 } end } }]]
     ), s.path("report.md")
   local output, status = s.shell(("%s validate --cases %s --output %s"):format(s.jointseq, cases, report))
-  t.equal({ output, status }, { "23 passed, 1 failed, 2 skipped\n", 1 })
+  t.equal({ output, status }, { "27 passed, 1 failed, 8 skipped\n", 1 })
   s.holds(s.read(report), "**FAIL**", "| `upper[1]` | 1.9599 | 1.959963985 | 6.4e-05 | **MISS** |", "a wrong table")
 end)

@@ -49,6 +49,13 @@ function M.trial365()
   }
 end
 
+-- The trial that most files in tests/cases hold.
+function M.is_clean(data)
+  js.test.equal({ data.subjects, data.events, data.measurements }, { 16, 10, 67 })
+  js.test.near({ js.cox(data).eta, js.fit(data).eta }, { -0.429999, -0.606712 }, 1e-6)
+  return data
+end
+
 function M.paper_design(changes)
   return js.design(M.merge({ efficacy = M.square, futility = M.square, binding = true }, changes or {}))
 end

@@ -37,7 +37,7 @@ t.case("scripts get their arguments, and errors give a status and the line", fun
   } do
     s.holds(s.succeed("! " .. s.jointseq .. " " .. words), message)
   end
-  s.holds(s.succeed(s.jointseq .. " help fit"), "degree = 1", '"robust" or "model"')
+  s.holds(s.succeed(s.jointseq .. " help fit"), "degree = 1", '"robust", "model"')
 end)
 
 t.case(
@@ -275,12 +275,12 @@ t.case("objects can be snapshotted, and a failure shows every difference", funct
         js.fit(data), js.monitor{ design = design, data = data, at = run.at }, js.experiment(run),
       })
     end)]])
-  local function run(environment, flags)
+  local function check(environment, flags)
     return (s.shell(("%s %s test %s %s"):format(environment, s.jointseq, file, flags)))
   end
-  s.holds(run("ALPHA=0.025 THREADS=1", "--update"), "1 passed")
-  s.holds(run("ALPHA=0.025 THREADS=2", ""), "1 passed")
-  s.holds(run("ALPHA=0.02", ""), "at alpha, expected 0.025, found 0.02", "at upper[2], expected")
+  s.holds(check("ALPHA=0.025 THREADS=1", "--update"), "1 passed")
+  s.holds(check("ALPHA=0.025 THREADS=2", ""), "1 passed")
+  s.holds(check("ALPHA=0.02", ""), "at alpha, expected 0.025, found 0.02", "at upper[2], expected")
 end)
 
 t.case("checks list differences up to a limit, find them in long texts, and take one side", function()

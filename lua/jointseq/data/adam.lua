@@ -6,10 +6,12 @@ local coding = require "jointseq.data.coding"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
+local files = require "jointseq.data.adam_files"
 local format = require "jointseq.base.format"
+local imputation = require "jointseq.data.imputation"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local sources = require "jointseq.data.source"
+local selection = require "jointseq.data.selection"
 local units = require "jointseq.data.units"
 
 local SAS_EPOCH = -3653 -- 1960-01-01
@@ -21,10 +23,11 @@ local ARM_COLUMNS = { "TRTP", "TRT01P", "TRTA", "TRT01A" }
 ---@param source Source
 ---@param code string?
 ---@param option string
----@return integer[] rows, string name
+---@return integer[] rows, string? name
 local function parameter_rows(source, code, option)
-  local column = source:need("PARAMCD")
   if source.count == 0 then errors.fail("%s has a header, but no rows", source.name) end
+  if not code and not source:find("PARAMCD") then return lists.range(source.count) end
+  local column = source:need("PARAMCD")
   local by_row, levels = cells.levels(source, column)
   if not code and #levels ~= 1 then
     errors.fail(
@@ -38,7 +41,7 @@ local function parameter_rows(source, code, option)
   return lists.filter(lists.range(source.count), function(row) return by_row[row] == level end), level.text
 end
 
----Whole days by row. A date that was exported with no format is SAS's day number.
+---Whole days by row. A date that was exported with no format is SAS's day number, and a moment its second.
 ---@param source Source
 ---@param name string
 ---@param rows integer[]
@@ -47,46 +50,15 @@ local function days(source, name, rows)
   local column = source:need(name)
   local dated = cells.holds_dates(source, column)
   local values = (dated and cells.dates or cells.numbers)(source, column, rows)
+  local per_day = not dated and source.names[column]:upper():find("DTM$") and 86400 or 1
   for _, row in ipairs(rows) do
+    values[row] = values[row] / per_day
     if not dated and values[row] >= SPREADSHEET_DAYS then
       source:refuse(row, column, "is after 2049 as a SAS date, and looks like a spreadsheet's; save it as a date")
     end
     values[row] = values[row] // 1 + (dated and 0 or SAS_EPOCH)
   end
   return values
-end
-
----@param role "adtte"|"bds"
----@param wanted string[]
----@param options table
----@return Source
-local function open(role, wanted, options)
-  local source = sources.open(options[role], lists.join({ "USUBJID", "PARAMCD", "AVAL" }, wanted), options, role)
-  local dated = {}
-  source:check_subjects(source:need("USUBJID"))
-  for _, name in ipairs{ "STARTDT", "ADT" } do
-    local column = source:find(name)
-    if column and cells.holds_dates(source, column) then table.insert(dated, column) end
-  end
-  cells.settle_date_order(source, dated)
-  return source
-end
-
----@param source Source
----@param rows integer[]
----@param flag string?
----@return integer[]
-local function in_population(source, rows, flag)
-  if not flag then return rows end
-  local column = source:need(flag)
-  local by_row, levels = cells.levels(source, column, rows)
-  for _, level in ipairs(levels) do
-    level.value = cells.is_one_of(level, coding.YES)
-    if level.key ~= "" and level.value == cells.is_one_of(level, coding.NO) then
-      source:refuse(level.row, column, "is not Y, N or empty, as a population flag must be")
-    end
-  end
-  return lists.filter(rows, function(row) return by_row[row].value end)
 end
 
 ---AVAL in days, or nil if it disagrees with the dates. Sponsors round other units, and take a month as 30 to 30.44
@@ -112,7 +84,7 @@ end
 ---@return number[] times, integer column
 local function follow_up(source, rows, start, from_dates)
   local column = source:need(from_dates and "ADT" or "AVAL")
-  local stop = source:find("ADT") and days(source, "ADT", rows) or {}
+  local stop = source:find("ADT") and source:find("STARTDT") and days(source, "ADT", rows) or {}
   local times = from_dates and {} or cells.numbers(source, column, rows)
   local unit = from_dates and "days" or units.of_follow_up(source, rows)
   for _, row in ipairs(rows) do
@@ -152,15 +124,17 @@ local function register_ids(assembly, rows)
   return ids
 end
 
----@param options table
+---@param source Source
+---@param options table<string, any>
 ---@return Assembly
-local function read_subjects(options)
-  local source = open("adtte", { "CNSR", "STARTDT" }, options)
+local function read_subjects(source, options)
   local all = parameter_rows(source, options.endpoint, "endpoint")
-  local population = in_population(source, all, options.population)
+  local population, outside = files.flagged(source, all, options.population)
   local arms, labels = coding.arms(source, arm_column(source, options.treatment), options.codes, population)
   local rows, assembly = lists.filter(population, function(row) return arms[row] end), assemble.new(source, labels)
-  local ids, start, censor_column = register_ids(assembly, all), days(source, "STARTDT", rows), source:need("CNSR")
+  local ids, censor_column = register_ids(assembly, all), source:need("CNSR")
+  local is_dated = source:find("STARTDT") or options.bds or options.follow_up == "dates"
+  local start = is_dated and days(source, "STARTDT", rows) or lists.map(ids, function() return 1 end)
   local times, time_column = follow_up(source, rows, start, options.follow_up == "dates")
   local censored = cells.numbers(source, censor_column, rows)
   for _, row in ipairs(rows) do
@@ -174,7 +148,9 @@ local function read_subjects(options)
     -- STARTDT is day 1, so the clock starts the day before.
     assembly:add_subject(row, ids[row], start[row] - 1, times[row], censored[row] == 0 and 1 or 0, arms[row])
   end
-  assembly:leave_out(#all - #population, "subject", "not in the population " .. (options.population or ""))
+  local arm_texts = lists.pick(source:texts(arm_column(source, options.treatment)), outside)
+  assembly:leave_out_subjects(arm_texts, "not in the population " .. (options.population or ""))
+  assembly:count_dropped_subjects()
   assembly:leave_out(#population - #rows, "subject", "in other arms")
   return assembly
 end
@@ -203,45 +179,89 @@ local function check_study_days(assembly, m)
   end
 end
 
+---The rows of the marker that are original, and that any flag and type of baseline choose.
 ---@param assembly Assembly
----@param options table
----@return Source
-local function read_measurements(assembly, options)
-  local source = open("bds", { "ADT" }, options)
-  local all, name = parameter_rows(source, options.biomarker, "biomarker")
+---@param source Source
+---@param ids string[]
+---@param options table<string, any>
+---@return integer[] rows, string? name
+local function chosen_rows(assembly, source, ids, options)
+  local rows, name = parameter_rows(source, options.biomarker, "biomarker")
+  local function keep(test, reason)
+    assembly:leave_out_measurements(lists.pick(ids, lists.filter(rows, function(row) return not test(row) end)), reason)
+    rows = lists.filter(rows, test)
+  end
   local derivation = source:find("DTYPE") and source:texts(source:find("DTYPE"))
-  local rows = lists.filter(all, function(row) return not derivation or core.is_missing(derivation[row]) end)
-  assembly:leave_out(#all - #rows, "measurement", "derived, as DTYPE shows")
+  if derivation then keep(function(row) return core.is_missing(derivation[row]) end, "derived, as DTYPE shows") end
+  if options.basetype then
+    local by_row, levels = cells.levels(source, source:need("BASETYPE"), rows)
+    local level = cells.need_level(source, source:need("BASETYPE"), levels, options.basetype, "basetype")
+    keep(function(row) return by_row[row] == level end, "of another BASETYPE")
+  end
+  local flagged, others = files.flagged(source, rows, options.analysis_flag)
+  assembly:leave_out_measurements(lists.pick(ids, others), "not flagged by " .. (options.analysis_flag or ""))
+  return flagged, name
+end
+
+---AVAL is a number, so a result such as "<5" is often only in AVALC.
+---@param m Measurements
+---@param rules { below_limit: string?, above_limit: string? }
+local function fill_from_text(m, rules)
+  local source, column = m.source, m.source:find("AVALC")
+  local past_limit, note = imputation.limits(source, column or m.value_column, rules)
+  for _, row in ipairs(column and m.rows or {}) do
+    local option =
+      m.values[row] ~= m.values[row] and imputation.limit_of(source:cell(row, column), source.decimal or ".")
+    if option and rules[option] then
+      m.values[row] = past_limit(row)
+    elseif option then
+      source:warn(column, "has values past a limit where AVAL has none, which are left out; see the option %s", option)
+    end
+  end
+  note()
+end
+
+---@param assembly Assembly
+---@param source Source
+---@param options table<string, any>
+local function read_measurements(assembly, source, options)
+  local ids = cells.ids(source, source:need("USUBJID"))
+  local rows, name = chosen_rows(assembly, source, ids, options)
   local m = {
     source = source,
     rows = rows,
-    ids = cells.ids(source, source:need("USUBJID")),
+    ids = ids,
     times = days(source, "ADT", rows),
-    values = cells.numbers(source, source:need("AVAL"), rows),
+    values = cells.numbers(source, source:need("AVAL"), rows, options),
     value_column = source:need("AVAL"),
     clock = function(day, entry) return day - entry end,
   }
+  fill_from_text(m, options)
   local function is_used(row) return assembly.subject_of[m.ids[row]] and m.values[row] == m.values[row] end
   units.of_parameter(source, lists.filter(rows, is_used))
+  files.warn_of_unused_flags(source, lists.filter(rows, is_used), options.analysis_flag ~= nil)
   check_study_days(assembly, m)
   assembly:add_measurements(m, options.transform)
   assembly.about.marker = name
-  return source
 end
 
 return api.define{
   name = "js.read_adam",
   gives = "trial's data",
-  summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes `transform`, `encoding`, `delimiter`, "
-    .. "`decimal`, `date_order` and `member` as `js.read` does.",
+  summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes the options of `js.read` from "
+    .. "`where` on.",
   options = lists.join({
     { "adtte", schema.name, "The time-to-event data set.", required = true },
-    { "bds", schema.name, "The data set of measurements.", required = true },
+    { "bds", schema.name, "The data set of measurements. Cox needs none." },
+    { "adsl", schema.name, "The subject-level data set, for the columns that `adtte` lacks." },
+    { "columns", schema.named(schema.name), 'Other names, as in `{ ADT = "LBDT" }`, in each file that has them.' },
+    { "analysis_flag", schema.name, 'A flag in `bds`, such as "ANL01FL". Only rows with Y are kept.' },
+    { "basetype", schema.name, "The BASETYPE to keep, if `bds` repeats its rows for several." },
     { "endpoint", schema.name, "The PARAMCD in `adtte`, if it has several." },
     { "biomarker", schema.name, "The PARAMCD in `bds`, if it has several." },
     { "treatment", schema.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
     { "codes", schema.record(coding.arm_options), "The two arms to compare.", default = {} },
-    { "population", schema.name, 'A flag in `adtte`, such as "SAFFL". Only subjects with Y are kept.' },
+    { "population", schema.name, 'A flag in `adtte` or `adsl`, such as "SAFFL". Only subjects with Y are kept.' },
     {
       "follow_up",
       schema.one_of("AVAL", "dates"),
@@ -251,13 +271,19 @@ return api.define{
   }, api.borrowed(assemble.options)),
   returns = "data, as `js.read` does.",
   run = function(options)
-    local assembly = read_subjects(options)
-    local measurements = read_measurements(assembly, options)
-    assembly:start_calendar{ unit = "days", first_day = 1 }
-    local used = lists.map(
-      { "USUBJID", "PARAMCD", "AVAL", "CNSR" },
-      function(name) return assembly.source:need(name) end
-    )
-    return assembly:finish(used, measurements)
+    for _, name in ipairs(options.bds and {} or { "biomarker", "analysis_flag", "basetype" }) do
+      if options[name] then errors.fail("%s goes with bds", name) end
+    end
+    local adtte, bds = files.open(options)
+    selection.apply(options.where, {
+      { source = adtte, role = "adtte", id = adtte:need("USUBJID"), arm = arm_column(adtte, options.treatment) },
+      bds and { source = bds, role = "bds", id = bds:need("USUBJID") },
+    })
+    local assembly = read_subjects(adtte, options)
+    if bds then read_measurements(assembly, bds, options) end
+    if adtte:find("STARTDT") then assembly:start_calendar{ unit = "days", first_day = 1 } end
+    assembly.about.unit = "days"
+    local used = lists.map({ "USUBJID", "PARAMCD", "AVAL", "CNSR" }, function(name) return adtte:find(name) or 0 end)
+    return assembly:finish(used, bds)
   end,
 }

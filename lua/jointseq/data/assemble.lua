@@ -2,10 +2,13 @@
 local cells = require "jointseq.data.cells"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
+local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local imputation = require "jointseq.data.imputation"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+local selection = require "jointseq.data.selection"
 local trial = require "jointseq.data.trial"
 
 ---@class Assembly
@@ -15,6 +18,7 @@ local trial = require "jointseq.data.trial"
 ---@field row_ids string[]? the id of every row, if subjects have several
 ---@field lists table<string, any[]> what core.trial takes
 ---@field unusable integer? measurements that were wanted, but had to be left out
+---@field baselines table<string, { source: Source, rows: integer[] }> by folded name; rows are by subject
 ---@field about About
 local Assembly = {}
 Assembly.__index = Assembly
@@ -22,23 +26,31 @@ Assembly.__index = Assembly
 local M = {}
 
 local BY_FILE = schema.record(
-  lists.map({ "file", "subjects", "measurements", "adtte", "bds" }, function(name) return { name, schema.name, "" } end)
+  lists.map(
+    { "file", "subjects", "measurements", "adtte", "bds", "adsl" }, function(name) return { name, schema.name, "" } end
+  )
 )
 
 ---Options that every reader has.
 ---@type Field[]
-M.options = {
+M.options = lists.join({
+  selection.option,
   { "transform", schema.func, "Applied to each marker value, such as `math.log`." },
   { "encoding", schema.name, "Of text with no byte-order mark. Left out: UTF-8, or else Windows-1252." },
-  { "delimiter", schema.one_of(",", ";", "\t", "|"), "Left out: the one that gives the header its columns." },
+  { "delimiter", schema.one_of(",", ";", "\t", "|", " "), "Left out: the one that gives the header its columns." },
   { "decimal", schema.one_of(".", ","), "The decimal mark. Left out: the numbers must settle it." },
   { "date_order", schema.one_of("dmy", "mdy"), "Of dates such as 01/02/2014. Left out: the dates must settle it." },
   {
     "member",
-    schema.either(schema.name, lists.merge(BY_FILE, { fields = false })),
-    "The data set to read from a SAS transport file that has several, or one for each file's option.",
+    schema.either(schema.name, lists.merge(BY_FILE, { fields = false, type = "table<string, string>" })),
+    "The data set to read from a SAS transport or rda file that has several, or one for each file's option.",
   },
-}
+  {
+    "sheet",
+    schema.either(schema.name, lists.merge(BY_FILE, { fields = false, type = "table<string, string>" })),
+    "The same for a workbook.",
+  },
+}, imputation.options)
 
 ---@param source Source
 ---@param labels table
@@ -48,16 +60,64 @@ function M.new(source, labels)
     source = source,
     rows = {},
     subject_of = {},
+    baselines = {},
     lists = { entry = {}, time = {}, event = {}, treatment = {}, subject = {}, visit_time = {}, value = {} },
-    about = { ids = {}, labels = labels, left_out = {}, notes = {}, warnings = {}, inputs = {} },
+    about = { ids = {}, labels = labels, left_out = {}, left_out_arms = {}, notes = {}, warnings = {}, inputs = {} },
   }, Assembly)
 end
 
 ---@param count integer
 ---@param noun string
 ---@param reason string
-function Assembly:leave_out(count, noun, reason)
-  if count > 0 then table.insert(self.about.left_out, { count = count, what = noun, reason = reason }) end
+---@param by_arm integer[]? how many of them are known to be in arms 0 and 1
+function Assembly:leave_out(count, noun, reason, by_arm)
+  if count == 0 then return end
+  local about = self.about
+  local item = lists.filter(about.left_out, function(each) return each.what == noun and each.reason == reason end)[1]
+  if not item then
+    item = { count = 0, what = noun, reason = reason }
+    about.left_out[#about.left_out + 1], about.left_out_arms[item] = item, { [0] = 0, 0 }
+  end
+  item.count = item.count + count
+  for arm = 0, by_arm and 1 or -1 do
+    about.left_out_arms[item][arm] = about.left_out_arms[item][arm] + by_arm[arm]
+  end
+end
+
+---Counts subjects who are left out, by what their files give as their arms.
+---@param arms string[]
+---@param reason string
+function Assembly:leave_out_subjects(arms, reason)
+  local by_arm, arm_of = { [0] = 0, 0, [false] = 0 }, self.about.labels.arm_of or {}
+  for _, text in ipairs(arms) do
+    local arm = arm_of[cells.code_key(text)] or false
+    by_arm[arm] = by_arm[arm] + 1
+  end
+  self:leave_out(#arms, "subject", reason, by_arm)
+end
+
+---@param ids string[] one for each measurement
+---@param reason string
+function Assembly:leave_out_measurements(ids, reason)
+  local by_arm = { [0] = 0, 0, [false] = 0 }
+  for _, id in ipairs(ids) do
+    local arm = self.lists.treatment[self.subject_of[id]] or false
+    by_arm[arm] = by_arm[arm] + 1
+  end
+  self:leave_out(#ids, "measurement", reason, by_arm)
+end
+
+---Counts the subjects who have no row left, once the others have been added.
+function Assembly:count_dropped_subjects()
+  for _, dropped in ipairs(self.source.dropped) do
+    local arms = {}
+    for i, id in ipairs(dropped.ids) do
+      if self.subject_of[id] == nil then
+        self.subject_of[id], arms[#arms + 1] = false, dropped.arms and dropped.arms[i] or ""
+      end
+    end
+    self:leave_out_subjects(arms, dropped.reason)
+  end
 end
 
 ---@param message string
@@ -92,6 +152,8 @@ end
 ---@field times number[]
 ---@field values number[]
 ---@field value_column integer
+---@field sparse boolean? an empty cell is only a visit that did not happen
+---@field spent boolean? the lists by row may be overwritten
 ---@field clock (fun(time: number, entry: number): number)? turns a time into time since entry
 
 ---@param m Measurements
@@ -107,12 +169,12 @@ local function transformed(m, transform, row)
   return value
 end
 
----@param m Measurements
----@param row integer the first
+---@param source Source
+---@param first { row: integer, id: string }
 ---@param count integer
-function Assembly:report_strangers(m, row, count)
-  local message = ("%s: id %s is not in %s"):format(m.source:place(row), format.value(m.ids[row]), self.source.name)
-  if #self.lists.subject == 0 then
+function Assembly:report_strangers(source, first, count)
+  local message = ("%s: id %s is not in %s"):format(source:place(first.row), format.value(first.id), self.source.name)
+  if #self.lists.subject == 0 and not self.lists.visits then
     errors.fail("%s, and no measurement belongs to any subject; ids are compared as text", message)
   end
   self:leave_out(count, "measurement", "of ids that are not among the subjects")
@@ -122,30 +184,60 @@ end
 ---@param m Measurements
 ---@param transform function?
 function Assembly:add_measurements(m, transform)
-  local subject, visit_time, value = self.lists.subject, self.lists.visit_time, self.lists.value
-  local kept, strangers, stranger, excluded, no_value, no_time = 0, 0, nil, 0, 0, 0
+  local into = self.lists
+  if m.spent then -- ten million measurements would otherwise be held twice
+    into.subject, into.visit_time, into.value = m.ids, m.times, m.values
+  end
+  local subject, visit_time, value, subject_of = into.subject, into.visit_time, into.value, self.subject_of
+  local kept, strangers, stranger, excluded, no_value, no_time = m.spent and 0 or #subject, 0, nil, 0, {}, {}
   for i = 1, m.rows and #m.rows or m.source.count do
     local row = m.rows and m.rows[i] or i
-    local owner, time, x = self.subject_of[m.ids[row]], m.times[row], m.values[row]
+    local id, time, x = m.ids[row], m.times[row], m.values[row]
+    local owner = subject_of[id]
     if owner == nil then
-      strangers, stranger = strangers + 1, stranger or row
+      strangers, stranger = strangers + 1, stranger or { row = row, id = id }
     elseif not owner then
       excluded = excluded + 1
     elseif x ~= x then
-      no_value = no_value + 1
+      no_value[#no_value + 1] = id
     elseif time ~= time then
-      no_time = no_time + 1
+      no_time[#no_time + 1] = id
     else
-      kept = kept + 1
-      subject[kept], visit_time[kept] = owner, m.clock and m.clock(time, self.lists.entry[owner]) or time
-      value[kept] = transform and transformed(m, transform, row) or x
+      kept, x = kept + 1, transform and transformed(m, transform, row) or x
+      subject[kept], visit_time[kept], value[kept] = owner, m.clock and m.clock(time, into.entry[owner]) or time, x
     end
   end
+  for row = #subject, kept + 1, -1 do
+    subject[row], visit_time[row], value[row] = nil, nil, nil
+  end
   self:leave_out(excluded, "measurement", "of subjects who are left out")
-  self:leave_out(no_value, "measurement", "with no value")
-  self:leave_out(no_time, "measurement", "with no time")
-  if stranger then self:report_strangers(m, stranger, strangers) end
-  self.unusable, self.about.transformed = no_value + no_time + strangers, transform ~= nil
+  self:leave_out_measurements(no_value, "with no value")
+  self:leave_out_measurements(no_time, "with no time")
+  if stranger then self:report_strangers(m.source, stranger, strangers) end
+  self.unusable, self.about.transformed = m.sparse and 0 or #no_value + #no_time + strangers, transform ~= nil
+end
+
+---The same for columns of plain numbers, which C reads. Only the rows that it leaves out are looked at here.
+---@param source Source
+---@param columns { id: integer, visit_time: integer, value: integer }
+---@param transform function?
+---@return boolean done
+function Assembly:add_plain_measurements(source, columns, transform)
+  if next(source.labels) then return false end -- they may call for warnings
+  local mark, m = source.decimal or ".", { source = source, ids = {}, times = {}, values = {} }
+  local visits, others =
+    source.sheet:visits(source.header, columns.id, mark, columns.visit_time, columns.value, self.subject_of, transform)
+  if not visits or #others == source.count then return false end
+  for _, row in ipairs(others) do
+    local id = source:cell(row, columns.id)
+    if self.subject_of[id] == nil and not cells.is_plain_id(id) then return false end
+    m.ids[row] = id
+    m.times[row] = core.text_number(source:cell(row, columns.visit_time), mark) or 0 / 0
+    m.values[row] = core.text_number(source:cell(row, columns.value), mark) or 0 / 0
+  end
+  m.rows, self.lists.visits = others, visits
+  self:add_measurements(m, transform)
+  return true
 end
 
 ---Turns entries from days into calendar time since the first.
@@ -172,10 +264,11 @@ function Assembly:check_constant(column, values, rows)
       self.source:refuse(
         row,
         column,
-        "differs from %s on %s, which is the same subject %s",
+        "differs from %s on %s, which is the same subject %s%s",
         format.value(self.source:cell(first, column)),
         self.source:position(first),
-        format.value(id)
+        format.value(id),
+        rows and "; for its first value, name it in js.read's option baseline" or ""
       )
     end
   end
@@ -186,22 +279,27 @@ end
 ---@param as_text boolean?
 ---@return (number|string|false)[]
 function Assembly:covariate(name, as_text)
-  local source = self.source
+  local baseline = self.baselines[encoding.fold_name(name)]
+  local source = baseline and baseline.source or self.source
   local column = source:need(name)
-  local by_row, levels = cells.levels(source, column, not self.row_ids and self.rows or nil)
-  local rows = lists.join(self.rows)
-  for row, id in ipairs(self.row_ids or {}) do -- a baseline value is often on one of a subject's rows only
-    local subject = self.subject_of[id]
-    if subject and by_row[rows[subject]].key == "" then rows[subject] = row end
+  local rows = lists.join(baseline and baseline.rows or self.rows)
+  local present = lists.filter(rows, function(row) return row end)
+  local by_row, levels = cells.levels(source, column, (baseline or not self.row_ids) and present or nil)
+  if self.row_ids and not baseline then
+    for row, id in ipairs(self.row_ids) do -- a baseline value is often on one of a subject's rows only
+      local subject = self.subject_of[id]
+      if subject and by_row[rows[subject]].key == "" then rows[subject] = row end
+    end
+    self:check_constant(column, by_row, rows)
+    present = rows
   end
-  self:check_constant(column, by_row, rows)
   local numeric = lists.filter(levels, function(level) return core.text_number(level.key, ".") end)
   local labelled = #lists.filter(numeric, function(level) return cells.code_key(level.text) ~= level.key end)
   if #numeric > labelled and not as_text then
-    local numbers = cells.numbers(source, column, rows)
-    return lists.map(rows, function(row) return numbers[row] == numbers[row] and numbers[row] end)
+    local numbers = cells.numbers(source, column, present)
+    return lists.map(rows, function(row) return row and numbers[row] == numbers[row] and numbers[row] end)
   end
-  return lists.map(rows, function(row) return by_row[row].key ~= "" and by_row[row].text end)
+  return lists.map(rows, function(row) return row and by_row[row].key ~= "" and by_row[row].text end)
 end
 
 ---Most measurements lost, or long before entry, mean a wrong unit, clock or column more often than not.
@@ -225,11 +323,19 @@ function Assembly:finish(used, measurements)
   if #self.rows == 0 then errors.fail("%s has no subjects", source.name) end
   for _, each in ipairs{ source, measurements ~= source and measurements or nil } do
     about.notes, about.warnings = lists.join(about.notes, each.notes), lists.join(about.warnings, each.warnings)
-    about.inputs[#about.inputs + 1] = each.input
+    about.inputs = lists.join(about.inputs, { each.input }, each.other_inputs or {})
   end
+  for _, dropped in ipairs(measurements and measurements.dropped or {}) do
+    self:leave_out_measurements(dropped.ids, dropped.reason)
+  end
+  if measurements and measurements ~= source and not next(self.baselines) then measurements.sheet:free() end
   about.covariates = {}
   for column, name in ipairs(source.names) do
     if name ~= "" and not lists.find(used, column) then table.insert(about.covariates, name) end
+  end
+  for _, name in ipairs(lists.keys(self.baselines)) do
+    local other = self.baselines[name].source
+    if not source:find(name) then table.insert(about.covariates, other.names[other:need(name)]) end
   end
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
   local handle = core.trial(self.lists)

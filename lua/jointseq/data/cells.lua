@@ -5,6 +5,7 @@ local dates = require "jointseq.data.dates"
 local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local imputation = require "jointseq.data.imputation"
 local lists = require "jointseq.base.lists"
 
 local M = {}
@@ -79,21 +80,26 @@ end
 ---@param source Source
 ---@param column integer
 ---@param rows integer[]?
+---@param limits { below_limit: string?, above_limit: string? }? the rules, if the column is the marker
 ---@return number[]
-function M.numbers(source, column, rows)
+function M.numbers(source, column, rows, limits)
   M.settle_decimal(source, { column })
   warn_of_factor(source, column, "the numbers")
   local mark = source.decimal or "."
   local values, bad = source.sheet:numbers(source.header, column, mark)
   if values then return values end
-  if not rows then refuse_as_number(source, bad, column) end
+  if not (rows or limits) then refuse_as_number(source, bad, column) end
+  local past_limit, note = imputation.limits(source, column, limits or {})
   values = source:texts(column)
-  for _, row in ipairs(rows) do
+  for i = 1, rows and #rows or #values do
+    local row = rows and rows[i] or i
     local text = values[row]
     values[row] = core.is_missing(text) and NAN
       or core.text_number(text, mark)
+      or limits and past_limit(row)
       or refuse_as_number(source, row, column)
   end
+  note()
   return values
 end
 
@@ -112,7 +118,8 @@ function M.holds_dates(source, column)
     local text = source:cell(row, column)
     if not core.is_missing(text) then
       local day_first, month_first = dates.parse(text)
-      return (day_first or month_first) ~= nil
+      if day_first or month_first or not dates.partial(text) then return (day_first or month_first) ~= nil end
+      if not core.text_number(text, ".") then return true end -- a year alone could be a number, so later cells decide
     end
   end
   return false
@@ -150,17 +157,28 @@ end
 function M.dates(source, column, rows)
   local values, known, month_first = source:texts(column), {}, source.date_order == "mdy"
   local order = source.date_order and (month_first and " with its month first" or " with its day first") or ""
+  local partial = 0
   for i = 1, rows and #rows or #values do
     local row = rows and rows[i] or i
     local text = values[row]
-    known[text] = known[text]
-      or core.is_missing(text) and NAN
-      or select(month_first and 2 or 1, dates.parse(text))
-      or source:refuse(row, column, "is not a date%s, as the others are", order)
+    known[text] = known[text] or core.is_missing(text) and NAN or select(month_first and 2 or 1, dates.parse(text))
+    partial = known[text] and partial or partial + 1
     values[row] = known[text]
+      or imputation.partial_date(source, row, column)
+      or source:refuse(row, column, "is not a date%s, as the others are", order)
   end
+  imputation.note(source, column, partial, "with a partial date", source.partial_dates or "first")
   return values
 end
+
+---@param id string
+---@return boolean
+local function is_id(id) return id ~= "" and id ~= "." and id ~= "NA" end
+
+---Whether a cell is an id just as it stands.
+---@param text string
+---@return boolean
+function M.is_plain_id(text) return is_id(text) and csv.unguarded(text) == text end
 
 ---@param source Source
 ---@param column integer
@@ -171,7 +189,7 @@ function M.ids(source, column)
   for row = 1, #ids do
     local id = ids[row]
     if id ~= plain then
-      if id == "" or id == "." or id == "NA" then source:refuse(row, column, "is not an id") end
+      if not is_id(id) then source:refuse(row, column, "is not an id") end
       ids[row] = csv.unguarded(id)
       plain = ids[row] == id and id or nil
     end

@@ -109,7 +109,7 @@ end
 ---@param column integer
 ---@param codes table
 ---@param rows integer[]?
----@return (integer|false)[], { treated: string?, control: string? }
+---@return (integer|false)[], { treated: string?, control: string?, arm_of: table<string, integer|false> }
 function M.arms(source, column, codes, rows)
   local by_row, levels = cells.levels(source, column, rows)
   local coded = codes.treated or codes.control
@@ -142,6 +142,10 @@ function M.arms(source, column, codes, rows)
     if others[1] then others[1].value = codes.treated and 0 or 1 end
   end
   local labels = { treated = arm_label(with_value(levels, 1)), control = arm_label(with_value(levels, 0)) }
+  labels.arm_of = {}
+  for _, level in ipairs(levels) do
+    labels.arm_of[level.key] = level.value
+  end
   return values_of(by_row, rows), labels
 end
 

@@ -94,6 +94,25 @@ function M.parse(text)
   return day_first and day_first + time, month_first and month_first + time
 end
 
+---The first and last days that a date without its day, or its day and month, could be.
+---@param text string
+---@return integer? first, integer? last
+function M.partial(text)
+  text = #text < 20 and text:lower():gsub("%f[%a]unk?", ""):gsub("%f[%a]uk%f[%A]", "") or ""
+  local year, month = text:match("^[-/. ]*([12]%d%d%d)[-/.]?(%d?%d?)[-/.]*$")
+  if year and month ~= "" and not text:find("%d%d%d%d[-/.]") then return nil end
+  if not year then
+    month, year = text:match("^[-/. ]*(%w+)[-/. ]+([12]%d%d%d)$")
+  end
+  if not year then
+    month, year = text:match("^[-/. ]*(%a+)([12]%d%d%d)$")
+  end
+  local number = MONTH_NUMBER[month or ""] or month and month:find("^%d%d?$") and tonumber(month)
+  if month == "" then return day_number(tonumber(year), 1, 1), day_number(tonumber(year), 12, 31) end
+  if not number or number < 1 or number > 12 then return nil end
+  return day_number(tonumber(year), number, 1), day_number(tonumber(year), number + 1, 1) - 1
+end
+
 ---@param text string
 ---@return boolean
 function M.has_short_year(text)

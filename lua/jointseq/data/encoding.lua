@@ -1,25 +1,8 @@
--- Tells what kind of file some bytes are, and turns text into UTF-8.
+-- Turns text into UTF-8.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 
 local M = {}
-
-local STATISTICAL = {
-  { "^HEADER RECORD%*%*%*%*%*%*%*LIB", "xpt" },
-  { "^\0\0\0\0\0\0\0\0\0\0\0\0\xC2\xEA\x81\x60", "sas7bdat" },
-  { "^<stata_dta>", "dta" },
-  { "^[\104-\115][\1\2]\1[\0\1]", "dta" },
-  { "^%$FL[23]", "sav" },
-}
-
-local WORKBOOK = "is an Excel workbook or another zipped or Office file; save the sheet as CSV and read that"
-local UNREADABLE = {
-  { "^PK\3\4", WORKBOOK },
-  { "^\xD0\xCF\x11\xE0", WORKBOOK },
-  { "^\x1F\x8B", "is compressed with gzip; unpack it first" },
-  { "^%*%*COMPRESSED%*%*", "is a SAS CPORT file; export it with the XPORT engine, or as CSV" },
-  { "^version https://git%-lfs", "is a Git LFS pointer, not the data; fetch the file itself" },
-}
 
 -- UTF-32's marks come first, as one of them starts with UTF-16's. The last two have no mark.
 local WIDE = {
@@ -34,20 +17,10 @@ local WIDE = {
 ---@param bytes string
 ---@param signatures string[][]
 ---@return string?
-local function match(bytes, signatures)
+function M.match(bytes, signatures)
   for _, signature in ipairs(signatures) do
     if bytes:find(signature[1]) then return signature[2] end
   end
-end
-
----ReadStat's name for the format, or nil for text.
----@param name string
----@param bytes string
----@return string?
-function M.statistical_format(name, bytes)
-  local problem = match(bytes, UNREADABLE)
-  if problem then errors.fail("%s %s", name, problem) end
-  return match(bytes, STATISTICAL)
 end
 
 ---@param name string
@@ -85,7 +58,7 @@ end
 ---@return string text, string? note
 function M.decode(name, bytes, encoding)
   local note
-  encoding = bytes:find("^\xEF\xBB\xBF") and "UTF-8" or match(bytes, WIDE) or encoding
+  encoding = bytes:find("^\xEF\xBB\xBF") and "UTF-8" or M.match(bytes, WIDE) or encoding
   if not encoding then
     encoding, note = M.guess(name, bytes)
   end
@@ -123,5 +96,10 @@ function M.fold(text)
   lower = lower:gsub("[a-z]\xCC.", COMPOSED)
   return (lower:gsub("\xC2\xA0", " "):gsub("[ \t\r\n]+", " "):gsub("^ ", ""):gsub(" $", ""))
 end
+
+---The form in which columns' names are compared.
+---@param name string
+---@return string
+function M.fold_name(name) return #name > 200 and name or (M.fold(name):gsub("[ .-]", "_")) end
 
 return M

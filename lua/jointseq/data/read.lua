@@ -8,8 +8,10 @@ local csv = require "jointseq.output.csv"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local layouts = require "jointseq.data.layouts"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+local selection = require "jointseq.data.selection"
 local sources = require "jointseq.data.source"
 local units = require "jointseq.data.units"
 
@@ -21,8 +23,15 @@ local LIKE_A_DAY_NUMBER = 10000
 ---@class Times
 ---@field source Source
 ---@field column integer
----@field values number[] by row; dates are in days
+---@field values number[]? by row; dates are in days. Visits' are read only if they are needed
 ---@field dated boolean
+
+---@param times Times
+---@return number[]
+local function values_of(times)
+  times.values = times.values or (times.dated and cells.dates or cells.numbers)(times.source, times.column)
+  return times.values
+end
 
 ---Reads the time columns of one source together, since one may settle the format of another.
 ---@param source Source
@@ -39,7 +48,7 @@ local function read_times(source, columns)
   cells.settle_date_order(source, dated)
   cells.settle_decimal(source, numeric)
   for _, role in ipairs(lists.keys(times)) do
-    times[role].values = (times[role].dated and cells.dates or cells.numbers)(source, columns[role])
+    if role ~= "visit_time" then values_of(times[role]) end
   end
   return times
 end
@@ -49,8 +58,9 @@ end
 ---@param entry Times
 local function refuse_day_numbers(times, entry)
   for _, column in ipairs{ times, not entry.dated and entry or nil } do
-    for _, value in ipairs(column.values) do
-      if value <= LIKE_A_DAY_NUMBER then return end
+    for row = 1, column.source.count do
+      local value = core.text_number(column.source:cell(row, column.column), column.source.decimal or ".")
+      if value and value <= LIKE_A_DAY_NUMBER then return end
     end
   end
   if times.source.count > 0 then
@@ -100,15 +110,14 @@ end
 ---@param values table<string, any[]> by role and row
 ---@param clock function?
 local function add_subjects(assembly, columns, values, clock)
-  local source, first_row, other_arms = assembly.source, {}, 0
+  local source, row_of_other, other_arms = assembly.source, {}, 0
   for row, id in ipairs(values.id) do
-    local first = first_row[id]
+    local first = assembly.rows[assembly.subject_of[id]] or row_of_other[id]
     if not first then
-      first_row[id], assembly.subject_of[id] = row, false
       if values.treatment[row] then
         add_subject(assembly, columns, values, clock, row)
       else
-        other_arms = other_arms + 1
+        row_of_other[id], assembly.subject_of[id], other_arms = row, false, other_arms + 1
       end
     elseif not assembly.row_ids then
       assembly:refuse_duplicate(row, columns.id, first)
@@ -123,6 +132,7 @@ local function add_subjects(assembly, columns, values, clock)
     end
   end
   assembly:leave_out(other_arms, "subject", "in other arms")
+  assembly:count_dropped_subjects()
   for _, role in ipairs{ "time", "event", "entry" } do
     if columns[role] then assembly:check_constant(columns[role], values[role]) end
   end
@@ -151,58 +161,128 @@ local function columns_of(source, names, ...)
   return columns
 end
 
+---The arm of each row. Blind data have none, and are held as one arm.
+---@param source Source
+---@param column integer?
+---@param codes table<string, Code[]>
+---@return (integer|false)[] arms, { treated: string?, control: string? } labels
+local function arms_of(source, column, codes)
+  if column then return coding.arms(source, column, codes) end
+  return lists.build(source.count, function() return 0 end), { control = "all, blind" }
+end
+
+---@param assembly Assembly
+---@param source Source
+---@param options table<string, any>
+---@return integer[] columns
+local function add_wide_measurements(assembly, source, options)
+  local visits = layouts.visit_columns(source, options.wide)
+  local ids =
+    cells.ids(source, source:need(source == assembly.source and options.columns.id or options.columns.measurement_id))
+  cells.settle_decimal(source, lists.field(visits, "column"))
+  for _, visit in ipairs(visits) do
+    assembly:add_measurements({
+      source = source,
+      ids = ids,
+      times = lists.map(ids, function() return visit.time end),
+      values = cells.numbers(source, visit.column, nil, options),
+      value_column = visit.column,
+      sparse = true,
+    }, options.transform)
+  end
+  return source == assembly.source and lists.field(visits, "column") or {}
+end
+
+---@param assembly Assembly
+---@param marker table<string, integer> its columns, by role
+---@param times table<string, Times>
+---@param options table<string, any>
+local function add_long_measurements(assembly, marker, times, options)
+  local source = times.visit_time.source
+  local clock = clock_of(times.visit_time, times.entry, options)
+  units.warn_if_mixed(source)
+  if not clock and not options.baseline and assembly:add_plain_measurements(source, marker, options.transform) then
+    return
+  end
+  local m = {
+    source = source,
+    ids = assembly.row_ids and lists.join(assembly.row_ids) or cells.ids(source, marker.id),
+    times = values_of(times.visit_time),
+    values = cells.numbers(source, marker.value, nil, options),
+    value_column = marker.value,
+    clock = clock,
+    spent = true,
+  }
+  if options.baseline then layouts.find_baselines(assembly, m, options.baseline) end
+  assembly:add_measurements(m, options.transform)
+end
+
 ---@param subjects Source
 ---@param measurements Source? may be `subjects` itself
----@param options table
----@return table data
+---@param options table<string, any>
+---@return Data
 local function build(subjects, measurements, options)
-  local names, long = options.columns, subjects == measurements
-  if subjects.count == 0 then errors.fail("%s has no subjects", subjects.name) end
-  subjects:check_subjects(subjects:need(names.id))
-  local marker = measurements and columns_of(measurements, names, "id", "visit_time", "value")
-  local columns = lists.merge(columns_of(subjects, names, "id", "time", "event", "treatment"), long and marker)
+  local names, long = options.columns, subjects == measurements and not options.wide
+  local marker = measurements and not options.wide and columns_of(measurements, names, "visit_time", "value") or nil
+  local columns = lists.merge(columns_of(subjects, names, "id", "time", "event"), long and marker)
+  columns.treatment = names.treatment and subjects:need(names.treatment) or nil
   columns.entry = names.entry and subjects:need(names.entry) or subjects:find("entry")
   local times = lists.merge(read_times(subjects, columns), marker and not long and read_times(measurements, marker))
-  local arms, labels = coding.arms(subjects, columns.treatment, options.codes)
+  local arms, labels = arms_of(subjects, columns.treatment, options.codes)
   local events, note = coding.events(subjects, columns.event, options.codes)
   local assembly, ids = assemble.new(subjects, labels), cells.ids(subjects, columns.id)
   assembly.row_ids, assembly.about.notes[1] = long and ids or nil, note
   assembly.about.marker, assembly.about.unit = names.value ~= "value" and names.value or nil, options.time_unit
-  add_subjects(assembly, columns, {
-    id = ids,
-    time = times.time.values,
-    event = events,
-    treatment = arms,
-    entry = times.entry and times.entry.values,
-  }, clock_of(times.time, times.entry, options))
+  local values = { id = ids, time = times.time.values, event = events, treatment = arms }
+  values.entry = times.entry and times.entry.values
+  if names.start then layouts.join_intervals(subjects, columns, values, values_of(times.visit_time)) end
+  add_subjects(assembly, columns, values, clock_of(times.time, times.entry, options))
+  local used = lists.pick(columns, lists.keys(columns))
+  if options.wide then used = lists.join(used, add_wide_measurements(assembly, measurements or subjects, options)) end
   if marker then
-    units.warn_if_mixed(measurements)
-    assembly:add_measurements({
-      source = measurements,
-      ids = long and ids or cells.ids(measurements, marker.id),
-      times = times.visit_time.values,
-      values = cells.numbers(measurements, marker.value),
-      value_column = marker.value,
-      clock = clock_of(times.visit_time, times.entry, options),
-    }, options.transform)
+    marker.id = measurements:need(long and names.id or names.measurement_id)
+    add_long_measurements(assembly, marker, times, options)
   end
   if times.entry and times.entry.dated then start_calendar(assembly, times, options.time_unit) end
-  return assembly:finish(lists.pick(columns, lists.keys(columns)), measurements)
+  return assembly:finish(used, measurements)
 end
 
----@param options table
----@param open fun(what: any, wanted: string[], name: string): Source
----@return table data
-local function read(options, open)
+---Start-stop rows are a long file whose visit times are the starts.
+---@param options table<string, any>
+local function settle_layout(options)
   local names = options.columns
-  local subject_columns = { names.id, names.time, names.event, names.treatment }
-  if options.file then
-    local source = open(options.file, lists.join(subject_columns, { names.visit_time, names.value }), "file")
-    return build(source, source, options)
+  if (names.start == nil) ~= (names.stop == nil) then errors.fail("columns.start and columns.stop go together") end
+  if names.start and (not options.file or options.wide) then errors.fail("start-stop rows go in file, without wide") end
+  if options.baseline and (options.wide or not (options.file or options.measurements)) then
+    errors.fail("baseline needs a row for each visit")
   end
-  local subjects = open(options.subjects, subject_columns, "subjects")
-  local wanted = { names.id, names.visit_time, names.value }
-  return build(subjects, options.measurements and open(options.measurements, wanted, "measurements"), options)
+  names.visit_time, names.time = names.start or names.visit_time, names.stop or names.time
+  names.measurement_id = names.measurement_id or names.id
+end
+
+---@param options table<string, any>
+---@param open fun(what: any, wanted: string[], name: string): Source
+---@return Data
+local function read(options, open)
+  settle_layout(options)
+  local names, role = options.columns, options.file and "file" or "subjects"
+  local of_marker = options.wide and {} or { names.visit_time, names.value }
+  local of_subjects =
+    lists.join({ names.id, names.time, names.event, names.treatment or nil }, options.file and of_marker or {})
+  local function opened(name, wanted)
+    local source = open(options[name], wanted, name)
+    if name ~= "subjects" and not options.wide then layouts.suggest(source, names) end
+    local columns = lists.map(wanted, function(each) return source:need(each) end)
+    return { source = source, role = name, id = columns[1], arm = names.treatment and columns[4] or nil }
+  end
+  local files = { opened(role, of_subjects) }
+  files[2] = options.measurements and opened("measurements", lists.join({ names.measurement_id }, of_marker))
+  local subjects = files[1].source
+  if files[#files].source.count > 1e6 then collectgarbage() end -- the files' bytes are no longer needed
+  if subjects.count == 0 then errors.fail("%s has no subjects", subjects.name) end
+  subjects:check_subjects(files[1].id)
+  selection.apply(options.where, files)
+  return build(subjects, options.file and subjects or files[2] and files[2].source, options)
 end
 
 ---@type Field[]
@@ -213,10 +293,15 @@ local SHARED = {
       { "id", schema.name, "The subject. Ids are text.", default = "id" },
       { "time", schema.name, "Follow-up since entry, or the date on which it ended.", default = "time" },
       { "event", schema.name, "Whether follow-up ended in the event.", default = "event" },
-      { "treatment", schema.name, "The arm.", default = "treatment" },
+      {
+        "treatment", schema.either(schema.name, schema.absent), "The arm; false for blind data.", default = "treatment",
+      },
       { "entry", schema.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
       { "visit_time", schema.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
       { "value", schema.name, "The marker.", default = "value" },
+      { "measurement_id", schema.name, "The subject in the file of measurements, if it is not named as `id`." },
+      { "start", schema.name, "With `stop`, the ends of start-stop rows, in place of `visit_time` and `time`." },
+      { "stop", schema.name, "A subject's last holds its follow-up and event." },
     },
     "Column names. The subjects' other columns can be covariates or strata.",
     default = {},
@@ -238,12 +323,12 @@ local READ_OPTIONS = lists.join({
   { "file", schema.name, "One file with a row for each visit." },
   { "subjects", schema.name, "Or a file with a row for each subject." },
   { "measurements", schema.name, "With `subjects`, a file with a row for each measurement. Cox needs none." },
-}, SHARED, assemble.options)
+}, SHARED, layouts.options, assemble.options)
 
 api.define{
   name = "js.read",
   gives = "trial's data",
-  summary = "Reads a trial from delimited text, or SAS, Stata or SPSS files. See [data formats](data.md).",
+  summary = "Reads a trial from text, Excel, SAS, Stata, SPSS, R or Dataset-JSON files. See [data formats](data.md).",
   options = READ_OPTIONS,
   returns = "data, with the counts `subjects`, `events` and `measurements`; `arms.control` and `arms.treated`, each "
     .. "with `label`, `subjects` and `events`; `covariates`, the other columns' names; `left_out`, a list of "
@@ -252,7 +337,8 @@ api.define{
     if schema.exactly_one(options, { "file", "subjects" }) == "file" and options.measurements then
       errors.fail("measurements goes with subjects, not with file")
     end
-    return read(options, function(path, wanted, role) return sources.open(path, wanted, options, role) end)
+    local layout = lists.merge(options, { lenient = true })
+    return read(options, function(path, wanted, role) return sources.open(path, wanted, layout, role) end)
   end,
 }
 
@@ -287,8 +373,8 @@ end
 api.define{
   name = "js.data",
   gives = "trial's data",
-  summary = "Builds a trial from Lua tables. It also takes `columns`, `codes`, `time_unit`, `clock`, `transform` and "
-    .. "`date_order` as `js.read` does, and makes the same checks.",
+  summary = "Builds a trial from Lua tables. It makes the checks of `js.read`, and takes its options, but for those "
+    .. "about files.",
   options = lists.join({
     {
       "subjects",
@@ -297,10 +383,15 @@ api.define{
       required = true,
     },
     { "measurements", schema.table, "A list of rows such as `{ id = 1, visit_time = 0, value = 6.1 }`." },
-  }, api.borrowed(lists.join(SHARED, api.select(assemble.options, "transform", "date_order")))),
+  }, api.borrowed(lists.join(
+    SHARED,
+    layouts.options,
+    api.select(assemble.options, "where", "transform", "date_order", "partial_dates", "below_limit", "above_limit")
+  ))),
   returns = "data, as `js.read` does.",
   run = function(options)
     local layout = { delimiter = ",", decimal = ".", unit = "row", date_order = options.date_order }
+    layout.partial_dates = options.partial_dates
     return read(
       options,
       function(rows, wanted, name) return sources.from_bytes(name, as_csv(rows, wanted, name), wanted, layout) end

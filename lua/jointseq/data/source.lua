@@ -6,7 +6,7 @@ local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local transport = require "jointseq.data.transport"
+local read_cells = require "jointseq.formats.cells"
 
 ---@class Source
 ---@field name string
@@ -22,15 +22,20 @@ local transport = require "jointseq.data.transport"
 ---@field periods table<string, string> by column name, for dates that are only months, say
 ---@field columns table<string, integer[]> by folded name
 ---@field limit RowLimit
+---@field row_names boolean? its rows have a first field that the header lacks
+---@field short_rows boolean? rows may end early
+---@field places integer[]? of its rows in the file, once some are dropped
+---@field dropped { reason: string, ids: string[], arms: string[]? }[] rows that were not chosen
+---@field merged table<integer, { source: Source, column: integer, rows: integer[] }> columns from another file
+---@field partial_dates string? the rule for them
 ---@field notes string[]
 ---@field warnings string[]
+---@field other_inputs { name: string, bytes: integer, sha256: string }[]? of files merged into it
 ---@field input { name: string, bytes: integer, sha256: string }?
 local Source = {}
 Source.__index = Source
 
 local M = {}
-
-local HEADER_WITHIN = 100
 
 ---@alias RowLimit "subjects"|"measurements" what each row is
 
@@ -42,6 +47,8 @@ local HEADER_WITHIN = 100
 ---@field unit string? what a place in the source is called
 ---@field member string? which of the file's data sets to read
 ---@field limit RowLimit?
+---@field partial_dates string?
+---@field lenient boolean? the wanted columns only help to find the header
 
 ---@param name string
 ---@param limit RowLimit
@@ -51,118 +58,7 @@ function M.check_size(name, limit, count)
   if count > most then errors.fail("%s has more %s than the limit of %d", name, limit, most) end
 end
 
----@param name string
----@return string
-local function fold_name(name) return #name > 200 and name or encoding.fold(name):gsub("[ .-]", "_") end
-
----The row that holds most of the wanted names, and a score by which to compare delimiters.
----@param sheet userdata
----@param wanted string[]
----@return integer row, number score
-local function find_header(sheet, wanted)
-  local best, best_score = 1, -1
-  for r = 1, math.min(sheet:rows(), HEADER_WITHIN) do
-    local cells, present = sheet:row(r), {}
-    for _, cell in ipairs(cells) do
-      present[fold_name(cell)] = true
-    end
-    local found = #lists.filter(wanted, function(name) return present[fold_name(name)] end)
-    local score = found + #cells / (#cells + 1)
-    if score > best_score then
-      best, best_score = r, score
-    end
-    if found == #wanted then break end
-  end
-  return best, best_score
-end
-
----@param text string
----@param wanted string[]
----@return string
-local function find_delimiter(text, wanted)
-  local best, best_score = ",", -1
-  for _, delimiter in ipairs{ ",", ";", "\t", "|" } do
-    local sample <close> = core.read_delimited(text, delimiter, HEADER_WITHIN)
-    local _, score = find_header(sample, wanted)
-    if score > best_score then
-      best, best_score = delimiter, score
-    end
-  end
-  return best
-end
-
----@param source Source
----@param problem string?
-local function refuse_if(source, problem)
-  if problem then errors.fail("%s%s %s", source.name, problem:find("^line") and "," or ":", problem) end
-  if source.sheet:rows() == 0 then errors.fail("%s is empty", source.name) end
-end
-
----@param source Source
----@param text string
----@param wanted string[]
-local function read_text(source, text, wanted)
-  local problem
-  source.delimiter = source.delimiter or find_delimiter(text, wanted)
-  if #text > 2 * core.limits[source.limit] then -- only so long a text can have too many rows
-    local sample <close> = core.read_delimited(text, source.delimiter, HEADER_WITHIN)
-    M.check_size(source.name, source.limit, core.count_rows(text, source.delimiter) - find_header(sample, wanted))
-  end
-  source.sheet, problem = core.read_delimited(text, source.delimiter)
-  refuse_if(source, problem)
-  source.header = find_header(source.sheet, wanted)
-  if source.header > 1 then
-    local above = format.count(source.header - 1, "row")
-    table.insert(source.notes, ("%s: %s above the header taken as a title"):format(source.name, above))
-  end
-end
-
----@param source Source
----@param bytes string
----@param kind string
----@param named_encoding string?
-local function read_statistical(source, bytes, kind, named_encoding)
-  local sheet, columns, labels, problem, stated =
-    core.read_stat_file(bytes, kind, named_encoding, core.limits[source.limit])
-  M.check_size(source.name, source.limit, stated)
-  source.sheet, source.unit, source.decimal = sheet, "observation", "."
-  refuse_if(source, problem)
-  if not named_encoding then -- a transport file never says what its encoding is
-    local guess, note = encoding.guess(source.name, sheet:bytes() .. labels:bytes())
-    source.notes[1] = note
-    if guess then return read_statistical(source, bytes, kind, guess) end
-  end
-  local sets = {}
-  for r = 1, labels:rows() do
-    local set = labels:cell(r, 1)
-    sets[set] = sets[set] or {}
-    sets[set][labels:cell(r, 2)] = labels:row(r)[3]
-  end
-  for r = 1, columns:rows() do
-    local name = columns:cell(r, 1)
-    source.labels[name], source.periods[name] = sets[columns:cell(r, 2)], columns:row(r)[3]
-  end
-end
-
----@param source Source
----@param bytes string
----@param wanted string[]
----@param options Layout
-local function read_cells(source, bytes, wanted, options)
-  local kind = encoding.statistical_format(source.name, bytes)
-  if kind == "xpt" then
-    local rows
-    bytes, rows = transport.member(source.name, bytes, options.member)
-    M.check_size(source.name, source.limit, rows)
-  elseif options.member then
-    errors.fail("%s holds one data set, so the option member does not apply to it", source.name)
-  end
-  if kind then return read_statistical(source, bytes, kind, options.encoding) end
-  local text, note = encoding.decode(source.name, bytes, options.encoding)
-  if text:find('^%s*%[?%s*{%s*"') then errors.fail("%s is JSON, not a table; save the data as CSV", source.name) end
-  source.notes[1] = note
-  read_text(source, text, wanted)
-end
+local fold_name = encoding.fold_name
 
 ---@param name string
 ---@param bytes string
@@ -178,6 +74,9 @@ function M.from_bytes(name, bytes, wanted, options)
     periods = {},
     columns = {},
     limit = options.limit or "measurements",
+    dropped = {},
+    merged = {},
+    partial_dates = options.partial_dates,
     notes = {},
     warnings = {},
     delimiter = options.delimiter,
@@ -186,17 +85,19 @@ function M.from_bytes(name, bytes, wanted, options)
   }, Source)
   read_cells(source, bytes, wanted, options)
   source.names = lists.map(source.sheet:row(source.header), csv.unguarded)
+  if source.row_names then
+    table.insert(source.names, 1, "")
+    table.insert(source.notes, name .. ": the first field of each row is taken as R's row name")
+  end
   source.count = source.sheet:rows() - source.header
   M.check_size(name, source.limit, source.count)
   for column, each in ipairs(source.names) do
-    local folded = fold_name(each)
-    source.columns[folded] = source.columns[folded] or {}
-    table.insert(source.columns[folded], column)
+    source:index(each, column)
   end
-  for _, column in ipairs(wanted) do
+  for _, column in ipairs(options.lenient and {} or wanted) do
     source:need(column)
   end
-  local ragged, cells = source.sheet:ragged(source.header)
+  local ragged, cells = source.sheet:ragged(source.header, source.short_rows and 0 or #source.names, #source.names)
   if ragged then
     errors.fail(
       "%s: the row has %s, but the header has %d: %s",
@@ -216,10 +117,46 @@ end
 ---@return Source
 function M.open(path, wanted, options, role)
   local bytes, layout = files.read(path), lists.merge(options, { limit = role == "subjects" and role or nil })
-  if type(options.member) == "table" then layout.member = options.member[role] end
+  if options.member and options.sheet then errors.fail("give member or sheet, not both") end
+  local member = options.member or options.sheet
+  layout.member = type(member) == "table" and member[role] or type(member) == "string" and member or nil
   local source = M.from_bytes(path, bytes, wanted, layout)
   source.input = { name = path, bytes = #bytes, sha256 = core.sha256(bytes) }
   return source
+end
+
+---@param name string
+---@param column integer
+function Source:index(name, column)
+  local folded = fold_name(name)
+  self.columns[folded] = self.columns[folded] or {}
+  table.insert(self.columns[folded], column)
+end
+
+---Makes a name mean a column, whatever else had it.
+---@param name string
+---@param column integer
+function Source:alias(name, column) self.columns[fold_name(name)] = { column } end
+
+---@param count integer
+function Source:check_rows(count) M.check_size(self.name, self.limit, count) end
+
+---@param values (string|number|false)[]
+---@param width integer
+---@param line integer
+function Source:add_row(values, width, line)
+  local problem = self.sheet:add_row(values, width, line)
+  if problem then errors.fail("%s, %s %d: %s", self.name, self.unit, line, problem) end
+end
+
+---Drops all rows but these.
+---@param rows integer[] rising
+function Source:keep(rows)
+  self.sheet:keep(self.header, rows)
+  self.count, self.places = #rows, self.places and lists.pick(self.places, rows) or rows
+  for _, merged in pairs(self.merged) do
+    merged.rows = lists.pick(merged.rows, rows)
+  end
 end
 
 ---The column with this name, in any letter case unless one has it exactly.
@@ -250,7 +187,7 @@ end
 ---@return string
 function Source:position(row)
   local _, line = self.sheet:row(self.header + row)
-  return ("%s %d"):format(self.unit, self.unit == "row" and row or line)
+  return ("%s %d"):format(self.unit, self.unit == "row" and (self.places and self.places[row] or row) or line)
 end
 
 ---@param row integer
@@ -267,6 +204,8 @@ function Source:cell(row, column) return self.sheet:cell(self.header + row, colu
 ---@param column integer
 ---@param problem string a format
 function Source:refuse(row, column, problem, ...)
+  local merged = self.merged[column]
+  if merged then merged.source:refuse(merged.rows[row], merged.column, problem, ...) end
   errors.fail(
     "%s, column '%s': %s %s",
     self:place(row),

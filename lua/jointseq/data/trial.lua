@@ -22,6 +22,7 @@ local schema = require "jointseq.base.schema"
 ---@field covariate fun(name: string, as_text: boolean?): (number|string|false)[]
 ---@field calendar { origin: number, unit: string, first_day: integer, timed: boolean? }? if entry was a date
 ---@field left_out LeftOut[]
+---@field left_out_arms table<LeftOut, integer[]>? how many are known to be in arms 0 and 1
 ---@field notes string[]
 ---@field warnings string[]
 ---@field inputs table[]

@@ -1,9 +1,10 @@
 -- The charts that describe a trial's data by arm: survival, and the marker.
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
+local schedule = require "jointseq.planning.schedule"
 
 ---@class Arm
----@field treatment integer
+---@field treatment integer? nil for all subjects
 ---@field name string
 ---@field colour integer
 
@@ -18,11 +19,15 @@ function M.time_label(about) return "Time since entry" .. (about.unit and " (" .
 ---@param columns table
 ---@param arm Arm
 ---@return integer[]
-local function members(columns, arm)
+function M.members(columns, arm)
   return lists.filter(
     lists.range(#columns.time), function(i) return not arm.treatment or columns.treatment[i] == arm.treatment end
   )
 end
+
+---@param about About
+---@return string
+function M.marker_label(about) return (about.marker or "Marker") .. (about.transformed and ", transformed" or "") end
 
 local Z95 = 1.959963984540054
 
@@ -32,7 +37,7 @@ local Z95 = 1.959963984540054
 ---@param treatment integer? left out: both arms
 ---@return { x: number[], y: number[], low: number[], high: number[], subjects: integer[] }
 function M.kaplan_meier(columns, treatment)
-  local time, event, subjects = columns.time, columns.event, members(columns, { treatment = treatment })
+  local time, event, subjects = columns.time, columns.event, M.members(columns, { treatment = treatment })
   table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
   local curve, survival, variance = { x = { 0 }, y = { 1 }, low = { 1 }, high = { 1 }, subjects = subjects }, 1, 0
   for rank, i in ipairs(subjects) do
@@ -98,18 +103,35 @@ function M.path_of(columns, i)
     table.move(columns.value, columns.first_visit[i] + 1, last, 1, {})
 end
 
----The mean time and value in equal stretches of time. Also the first and second moments of all values.
+---The function that groups measurements by planned visit. Equal stretches of time could split a visit, leaving a
+---few early or late comers a mean of their own, so they serve only where there is no schedule.
+---@param columns Columns
+---@return fun(time: number): integer
+local function binning(columns)
+  local planned, latest = schedule.planned(columns), 0
+  for _, time in ipairs(columns.visit_time) do
+    latest = math.max(latest, math.abs(time))
+  end
+  local count = #planned
+  local width = count > 1 and planned[count] - planned[count - 1] or latest > 0 and latest / MARKER_BINS or 1
+  return function(time)
+    local past = math.floor((time - planned[count]) / width + 0.5)
+    return (count == 1 or past > 0) and count + past or schedule.nearest(planned, time)
+  end
+end
+
+---The mean time and value at each visit. Also the first and second moments of all values.
 ---@param columns table
 ---@param subjects integer[]
----@param width number
+---@param bin_of fun(time: number): integer
 ---@param all number[] count, sum and sum of squares, added to
 ---@return number[] x, number[] y
-local function mean_path(columns, subjects, width, all)
+local function mean_path(columns, subjects, bin_of, all)
   local bins = {}
   for _, i in ipairs(subjects) do
     local times, values = M.path_of(columns, i)
     for j, value in ipairs(values) do
-      local key = math.floor(times[j] / width + 0.5)
+      local key = bin_of(times[j])
       local bin = bins[key] or { 0, 0, 0 }
       bin[1], bin[2], bin[3], bins[key] = bin[1] + 1, bin[2] + times[j], bin[3] + value, bin
       all[1], all[2], all[3] = all[1] + 1, all[2] + value, all[3] + value ^ 2
@@ -127,17 +149,15 @@ end
 ---@param arms Arm[]
 ---@return Chart?
 function M.marker(about, arms)
-  local columns, series, latest, all = core.columns(about.handle), {}, 0, { 0, 0, 0 }
-  for _, time in ipairs(columns.visit_time) do
-    latest = math.max(latest, math.abs(time))
-  end
+  local columns, series, all = core.columns(about.handle), {}, { 0, 0, 0 }
+  local bin_of = binning(columns)
   for a, arm in ipairs(arms) do
-    local subjects = members(columns, arm)
+    local subjects = M.members(columns, arm)
     for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
       local x, y = M.path_of(columns, subjects[rank])
       series[#series + 1] = { x = x, y = y, colour = arm.colour, faint = true }
     end
-    local x, y = mean_path(columns, subjects, latest > 0 and latest / MARKER_BINS or 1, all)
+    local x, y = mean_path(columns, subjects, bin_of, all)
     series[#series + 1] =
       { x = x, y = y, name = arm.name .. ", mean", colour = arm.colour, dots = true, dashed = a == 2 }
   end
@@ -145,12 +165,12 @@ function M.marker(about, arms)
   local mean = all[2] / all[1]
   local spread = 2 * math.sqrt(math.max(0, all[3] / all[1] - mean ^ 2))
   return {
-    title = "The marker by arm",
+    title = #arms > 1 and "The marker by arm" or "The marker",
     x_label = M.time_label(about),
     series = series,
     y_from = mean - spread,
     y_to = mean + spread,
-    y_label = (about.marker or "Marker") .. (about.transformed and ", transformed" or ""),
+    y_label = M.marker_label(about),
   }
 end
 

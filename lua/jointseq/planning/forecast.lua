@@ -26,7 +26,7 @@ local trial = require "jointseq.data.trial"
 
 local M = {}
 
-local LEAST_EVENTS = 10
+M.LEAST_EVENTS = 10
 
 ---@param forecast Forecast
 ---@return string
@@ -75,7 +75,7 @@ end
 ---@return ForecastLaw
 local function plain_law(columns)
   local deaths = lists.filter(lists.range(#columns.time), function(i) return columns.event[i] == 1 end)
-  local times, pieces, knots = lists.pick(columns.time, deaths), math.min(3, #deaths // LEAST_EVENTS), {}
+  local times, pieces, knots = lists.pick(columns.time, deaths), math.min(3, #deaths // M.LEAST_EVENTS), {}
   for k = 1, pieces - 1 do
     local knot = lists.quantile(times, k / pieces)
     knots[#knots + 1] = knot > (knots[#knots] or 0) and knot < lists.quantile(times, 1) and knot or nil
@@ -130,8 +130,8 @@ local function draw_times(about, options, notes)
     notes[1] = "the trial has had these events already"
     return { core.event_calendar_time(about.handle, options.events) }
   end
-  if seen < LEAST_EVENTS then
-    errors.fail("a forecast needs at least %d events to go on; the data have %d", LEAST_EVENTS, seen)
+  if seen < M.LEAST_EVENTS then
+    errors.fail("a forecast needs at least %d events to go on; the data have %d", M.LEAST_EVENTS, seen)
   end
   local law, reason = nil, "marker = false"
   if options.marker then
@@ -142,6 +142,7 @@ local function draw_times(about, options, notes)
   local found = follow_up.classify(columns, about.ends, options.lost_after)
   notes[2] =
     ("%d subjects are still followed, and %d have dropped out"):format(lists.sum(found.followed), found.dropouts)
+  notes[3] = law and seen < 50 and "with so few events the interval tends to be too narrow" or nil
   law = lists.merge(law or plain_law(columns), found, entry_law(columns, about.ends, options, notes))
   local request = {
     now = about.ends, wanted = options.events - seen, pieces = #law.knots + 1, draws = options.replicates,

@@ -1,0 +1,135 @@
+-- Files that are not one row for each visit: a column for each visit, and start-stop rows. Also baseline values.
+local cells = require "jointseq.data.cells"
+local core = require "jointseq.core"
+local encoding = require "jointseq.data.encoding"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
+
+local M = {}
+
+---@type Field[]
+M.options = {
+  {
+    "wide",
+    schema.either(schema.name, schema.named(schema.number)),
+    'For a column for each visit: what comes before the time in their names, such as "cd4_", or the time of each '
+      .. "by name.",
+  },
+  {
+    "baseline",
+    schema.one_or_more(schema.name, 1, 100),
+    "Columns that vary by visit, whose baseline values are to be covariates: the last value up to entry, or else "
+      .. "that of the first visit.",
+  },
+}
+
+---@param source Source
+---@param wide string|{ name: string, value: number }[]
+---@return { column: integer, time: number }[]
+function M.visit_columns(source, wide)
+  if type(wide) == "table" then
+    return lists.map(wide, function(each)
+      return { column = source:need(schema.check(schema.name, each.name, "a key of wide")), time = each.value }
+    end)
+  end
+  local visits = {}
+  for column, name in ipairs(source.names) do
+    local rest = name:sub(1, #wide):lower() == wide:lower() and name:sub(#wide + 1):gsub("^[._ ]", "")
+    local time = rest and core.text_number(rest, ".")
+    visits[#visits + 1] = time and { column = column, time = time } or nil
+    if rest and not time then source:warn(column, "does not end in a time, so it is not read as a visit") end
+  end
+  if #visits == 0 then errors.fail("%s has no column that is '%s' and then a time", source.name, format.plain(wide)) end
+  return visits
+end
+
+---Raises with the option that a file seems to need, if it lacks the marker's columns.
+---@param source Source
+---@param names table<string, string>
+function M.suggest(source, names)
+  if source:find(names.visit_time) then return end
+  local stems = {}
+  for _, name in ipairs(source.names) do
+    local stem = name:match("^(.*%a[._ ]?)%d+$") or ""
+    stems[stem] = (stems[stem] or 0) + 1
+  end
+  local stem = lists.filter(lists.keys(stems), function(each) return each ~= "" and stems[each] > 2 end)[1]
+  local advice = source:find("start") and source:find("stop") and 'for start-stop rows, give columns.start and stop'
+    or stem and ("if the numbers in its columns' names are times, give wide = %s"):format(format.value(stem))
+  if advice then errors.fail("%s has no column '%s'; %s", source.name, format.plain(names.visit_time), advice) end
+end
+
+---Gives each of a subject's start-stop rows the follow-up and event of its last.
+---@param source Source
+---@param columns table<string, integer>
+---@param values table<string, any[]> by role and row; `time` is the stop, and is changed, as is `event`
+---@param starts number[]
+function M.join_intervals(source, columns, values, starts)
+  local rows_of, stops, events = {}, values.time, values.event
+  for row, id in ipairs(values.id) do
+    if starts[row] ~= starts[row] then
+      source:refuse(row, columns.visit_time, "is missing, and every row needs a start")
+    end
+    if stops[row] ~= stops[row] or stops[row] < starts[row] then
+      source:refuse(row, columns.time, "is missing, or before its start")
+    end
+    rows_of[id] = rows_of[id] or {}
+    table.insert(rows_of[id], row)
+  end
+  for _, dropped in ipairs(source.dropped) do
+    local id = lists.filter(dropped.ids, function(each) return rows_of[each] end)[1]
+    if id then
+      errors.fail("where drops some start-stop rows of subject %s, which would change its follow-up", format.value(id))
+    end
+  end
+  for first, id in ipairs(values.id) do
+    local rows = rows_of[id][1] == first and lists.join(rows_of[id]) or {}
+    table.sort(rows, function(a, b) return starts[a] < starts[b] or starts[a] == starts[b] and stops[a] < stops[b] end)
+    for i = 1, #rows - 1 do
+      local row, following = rows[i], rows[i + 1]
+      if events[row] == 1 then source:refuse(row, columns.event, "is an event before the subject's last interval") end
+      if starts[following] < stops[row] then
+        source:refuse(following, columns.visit_time, "overlaps the interval before")
+      end
+      if starts[following] > stops[row] then
+        source:warn(columns.visit_time, "leaves gaps, in which subjects count as at risk")
+      end
+      stops[row], events[row] = stops[rows[#rows]], events[rows[#rows]]
+    end
+  end
+  table.insert(source.notes, "each start is a measurement, and subjects are at risk from entry to their last stop")
+end
+
+---Finds each subject's row for the baseline value of some columns.
+---@param assembly Assembly
+---@param m Measurements
+---@param names string[]
+function M.find_baselines(assembly, m, names)
+  local times, reach = {}, {}
+  for row, id in ipairs(m.ids) do
+    local subject, time = assembly.subject_of[id], m.times[row]
+    if subject and time == time then
+      times[row] = m.clock and m.clock(time, assembly.lists.entry[subject]) or time
+      reach[subject] = math.min(reach[subject] or math.huge, math.max(0, times[row]))
+    end
+  end
+  for _, name in ipairs(names) do
+    local by_row, rows =
+      cells.levels(m.source, m.source:need(name)), lists.map(assembly.rows, function() return false end)
+    for row, id in ipairs(m.ids) do
+      local subject = assembly.subject_of[id]
+      local best = rows[subject]
+      if times[row] and times[row] <= reach[subject] and by_row[row].key ~= "" then
+        if best and times[row] == times[best] and by_row[row] ~= by_row[best] then
+          m.source:refuse(row, m.source:need(name), "is a second baseline value, beside %s", m.source:position(best))
+        end
+        rows[subject] = (not best or times[row] > times[best]) and row or best
+      end
+    end
+    assembly.baselines[encoding.fold_name(name)] = { source = m.source, rows = rows }
+  end
+end
+
+return M

@@ -1,0 +1,127 @@
+-- The option `where`: which rows of the files are read.
+local cells = require "jointseq.data.cells"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
+local format = require "jointseq.base.format"
+local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
+
+---@alias Where function|{ name: string, value: Code[]|{ except: Code[] } }[]
+
+local M = {}
+
+local VALUES = schema.one_or_more(schema.scalar, 1, 1000)
+local EXCEPT = schema.record{ { "except", VALUES, "", required = true } }
+
+---@type Field
+M.option = {
+  "where",
+  schema.either(
+    schema.func, schema.named(schema.either(VALUES, lists.merge(EXCEPT, { fields = false, type = "table" })))
+  ),
+  'The rows to read, as in `{ sex = "F", visit = { except = "EOT" } }`, in each file that has the column; or a '
+    .. "`function(row, file)` that is true for them. The others are counted.",
+}
+
+---The function that tests a row against the conditions on this source's columns, or nil if there are none.
+---@param source Source
+---@param conditions Where
+---@param found table<string, boolean> by name, whether any file has the column
+---@return (fun(row: integer): boolean)?
+local function by_values(source, conditions, found)
+  local columns = {}
+  for _, condition in ipairs(conditions) do
+    local name, except = schema.check(schema.name, condition.name, "a key of where"), condition.value.except
+    local column = source:find(name)
+    found[name] = found[name] or column ~= nil
+    if column then
+      local by_row, levels = cells.levels(source, column)
+      local codes = except or condition.value
+      cells.check_unambiguous(source, column, levels, codes, "where." .. name)
+      for _, code in ipairs(codes) do
+        if not lists.filter(levels, function(level) return cells.is_one_of(level, { code }) end)[1] then
+          source:warn(column, "has no %s, which where names; it has %s", format.value(code), cells.level_names(levels))
+        end
+      end
+      for _, level in ipairs(levels) do
+        level.value = cells.is_one_of(level, codes) == not except
+      end
+      columns[#columns + 1] = by_row
+    end
+  end
+  return columns[1] and function(row)
+    for _, by_row in ipairs(columns) do
+      if not by_row[row].value then return false end
+    end
+    return true
+  end
+end
+
+---The script's function sees numbers as numbers, but for ids. It sees nil for a missing value or column.
+---@param source Source
+---@param test function
+---@param role string
+---@param id integer the column
+---@param found table<string, boolean>
+---@return fun(row: integer): boolean
+local function by_function(source, test, role, id, found)
+  local at, columns = 0, {}
+  local view = setmetatable({}, {
+    __index = function(_, name)
+      if columns[name] == nil then
+        columns[name] = source:find(schema.check(schema.name, name, "a column's name")) or false
+        found[name] = found[name] or columns[name] ~= false
+      end
+      local text = columns[name] and source:cell(at, columns[name]) or ""
+      local mark = source.decimal or "."
+      return not core.is_missing(text) and (columns[name] ~= id and core.text_number(text, mark) or text) or nil
+    end,
+  })
+  return function(row)
+    at = row
+    local ok, chosen = pcall(test, view, role)
+    if not ok then errors.fail("%s: the function where failed: %s", source:place(row), errors.text(chosen)) end
+    return chosen
+  end
+end
+
+---Drops the rows that fail a test, and remembers whose they were.
+---@param source Source
+---@param test fun(row: integer): any
+---@param reason string
+---@param columns { id: integer, arm: integer? }
+function M.drop(source, test, reason, columns)
+  local kept, dropped = {}, { reason = reason, ids = {}, arms = columns.arm and {} }
+  for row = 1, source.count do
+    if test(row) then
+      kept[#kept + 1] = row
+    else
+      table.insert(dropped.ids, source:cell(row, columns.id))
+      if columns.arm then table.insert(dropped.arms, source:cell(row, columns.arm)) end
+    end
+  end
+  if #kept == 0 and source.count > 0 then errors.fail("%s: every row is %s", source.name, reason) end
+  source:keep(kept)
+  table.insert(source.dropped, dropped)
+end
+
+---@param where Where?
+---@param files { source: Source, role: string, id: integer, arm: integer? }[]
+function M.apply(where, files)
+  local found = {}
+  for _, file in ipairs(where and files or {}) do
+    local test = type(where) == "function" and by_function(file.source, where, file.role, file.id, found)
+      or by_values(file.source, where, found)
+    if test then M.drop(file.source, test, "not chosen by where", file) end
+  end
+  for _, name in ipairs(lists.keys(found)) do
+    if not found[name] then
+      local names = lists.join(files[1].source.names, files[#files].source.names)
+      errors.fail(
+        "where names the column '%s', which no file has%s", format.plain(name), errors.suggestion(name, names)
+      )
+    end
+  end
+end
+
+return M
