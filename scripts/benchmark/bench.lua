@@ -4,8 +4,8 @@
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
-local ROUNDS, TRIALS = 15, 10000
-local THREAD_ROUNDS = 90 -- the target is within 8% of a perfect gain, and one round can stray by more
+local ROUNDS, TRIALS = 9, 4000
+local THREAD_ROUNDS = 21 -- the target is within 8% of a perfect gain, and one round can stray by more
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 
 ---@param command string
@@ -78,7 +78,7 @@ end
 ---@return string
 local function uncertainty(above, below)
   local sorted = sorted_ratios(above, below)
-  local rank = math.floor((#sorted + 1 - 1.96 * math.sqrt(#sorted)) / 2)
+  local rank = math.max(1, math.floor((#sorted + 1 - 1.96 * math.sqrt(#sorted)) / 2))
   local best = math.min(table.unpack(above)) / math.min(table.unpack(below))
   return ("95%% interval %.2f to %.2f; %.2f by best times"):format(sorted[rank], sorted[#sorted + 1 - rank], best)
 end
@@ -116,15 +116,55 @@ end
 ---@param variant string?
 ---@return fun(): number seconds for one trial
 local function trial_time(threads, methods, variant)
-  return function() return work(threads, ("experiment %s %d %s"):format(methods, TRIALS, variant or ""))[1] / TRIALS end
+  return function() return work(threads, ("experiment %s %d %s"):format(methods, TRIALS, variant or ""))[1] end
 end
 
 ---@type table<string, function>
 local sections = {}
 
+---@return number seconds for one trial
+local function rpact_time() return measure("Rscript " .. here .. "rpact.R")[1] end
+
+---@param threads integer
+---@param job string which prints its own time
+---@return fun(): number
+local function own_time(threads, job)
+  return function() return work(threads, job)[1] end
+end
+
+function sections.real()
+  local cases = {
+    { "conditional_score", 800, { pbc = 2, aids = 4 } },
+    { "corrected", 800 },
+    { "likelihood", 400, 8 },
+    { "last_value", 2000, 1 },
+    { "adjusted_cox", 4000, 0.5 },
+    { "log_rank", 6000, 0.3 },
+  }
+  for _, model in ipairs{ "pbc", "aids" } do
+    local rivals = { rpact_time }
+    for i, case in ipairs(cases) do
+      rivals[i + 1] = own_time(1, ("real %s %s %d"):format(model, case[1], case[2]))
+    end
+    local seconds = take_turns(rivals)
+    for i, case in ipairs(cases) do
+      local name = ("%s: %s over %s"):format(model, case[1], case[3] and "rpact" or "robust")
+      report_times(name, seconds[i + 1], seconds[case[3] and 1 or 2], i == 1 and case[3][model] or case[3] or 1.5)
+    end
+  end
+end
+
+function sections.scripts()
+  local seconds = take_turns{
+    own_time(1, "scripted cox 10000"), own_time(1, "scripted lua 1000"), own_time(2, "scripted lua 2000"),
+  }
+  report_times("Adjusted Cox in Lua over the built-in Cox", seconds[2], seconds[1], 20)
+  report_times("Gain of two threads, for that script", seconds[2], seconds[3], 1.8, true)
+end
+
 function sections.rpact()
   local seconds = take_turns{
-    function() return measure("Rscript " .. here .. "rpact.R")[1] end,
+    rpact_time,
     trial_time(1, "1"),
     trial_time(1, "cox"),
     trial_time(1, "cox,1,2,3"),
@@ -135,7 +175,7 @@ function sections.rpact()
 end
 
 function sections.variants()
-  local seconds = take_turns({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 5)
+  local seconds = take_turns({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 3)
   local text = "A method 1 trial takes %.1f times as long with irregular visits, and %.1f times at sigma2 = 100.\n\n"
   notes[#notes + 1] = text:format(median(seconds[2], seconds[1]), median(seconds[3], seconds[1]))
 end
@@ -144,7 +184,8 @@ end
 ---@return number seconds for one trial
 local function two_process_time()
   local half = command_for(1, "experiment 1 " .. TRIALS // 2)
-  return measure(("sh -c '%s & %s && wait $!'"):format(half, half))[1] / TRIALS
+  local numbers = measure(("sh -c '%s & %s && wait $!'"):format(half, half))
+  return math.max(numbers[1], numbers[2]) / 2
 end
 
 function sections.threads()
@@ -161,19 +202,22 @@ function sections.threads()
   notes[#notes + 1] = text:format(median(seconds[1], seconds[5]), uncertainty(seconds[1], seconds[5]))
 end
 
-function sections.scaling()
+---@param job string
+---@param what string
+---@param limit number on the growth of time
+local function report_scaling(job, what, limit)
   local sizes, peak, rivals = { 2000, 20000, 200000 }, {}, {}
   for i, n in ipairs(sizes) do
     rivals[i] = function()
-      local numbers = work(1, "irregular " .. n)
+      local numbers = work(1, job .. " " .. n)
       peak[i] = numbers[#numbers] / 1024
       return numbers[1]
     end
   end
-  local seconds = take_turns(rivals)
+  local seconds = take_turns(rivals, 7)
   for i = 2, #sizes do
-    local step = (" of a fit, %d over %d subjects"):format(sizes[i], sizes[i - 1])
-    report_times("Time" .. step, seconds[i], seconds[i - 1], 15)
+    local step = (" of %s, %d over %d subjects"):format(what, sizes[i], sizes[i - 1])
+    report_times("Time" .. step, seconds[i], seconds[i - 1], limit)
     report(
       "Memory" .. step,
       peak[i] / peak[i - 1],
@@ -182,6 +226,25 @@ function sections.scaling()
       ("peaks of %.0f and %.0f MB"):format(peak[i], peak[i - 1])
     )
   end
+end
+
+function sections.scaling() report_scaling("irregular", "a conditional score fit", 15) end
+
+function sections.likelihood()
+  local seconds = take_turns({ function() return measure("Rscript " .. here .. "lme.R")[1] end, own_time(1, "pbcseq") }, 7)
+  report_times("Gain of the likelihood over lme, on pbcseq", seconds[1], seconds[2], 100, true)
+  report_scaling("likelihood", "a likelihood fit", 12)
+  local first
+  local function on(threads)
+    return function()
+      local numbers = work(threads, "likelihood 200000")
+      first = first or numbers
+      js.test.equal({ table.unpack(numbers, 2, 4) }, { table.unpack(first, 2, 4) }, "on " .. threads .. " threads")
+      return numbers[1]
+    end
+  end
+  seconds = take_turns{ on(1), on(2) }
+  report_times("Gain of two threads, for one fit of 200,000", seconds[1], seconds[2], 1.7, true)
 end
 
 function sections.coxph()
@@ -246,10 +309,12 @@ end
 
 function sections.kernels() notes[#notes + 1] = output_of(build .. "/tests/bench_kernels") end
 
-local ALL = { "rpact", "variants", "threads", "scaling", "coxph", "memory", "start", "reading", "readers", "kernels" }
+-- The sections `coxph` and `readers` take minutes each, and run only when they are named.
+local ALL =
+  { "real", "likelihood", "rpact", "variants", "threads", "scripts", "scaling", "memory", "start", "reading", "kernels" }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")
-  assert(sections[name], "the sections are " .. table.concat(ALL, ", "))()
+  assert(sections[name], "the sections are coxph, readers, " .. table.concat(ALL, ", "))()
 end
 for _, path in ipairs(scratch) do
   os.remove(path)

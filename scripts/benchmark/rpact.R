@@ -9,4 +9,4 @@ simulate <- function(trials) {
     maxNumberOfSubjects = 365, plannedEvents = 39 * 1:5, maxNumberOfIterations = trials, seed = 1)
 }
 invisible(simulate(100))
-cat(system.time(simulate(10000))[["elapsed"]] / 10000)
+cat(system.time(simulate(5000))[["elapsed"]] / 5000)

@@ -1,8 +1,25 @@
 -- One measured job, in a process of its own: workload.lua KIND ARGUMENTS
 local js = require "jointseq"
+local seconds = require "jointseq.core".seconds
 
 ---@type table<string, function>
 local jobs = {}
+
+local REAL = dofile("examples/data/real_models.lua")
+local SQUARE = js.spending.power(2)
+local TRIAL = {
+  design = js.design{ efficacy = SQUARE, futility = SQUARE, binding = true },
+  at = { events = { 39, 78, 117, 156, 195 } },
+}
+
+---Prints the seconds for one trial.
+---@param options table<string, any> of js.experiment, but for the looks
+local function time_trials(options)
+  local started = seconds()
+  options.design, options.at = options.design or TRIAL.design, TRIAL.at
+  js.experiment(options)
+  print((seconds() - started) / options.replicates)
+end
 
 ---@param methods string such as "cox,1"
 ---@param replicates string
@@ -14,12 +31,49 @@ function jobs.experiment(methods, replicates, variant)
     list[#list + 1] = tonumber(method) or method
   end
   local models = { irregular = { eta = 0, jitter = 0.02, missed = 0.1 }, noisy = { eta = 0, sigma2 = 100 } }
-  js.experiment{
+  time_trials{
     model = js.model(models[variant] or { eta = 0 }),
     design = js.design{ efficacy = square, futility = square, binding = true },
     n = 365,
-    at = { events = { 39, 78, 117, 156, 195 } },
     methods = list,
+    replicates = tonumber(replicates),
+  }
+end
+
+---@param model "pbc"|"aids"
+---@param estimator string or "corrected"
+---@param replicates string
+function jobs.real(model, estimator, replicates)
+  time_trials{
+    model = js.model(REAL[model]):with{ eta = 0 },
+    n = model == "pbc" and 400 or 467,
+    methods = { 1 },
+    fit = estimator == "corrected" and { variance = estimator } or { estimator = estimator },
+    replicates = tonumber(replicates),
+  }
+end
+
+---Cox adjusted for the baseline marker, written in Lua.
+---@param replicate { looks: any[], data: fun(k: integer): js.TrialData }
+---@return { estimates: (number|false)[], information: (number|false)[] }
+local function adjusted_in_lua(replicate)
+  local estimates, information = {}, {}
+  for k in ipairs(replicate.looks) do
+    local data = replicate.data(k)
+    local fit = js.cox(data:with(data:columns("baseline")), { covariates = "baseline" })
+    estimates[k], information[k] = fit and fit.eta or false, fit and fit.information or false
+  end
+  return { estimates = estimates, information = information }
+end
+
+---@param kind "cox"|"lua"
+---@param replicates string
+function jobs.scripted(kind, replicates)
+  time_trials{
+    model = js.model{ eta = 0 },
+    n = 365,
+    methods = { kind == "cox" and kind or { name = "mine", analyse = adjusted_in_lua, fit = false } },
+    parallel = kind == "lua" or nil,
     replicates = tonumber(replicates),
   }
 end
@@ -36,23 +90,40 @@ function jobs.many(replicates)
   }
 end
 
----Prints the mean processor time of several fits, and the coefficients.
----@param data table
+---Prints the mean time of several fits, and the coefficients.
+---@param data js.TrialData
 ---@param rounds integer
----@param options table?
+---@param options table<string, any>?
 local function time_fit(data, rounds, options)
-  local started, fit = os.clock(), nil
+  local started, fit = seconds(), nil
   for _ = 1, rounds do
     fit = assert(js.fit(data, options))
   end
-  print((os.clock() - started) / rounds, fit.gamma, fit.eta)
+  print((seconds() - started) / rounds, ("%.17g %.17g %.17g"):format(fit.gamma, fit.eta, fit.se))
+end
+
+---@param n string
+function jobs.likelihood(n)
+  local data = js.model(REAL.pbc):simulate{ n = tonumber(n) }:cut{ time = 10 }
+  collectgarbage()
+  time_fit(data, 1 + 60000 // n, { estimator = "likelihood" })
+end
+
+function jobs.pbcseq()
+  local data = js.read{
+    file = "examples/data/pbcseq.csv",
+    columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
+    codes = { event = 2 },
+    transform = math.log,
+  }
+  time_fit(data, 100, { estimator = "likelihood" })
 end
 
 ---@param n string
 function jobs.irregular(n)
   local data = js.model{ jitter = 0.02, missed = 0.1 }:simulate{ n = tonumber(n) }:cut{ time = 4 }
   collectgarbage()
-  time_fit(data, 3 + 40000 // n)
+  time_fit(data, 1 + 40000 // n)
 end
 
 ---@param subjects string

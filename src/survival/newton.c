@@ -5,9 +5,8 @@
 #include <math.h>
 #include <string.h>
 
-/* Steps that halve go from 2 to 1e-8 in under ten, once convergence is quadratic. A coefficient that still
-   grows after 80 evaluations is infinite. */
-enum { MOST_CONTRACTIONS = 10, MOST_EVALUATIONS = 80 };
+/* A coefficient that still grows after 80 evaluations is infinite. */
+enum { MOST_EVALUATIONS = 80 };
 
 /* With less of its variance left than this, a term's coefficient would lose its sixth digit. */
 #define IDENTIFIED 1e-10
@@ -60,7 +59,7 @@ js_status js_newton_step(js_equations *eq, double *size) {
 }
 
 js_status js_newton_contract(js_equations *eq, double reach, double tolerance) {
-  for (int steps = 0; steps < MOST_CONTRACTIONS; steps++) {
+  for (int steps = 0; steps < JS_MOST_CONTRACTIONS; steps++) {
     double size;
     JS_TRY(js_newton_step(eq, &size));
     if (size < tolerance)

@@ -10,6 +10,9 @@
 /* A first step longer than this, a hazard ratio of 7, is beyond where the equations are nearly linear. */
 #define JS_FIRST_STEP 2.0
 
+/* Steps that halve go from 2 to 1e-8 in under ten, once convergence is quadratic. */
+enum { JS_MOST_CONTRACTIONS = 10 };
+
 typedef struct js_equations js_equations;
 
 struct js_equations {

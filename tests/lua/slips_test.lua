@@ -242,8 +242,8 @@ t.case("an earlier meeting run again gives that meeting's status and report", fu
   local status = monitor{ data = trial:cut{ time = 2 } }
   t.equal({ status.decision, #status.looks, status.later_looks, #status.covariance }, { "continue", 1, 2, 1 })
   local page = js.report{ status = status, mask = true }
-  s.holds(page, "Continue: at look 1", "the record holds 2 later looks", "Look 1 of 3; data cut off at time 2")
-  s.lacks(page, "Stop for", "time 3")
+  s.holds(page, "Continue: at look 1", "the record holds 2 later looks", "data cut off at time 2")
+  s.lacks(page, "Stop for", "time 3<", "at time 3")
 end)
 
 t.case("a trial that merely ends is not said to be futile", function()

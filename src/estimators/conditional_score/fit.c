@@ -31,7 +31,7 @@ void js_joint_free(js_joint *joint) {
 }
 
 void js_joint_start(js_joint *joint, const js_trial *trial, bool same_visits) {
-  joint->has_start = false;
+  joint->has_start = joint->score.has_cox_root = false;
   if (same_visits) {
     js_paths_restart(&joint->score.look.paths);
     return;

@@ -64,6 +64,7 @@ js_status js_routes_begin(js_routes *routes, double sigma2) {
 js_status js_routes_sum(js_routes *routes, const double *coef, double sigma2, bool exact) {
   const js_risk *risk = routes->sums->risk;
   bool has_ties = risk->events > risk->times; /* tied deaths are weighed by the predictor */
+  routes->sums->was_rough = false;
   js_risk_sums_weigh(routes->sums, coef, sigma2, routes->taken->needs_predictor || has_ties);
   return unless_stopped(routes, routes->taken->sum(routes->self, coef[0], exact));
 }

@@ -29,6 +29,7 @@ static void lay(void *owner, js_arena *arena) {
   js_score *score = owner;
   js_equations_lay(&score->equations, arena);
   JS_TAKE(arena, score->by_sigma2, score->equations.terms);
+  JS_TAKE(arena, score->cox_root, score->equations.terms);
   JS_TAKE(arena, score->lone_probability, score->look.risk.stride);
   JS_TAKE(arena, score->lane_totals, js_lane_totals(score->equations.terms) * JS_PADDING);
 }

@@ -23,9 +23,11 @@ struct js_score {
   js_risk_sums sums;
   js_routes routes;
   js_event_adder *add_lone_events;
-  double sigma2;            /* at which to evaluate */
-  bool exact;               /* whether to ask the route for its best */
-  double *by_sigma2;        /* dU / dsigma2 */
+  double sigma2;     /* at which to evaluate */
+  bool exact;        /* whether to ask the route for its best */
+  double *by_sigma2; /* dU / dsigma2 */
+  double *cox_root;  /* the last root at sigma2 = 0 in this trial */
+  bool has_cox_root;
   double *lone_probability; /* p of the last evaluation, by event time */
   double *lane_totals;      /* scratch for add_lone_events */
 };

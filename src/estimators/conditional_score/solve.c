@@ -19,6 +19,10 @@ enum { MOST_STAGES = 200 };
 
 /* The tolerance for roots on the way. Newton's last step leaves an error of about its square. */
 #define ON_THE_WAY 1e-3
+/* After a step this long, the next is unlikely to be the last but one. */
+#define LONG_STEP 0.01
+/* Stages shorter than this share of sigma2 are near a fold, which magnifies the noise of rough sums. */
+#define SHORTEST_ROUGH_STAGE 0.003
 /* The most that one stage may predict. Over such a move, weights change by about a third. */
 #define LONGEST_MOVE 0.3
 /* A branch that cannot be followed by this share of sigma2 has folded back, and has no root beyond. */
@@ -43,7 +47,7 @@ static double slope_of_inflated_events(const js_score *score) {
 
 /* Whether U is steep enough here to have no other root nearby. (A^-1 B)[0][0] is the slope of a Cox score
    over that of U, and A^-1[0][0] is one over the slope of U. */
-static bool is_steep(js_score *score) {
+static bool is_steep(js_score *score, double leeway) {
   js_equations *eq = &score->equations;
   if (js_check_identified(eq) != JS_OK)
     return false;
@@ -53,7 +57,26 @@ static bool is_steep(js_score *score) {
     inverse[j] = j == 0;
   }
   js_lu_solve(&eq->lu, eq->scratch, 2);
-  return inverse_b[0] < MOST_FLATTENING && slope_of_inflated_events(score) * inverse[0] < MOST_AT_RISK;
+  return inverse_b[0] < leeway * MOST_FLATTENING &&
+         slope_of_inflated_events(score) * inverse[0] < leeway * MOST_AT_RISK;
+}
+
+/* js_newton_contract, with rough sums wherever their noise of about 1e-6 cannot matter: while steps are long,
+   or the root is only one on the way. A final root always ends on full sums. */
+static js_status contract(js_score *score, double reach, double tolerance, bool may_be_rough) {
+  double size = INFINITY;
+  for (int steps = 0; steps < JS_MOST_CONTRACTIONS; steps++) {
+    score->sums.rough = may_be_rough && (tolerance >= ON_THE_WAY || size > LONG_STEP);
+    js_status status = js_newton_step(&score->equations, &size);
+    score->sums.rough = false;
+    JS_TRY(status);
+    if (size < tolerance && (tolerance >= ON_THE_WAY || !score->sums.was_rough))
+      return JS_OK;
+    if (size > reach)
+      break;
+    reach = score->sums.was_rough ? fmax(size, ON_THE_WAY) / 2 : size / 2;
+  }
+  return JS_NO_ROOT;
 }
 
 typedef struct {
@@ -76,14 +99,28 @@ static js_status reach_stage(js_score *score, const stage *from, double sigma2, 
   for (int j = 0; j < eq->terms; j++)
     eq->coef[j] = from->coef[j] + growth * from->tangent[j];
   score->sigma2 = sigma2;
-  return js_newton_contract(eq, growth * js_move_size(eq, from->tangent) / 3 + 0.01, tolerance);
+  return contract(score, growth * js_move_size(eq, from->tangent) / 3 + 0.01, tolerance,
+                  growth > SHORTEST_ROUGH_STAGE * sigma2);
+}
+
+/* The Cox fit is unique, so it can start from that of the last look. */
+static js_status start_branch(js_score *score, double tolerance) {
+  js_equations *eq = &score->equations;
+  score->sigma2 = 0;
+  for (int j = 0; j < eq->terms; j++)
+    eq->coef[j] = score->has_cox_root ? score->cox_root[j] : 0;
+  score->has_cox_root = false;
+  if (contract(score, JS_FIRST_STEP, tolerance, true) != JS_OK || js_check_identified(eq) != JS_OK)
+    JS_TRY(js_newton_maximise(eq, tolerance));
+  memcpy(score->cox_root, eq->coef, (size_t)eq->terms * sizeof(double));
+  score->has_cox_root = true;
+  return JS_OK;
 }
 
 static js_status follow_branch(js_score *score, double sigma2) {
   js_equations *eq = &score->equations;
   stage last;
-  score->sigma2 = 0;
-  JS_TRY(js_newton_maximise(eq, sigma2 == 0 ? JS_CONVERGED : ON_THE_WAY));
+  JS_TRY(start_branch(score, sigma2 == 0 ? JS_CONVERGED : ON_THE_WAY));
   keep_stage(score, &last);
   double growth = sigma2;
   for (int stages = 0; last.sigma2 < sigma2; stages++) {
@@ -112,10 +149,21 @@ static js_status polish(js_score *score) {
   return js_newton_contract(&score->equations, ON_THE_WAY, JS_CONVERGED);
 }
 
+/* A root that is plainly too flat to trust is not worth finding in full. */
+static js_status find_steep_root(js_score *score) {
+  JS_TRY(contract(score, JS_FIRST_STEP, LONG_STEP / 4, true));
+  double size = js_move_size(&score->equations, score->equations.step);
+  if (!is_steep(score, 1.5))
+    return JS_NO_ROOT;
+  if (size >= JS_CONVERGED || score->sums.was_rough)
+    JS_TRY(contract(score, fmax(size, ON_THE_WAY) / 2, JS_CONVERGED, false));
+  return is_steep(score, 1) ? JS_OK : JS_NO_ROOT;
+}
+
 js_status js_solve_score(js_score *score) {
-  js_status status = js_newton_contract(&score->equations, JS_FIRST_STEP, JS_CONVERGED);
-  if (status != JS_NO_ROOT && (status != JS_OK || is_steep(score)))
+  js_status status = find_steep_root(score);
+  if (status != JS_NO_ROOT)
     return status;
   JS_TRY(follow_branch(score, score->sigma2));
-  return is_steep(score) ? JS_OK : polish(score);
+  return is_steep(score, 1) ? JS_OK : polish(score);
 }

@@ -10,7 +10,7 @@
 
 /* The sums of w, of w x, and of the lower triangle of w x x'; and then the weight that has joined. */
 static int width_of(int terms) {
-  return 2 + terms + terms * (terms + 1) / 2;
+  return terms == 2 ? JS_PLAIN_WIDTH : 2 + terms + terms * (terms + 1) / 2;
 }
 
 JS_INLINE double term_of(const js_spells *s, int spell, int term) {
@@ -32,10 +32,12 @@ static double weigh(js_spells *s) {
   const double *coef = s->equations.coef, gamma = M_LOG2E * coef[0];
   double most = -INFINITY;
   js_risk_predict(&s->risk, coef + 1, M_LOG2E, s->predictor);
-  for (int i = 0; i < s->count; i++) {
-    s->weight[i] = gamma * s->value[i] + s->predictor[s->spell[i].position];
-    if (s->weight[i] > most)
-      most = s->weight[i];
+  const double *value = s->value, *predictor = s->predictor;
+  const js_spell *spell = s->spell;
+  double *weight = s->weight;
+  for (int i = 0, count = s->count; i < count; i++) {
+    weight[i] = gamma * value[i] + predictor[spell[i].position];
+    most = weight[i] > most ? weight[i] : most;
   }
   memset(s->weight + s->count, 0, JS_PADDING * sizeof *s->weight);
   double shift = fmax(0, most - 800);
@@ -47,12 +49,14 @@ static double weigh(js_spells *s) {
 JS_INLINE void list_changes(js_spells *s, int terms) {
   size_t width = (size_t)width_of(terms);
   memset(s->changes, 0, (size_t)(s->risk.times + 1) * width * sizeof *s->changes);
-  for (int i = 0; i < s->count; i++) {
+  for (int i = 0; terms > 2 && i < s->count; i++) {
     double *joining = s->changes + (size_t)s->spell[i].to * width;
     add_spell(s, i, s->weight[i], terms, joining);
     joining[width - 1] += s->weight[i];
     add_spell(s, i, -s->weight[i], terms, s->changes + (size_t)s->spell[i].from * width);
   }
+  if (terms == 2)
+    s->list_plain_changes(s);
 }
 
 static void sum_afresh(js_spells *s, int e) {
@@ -136,6 +140,7 @@ js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, js_
   s->equations.terms = shape->covariates + 2;
   s->equations.evaluate = evaluate;
   s->weigh = JS_BY_ISA(js_weigh_spells, isa);
+  s->list_plain_changes = JS_BY_ISA(js_list_plain_changes, isa);
   s->stop = stop;
   s->capacity = visits;
   JS_TRY(js_risk_prepare(&s->risk, shape->subjects, shape->covariates));
@@ -193,12 +198,14 @@ static void standardise(js_spells *s) {
   double anchor = s->value[0], sum = 0;
   for (int i = 0; i < s->count; i++)
     sum += s->value[i] -= anchor;
+  double mean = sum / s->count;
   for (int i = 0; i < s->count; i++)
-    s->value[i] -= sum / s->count;
+    s->value[i] -= mean;
   double square = js_dot(s->value, s->value, s->count);
   s->scale = square > 0 ? sqrt(square / s->count) : 1;
+  double inverse = 1 / s->scale;
   for (int i = 0; i < s->count; i++)
-    s->value[i] *= 1 / s->scale;
+    s->value[i] *= inverse;
 }
 
 js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure *exposure,
@@ -228,7 +235,7 @@ double js_spells_score_at(const js_spells *s, int e, int term) {
 }
 
 /* The sum of hazard (x - mean) over a spell. */
-static double expected_in(const js_spells *s, int i, int term) {
+JS_INLINE double expected_in(const js_spells *s, int i, int term) {
   const double *before = s->cumulative + 2 * (size_t)s->spell[i].from,
                *after = s->cumulative + 2 * (size_t)s->spell[i].to;
   double x = term_of(s, i, term), sum = 0;

@@ -23,12 +23,20 @@ typedef struct {
 typedef void js_weigher(double *exponents, int count, double shift);
 js_weigher js_weigh_spells_portable, js_weigh_spells_avx2, js_weigh_spells_avx512;
 
+typedef struct js_spells js_spells;
+
+/* Adds every spell to the changes of a fit with no covariates, whose sums fill whole vectors. */
+enum { JS_PLAIN_WIDTH = 8 };
+typedef void js_change_lister(js_spells *s);
+js_change_lister js_list_plain_changes_portable, js_list_plain_changes_avx2, js_list_plain_changes_avx512;
+
 /* Zero it before js_spells_prepare. */
-typedef struct {
+struct js_spells {
   js_equations equations; /* first, so that its callback finds the rest */
   js_arena arena;
   js_risk risk;
   js_weigher *weigh;
+  js_change_lister *list_plain_changes;
   js_stop stop;
   int capacity, count;
   js_spell *spell;
@@ -41,7 +49,7 @@ typedef struct {
   double *by_time;        /* unless NULL, gets each event time's D Cov(x), as terms * terms */
   double *predictor, *cumulative;
   int *marks;
-} js_spells;
+};
 
 js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, js_isa isa, js_stop stop);
 void js_spells_free(js_spells *s);

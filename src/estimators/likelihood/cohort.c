@@ -164,6 +164,15 @@ static void fill_chunk(js_likelihood *l, const js_chunk *chunk, const js_exposur
   }
 }
 
+js_status js_reserve_cohort(js_likelihood *l, int subjects) {
+  l->strata = 1;
+  l->chunks = subjects / JS_CHUNK + 1;
+  l->slots = js_padded(subjects);
+  l->pieces = l->given_knots < 0 ? MOST_DEFAULT_PIECES : l->given_knots + 1;
+  place_parameters(l);
+  return js_arena_lay(&l->arena, lay, l);
+}
+
 /* False if some piece has no event in any stratum. The first piece holds time 0. */
 static bool count_events(js_likelihood *l) {
   size_t bytes = (size_t)(l->strata * l->pieces) * sizeof(double);

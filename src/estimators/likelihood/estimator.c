@@ -77,6 +77,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   e->l.threads =
       settings->threads > 1 && shape->subjects > 2 * JS_CHUNK ? js_threads_that_start(settings->threads) : 1;
   JS_TRY(js_partial_prepare(&e->l.cox, shape, false, settings->stop));
+  JS_TRY(js_reserve_cohort(&e->l, shape->subjects));
   return js_arena_lay(&e->arena, lay, e);
 }
 

@@ -123,6 +123,8 @@ static inline int js_parameter_of(const js_likelihood *l, const js_chunk *chunk,
 
 /* Call after js_partial_fit. */
 js_status js_take_cohort(js_likelihood *l, const js_exposure *exposure, js_result *result);
+/* Makes room for any look that has no strata, so that replicates need not allocate. */
+js_status js_reserve_cohort(js_likelihood *l, int subjects);
 void js_guess_parameters(js_likelihood *l);
 /* On success `factor` is the Cholesky factor of the information, which like `scores` is from just before the
    last step. */

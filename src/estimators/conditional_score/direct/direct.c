@@ -6,6 +6,11 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, d->theta, d->capacity);
   JS_TAKE(arena, d->weight, d->capacity);
   JS_TAKE(arena, d->row, d->sums->risk->stride);
+  size_t floats = d->sums->risk->columns == 1 ? 2 * d->capacity : 0; /* padding can double a row */
+  JS_TAKE(arena, d->rough.x, floats);
+  JS_TAKE(arena, d->rough.theta, floats);
+  JS_TAKE(arena, d->rough.treatment, d->sums->risk->stride + JS_FLOAT_PADDING);
+  JS_TAKE(arena, d->rough.row, d->sums->risk->stride + 1);
 }
 
 js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, js_isa isa) {
@@ -25,6 +30,7 @@ size_t js_direct_pairs(const js_risk *risk) {
 
 void js_direct_sum_row(js_direct *d, int e) {
   d->row[e] = 0;
+  d->rough.held = false;
   d->kernels->fill(d, e, e + 1);
   d->kernels->sum(d, e, e + 1);
 }
@@ -32,6 +38,16 @@ void js_direct_sum_row(js_direct *d, int e) {
 void js_direct_spread_row(js_direct *d, int e) {
   js_direct_sum_row(d, e);
   d->kernels->spread(d, e, e + 1);
+}
+
+static void place_rough_rows(js_direct *d) {
+  const js_risk *risk = d->sums->risk;
+  d->rough.row[0] = 0;
+  for (int e = 0; e < risk->times; e++)
+    d->rough.row[e + 1] = d->rough.row[e] + ((size_t)risk->set[e].survivors + JS_FLOAT_PADDING - 1) /
+                                                JS_FLOAT_PADDING * JS_FLOAT_PADDING;
+  for (int at = 0; at < risk->count + JS_FLOAT_PADDING; at++)
+    d->rough.treatment[at] = at < risk->count ? (float)risk->z[at] : 0;
 }
 
 static js_status begin(void *self, double sigma2) {
@@ -42,6 +58,9 @@ static js_status begin(void *self, double sigma2) {
   for (int e = 0; e < risk->times; pairs += (size_t)js_padded(risk->set[e++].survivors))
     d->row[e] = pairs;
   d->holds_rows = pairs <= d->capacity;
+  d->rough.held = d->holds_rows && risk->columns == 1;
+  if (d->rough.held)
+    place_rough_rows(d);
   if (d->holds_rows)
     d->kernels->fill(d, 0, risk->times);
   return JS_OK;
@@ -50,7 +69,10 @@ static js_status begin(void *self, double sigma2) {
 static js_status sum(void *self, double gamma, bool exact) {
   js_direct *d = self;
   (void)gamma, (void)exact;
-  if (d->holds_rows)
+  d->sums->was_rough = d->sums->rough && d->rough.held;
+  if (d->sums->was_rough)
+    d->kernels->sum_roughly(d);
+  else if (d->holds_rows)
     d->kernels->sum(d, 0, d->sums->risk->times);
   for (int e = 0; !d->holds_rows && e < d->sums->risk->times && !js_stopped(d->sums->stop); e++)
     js_direct_sum_row(d, e);
