@@ -6,6 +6,7 @@ for _, part in ipairs{
   "data.read",
   "data.adam",
   "data.columns",
+  "data.example",
   "fit.fit",
   "fit.covariance",
   "planning.diagnostics",

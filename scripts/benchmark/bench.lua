@@ -231,7 +231,8 @@ end
 function sections.scaling() report_scaling("irregular", "a conditional score fit", 15) end
 
 function sections.likelihood()
-  local seconds = take_turns({ function() return measure("Rscript " .. here .. "lme.R")[1] end, own_time(1, "pbcseq") }, 7)
+  local seconds =
+    take_turns({ function() return measure("Rscript " .. here .. "lme.R")[1] end, own_time(1, "pbcseq") }, 7)
   report_times("Gain of the likelihood over lme, on pbcseq", seconds[1], seconds[2], 100, true)
   report_scaling("likelihood", "a likelihood fit", 12)
   local first
@@ -311,7 +312,9 @@ function sections.kernels() notes[#notes + 1] = output_of(build .. "/tests/bench
 
 -- The sections `coxph` and `readers` take minutes each, and run only when they are named.
 local ALL =
-  { "real", "likelihood", "rpact", "variants", "threads", "scripts", "scaling", "memory", "start", "reading", "kernels" }
+  {
+    "real", "likelihood", "rpact", "variants", "threads", "scripts", "scaling", "memory", "start", "reading", "kernels",
+  }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")
   assert(sections[name], "the sections are coxph, readers, " .. table.concat(ALL, ", "))()

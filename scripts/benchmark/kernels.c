@@ -1,8 +1,10 @@
-/* Prints each instruction set's time for a subject-event pair, in a direct evaluation of the score. */
+/* Prints each instruction set's time for a subject-event pair, in a direct evaluation of the score, and for
+   a subject and node of the likelihood. */
 #include <math.h>
 #include <stdio.h>
 #include <time.h>
 
+#include "estimators/likelihood/likelihood.h"
 #include "exp_loop.h"
 #include "oracle.h"
 #include "samples.h"
@@ -15,6 +17,7 @@ static volatile double sink;
 typedef struct {
   const oracle *scalar;
   js_joint joint;
+  js_fitter likelihood;
   js_isa isa;
   bool libmvec;
   double x[EXPONENTIALS];
@@ -25,6 +28,10 @@ static void run_oracle(work *w) {
 }
 static void run_score(work *w) {
   sink = w->joint.score.equations.evaluate(&w->joint.score.equations);
+}
+static void run_likelihood(work *w) {
+  const js_likelihood *l = w->likelihood.state;
+  l->add_chunk(l, l->chunk, l->lanes, l->totals);
 }
 static void run_exp(work *w) {
   sink = JS_BY_ISA(exp_loop, w->isa)(w->x, EXPONENTIALS, w->libmvec);
@@ -46,6 +53,20 @@ static double best_time(void (*run)(work *), work *w) {
   return best;
 }
 
+/* With the score and the information. A node takes an exponential for each piece of the hazard that it
+ * reaches. */
+static double node_time(work *w, const sample *s) {
+  js_settings settings = {.isa = w->isa, .details = true};
+  if (js_fitter_prepare(&w->likelihood, js_estimator_named("likelihood"), &s->trial,
+                        s->trial.first_visit[s->trial.subjects], &settings) != JS_OK)
+    return NAN;
+  js_fitter_start(&w->likelihood, &s->trial, false);
+  if (js_fitter_fit(&w->likelihood, s->exposure) != JS_OK)
+    return NAN;
+  const js_likelihood *l = w->likelihood.state;
+  return best_time(run_likelihood, w) / (l->chunk->count * l->rule[0]->count * l->rule[1]->count);
+}
+
 static void report(work *w, const sample *s, double oracle_time) {
   double pairs = 0;
   if (sample_fit(s,
@@ -60,8 +81,8 @@ static void report(work *w, const sample *s, double oracle_time) {
     w->libmvec = library;
     floor[library] = best_time(run_exp, w) / EXPONENTIALS;
   }
-  printf("%-9s %11.2f %13.2f %14.2f %17.1f\n", js_isa_name(w->isa), score_time / pairs, floor[0], floor[1],
-         oracle_time / score_time);
+  printf("%-9s %11.2f %13.2f %14.2f %17.1f %22.1f\n", js_isa_name(w->isa), score_time / pairs, floor[0],
+         floor[1], oracle_time / score_time, node_time(w, s));
 }
 
 int main(void) {
@@ -72,12 +93,13 @@ int main(void) {
   for (int i = 0; i < EXPONENTIALS; i++)
     w.x[i] = sin(i);
   double oracle_time = best_time(run_oracle, &w);
-  puts("           ns a pair  ns, bare exp  libmvec's exp  gain over oracle");
+  puts("           ns a pair  ns, bare exp  libmvec's exp  gain over oracle  ns a subject and node");
   for (int isa = 0; isa <= (int)js_widest_isa(); isa++) {
     w.isa = (js_isa)isa;
     report(&w, s, oracle_time);
   }
   js_joint_free(&w.joint);
+  js_fitter_free(&w.likelihood);
   oracle_free(scalar);
   sample_free(s);
   return 0;

@@ -1,6 +1,12 @@
 -- One measured job, in a process of its own: workload.lua KIND ARGUMENTS
 local js = require "jointseq"
-local seconds = require "jointseq.core".seconds
+
+---By the wall clock, as os.clock would add up the threads' time.
+---@return number
+local function seconds()
+  local pipe <close> = assert(io.popen("exec date +%s.%N"))
+  return pipe:read("n")
+end
 
 ---@type table<string, function>
 local jobs = {}
@@ -116,7 +122,7 @@ function jobs.pbcseq()
     codes = { event = 2 },
     transform = math.log,
   }
-  time_fit(data, 100, { estimator = "likelihood" })
+  time_fit(data, 300, { estimator = "likelihood" })
 end
 
 ---@param n string

@@ -15,6 +15,11 @@ endif()
 install(DIRECTORY src/include/jointseq TYPE INCLUDE)
 install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/jointseq)
 install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
+# The manual links to the examples as if they were beside it.
+file(RELATIVE_PATH docs_to_examples ${CMAKE_INSTALL_FULL_DOCDIR} ${CMAKE_INSTALL_FULL_DATADIR}/jointseq/examples)
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/links)
+file(CREATE_LINK ${docs_to_examples} ${PROJECT_BINARY_DIR}/links/examples SYMBOLIC)
+install(DIRECTORY ${PROJECT_BINARY_DIR}/links/ TYPE DOC)
 install(FILES README.md LICENSE TYPE DOC)
 install(FILES docs/jointseq.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 

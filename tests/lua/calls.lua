@@ -157,6 +157,7 @@ local calls = {
   { "table:write", results.write, results, s.path("table.csv") },
   { "js.plot.bounds", js.plot.bounds, { designs = design, title = "x" } },
   { "js.plot.spending", js.plot.spending, { functions = { s.square }, total = 0.1 } },
+  { "js.example", js.example, "no such file", raises = true },
   { "design:with_alpha", design.with_alpha, design, 0.05 },
   { "js.optimal", js.optimal, { looks = 2, inflation = 1.1, effects = { 0, 1 }, weights = { 1, 2 } } },
   { "js.plot.information", js.plot.information, { designs = design, effects = { 0, 1 } } },

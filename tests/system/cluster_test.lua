@@ -37,7 +37,7 @@ t.case("three ranks print and write exactly what one process does, once", functi
     print(js.experiment(options{ methods = { "last_value", "adjusted_cox", "log_rank", 2,
       { name = "ml", method = 3, fit = { estimator = "likelihood", knots = { 1 } } } },
       fit = { variance = "corrected" } }))
-    io.write(js.grid(options{ design = design, vary = { gamma = { 0, 0.05 } } }):text("csv"))
+    io.write(js.grid(options{ design = design, vary = { gamma = { 0, 0.02, 0.05, 0.08 } } }):text("csv"))
     print(js.sample_size(options{ n = false, method = "cox" }))
     os.exit(0)]])
   local alone, together = s.path("alone.txt"), s.path("together.txt")

@@ -69,11 +69,15 @@ t.case("the Debian package names its dependencies, and runs the quickstart outsi
     "liblapacke",
     "libreadstat",
     "libcsv",
-    "libedit"
+    "libedit",
+    "libnlopt",
+    "libzip"
   )
   s.holds(
     run("dpkg-deb -c package/*.deb"),
     "man1/jointseq.1",
+    "luals/jointseq.lua",
+    "completions/jointseq",
     "lua/5.4/jointseq.so",
     "jointseq/jointseq-mpi.so",
     "include/jointseq/jointseq.h"
@@ -84,4 +88,18 @@ t.case("the Debian package names its dependencies, and runs the quickstart outsi
     "the information did not grow",
     "method 3"
   )
+end)
+
+t.case("the installed manual has no dead link, and its tutorial runs in an empty folder", function()
+  local manual, code = prefix .. "/share/doc/jointseq", {}
+  for page in s.succeed(("ls %s/README.md %s/docs/*.md"):format(manual, manual)):gmatch("%S+") do
+    for target in s.read(page):gmatch("%]%(([%w./_-]+)[#)]") do
+      s.succeed(("test -e $(dirname %s)/%s"):format(page, target))
+    end
+  end
+  for block in s.read(manual .. "/docs/tutorial.md"):gmatch("```lua\n(.-)```") do
+    code[#code + 1] = block
+  end
+  local script = s.file("tutorial.lua", table.concat(code))
+  s.holds(run(("mkdir empty && cd empty && %s/bin/jointseq %s"):format(prefix, script)), "Adjusted for stopping")
 end)

@@ -72,7 +72,6 @@ for page in s.succeed("grep -l '^```lua' README.md docs/*.md"):gmatch("%S+") do
     for language, block in s.read(page):gmatch("```(%a*)\n(.-)```") do
       table.insert(language == "lua" and code or language == "text" and shown or {}, block)
     end
-    s.succeed(("ln -s %s/examples %s"):format(root, folder))
     s.holds(run(folder, s.write(folder .. "/page.lua", table.concat(code))), table.unpack(shown))
     if page == "README.md" then t.equal(s.read(folder .. "/trial.svg"), s.read("docs/trial.svg")) end
   end)
@@ -87,6 +86,14 @@ t.case(
     )
   end
 )
+
+t.case("js.example never replaces a user's file", function()
+  local folder, code = s.folder(), [[-e 'print(pcall(require "jointseq".example, "pbcseq.csv"))']]
+  s.holds(run(folder, code) .. run(folder, code), "true\tpbcseq.csv\ntrue")
+  s.write(folder .. "/pbcseq.csv", "mine")
+  s.holds(run(folder, code), "is not the example")
+  t.equal(s.read(folder .. "/pbcseq.csv"), "mine")
+end)
 
 t.case("the manual's links lead somewhere", function()
   for page in s.succeed("ls README.md docs/*.md"):gmatch("%S+") do

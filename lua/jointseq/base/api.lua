@@ -28,7 +28,7 @@ M.js = {}
 
 ---@param declaration Declaration
 ---@param arguments Field[]
----@param given table
+---@param given Options
 local function check_arguments(declaration, arguments, given)
   for i, argument in ipairs(arguments) do
     if given[i] == nil then given[i] = argument.default end

@@ -11,6 +11,9 @@ local lists = require "jointseq.base.lists"
 ---@field fields Field[]?
 ---@field type string? for LuaLS, in which "@" stands for the class that `fields` makes
 
+---Named options, as a list of Field describes them.
+---@alias Options table<string, any>
+
 ---@class Field
 ---@field [1] string the name
 ---@field [2] Schema
@@ -204,7 +207,7 @@ function M.named(entry)
 end
 
 ---@param fields Field[]
----@param given table
+---@param given Options
 ---@param prefix string
 local function refuse_unknown(fields, given, prefix)
   local names = lists.field(fields, 1)
@@ -222,7 +225,7 @@ local function refuse_unknown(fields, given, prefix)
 end
 
 ---@param fields Field[]
----@param given table
+---@param given Options
 ---@param prefix string
 ---@return table
 function M.check_fields(fields, given, prefix)
@@ -281,7 +284,7 @@ function M.symmetric(entry, most)
 end
 
 ---The name of the one option, of those named, that is given.
----@param options table
+---@param options Options
 ---@param names string[]
 ---@param prefix string?
 ---@return string

@@ -83,7 +83,7 @@ end
 
 ---Gives stored options the defaults of those that came after them. So a new option needs no new format version,
 ---provided that its default does what earlier releases did.
----@param options table<string, any>
+---@param options Options
 ---@param fields Field[]
 function M.add_defaults(options, fields)
   for _, field in ipairs(fields) do

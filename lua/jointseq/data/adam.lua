@@ -125,7 +125,7 @@ local function register_ids(assembly, rows)
 end
 
 ---@param source Source
----@param options table<string, any>
+---@param options Options
 ---@return Assembly
 local function read_subjects(source, options)
   local all = parameter_rows(source, options.endpoint, "endpoint")
@@ -183,7 +183,7 @@ end
 ---@param assembly Assembly
 ---@param source Source
 ---@param ids string[]
----@param options table<string, any>
+---@param options Options
 ---@return integer[] rows, string? name
 local function chosen_rows(assembly, source, ids, options)
   local rows, name = parameter_rows(source, options.biomarker, "biomarker")
@@ -223,7 +223,7 @@ end
 
 ---@param assembly Assembly
 ---@param source Source
----@param options table<string, any>
+---@param options Options
 local function read_measurements(assembly, source, options)
   local ids = cells.ids(source, source:need("USUBJID"))
   local rows, name = chosen_rows(assembly, source, ids, options)

@@ -14,7 +14,7 @@ local M = {}
 local STAND_INS = { ADT = { "ADTM" }, STARTDT = { "STARTDTM", "RANDDT" } }
 
 ---@param role "adtte"|"bds"|"adsl"
----@param options table<string, any>
+---@param options Options
 ---@return Source
 local function open(role, options)
   local renamed = {}
@@ -118,7 +118,7 @@ local function settle_dates(source, names)
   cells.settle_date_order(source, dated)
 end
 
----@param options table<string, any> those of js.read_adam
+---@param options Options those of js.read_adam
 ---@return Source adtte, Source? bds
 function M.open(options)
   local adtte, bds = open("adtte", options), options.bds and open("bds", options)

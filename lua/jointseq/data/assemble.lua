@@ -317,7 +317,7 @@ end
 
 ---@param used integer[] the columns of the subjects' source that are not covariates
 ---@param measurements Source?
----@return table data
+---@return Data
 function Assembly:finish(used, measurements)
   local about, source = self.about, self.source
   if #self.rows == 0 then errors.fail("%s has no subjects", source.name) end

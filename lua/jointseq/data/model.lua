@@ -204,7 +204,7 @@ local function rounded(value)
   )
 end
 
----@param model table
+---@param model Model
 ---@return string
 local function describe(model)
   local lines = { "Model" }
@@ -221,7 +221,7 @@ local Model = api.class("model", describe)
 M.schema = Model.schema
 
 ---A model's fields are its options. They are checked at each use, as a script may have set one.
----@param model table
+---@param model Model
 ---@return table
 function M.checked(model)
   local options = schema.check_fields(M.options, model, "")
@@ -229,11 +229,11 @@ function M.checked(model)
   return schema.check_fields(M.options, options, "")
 end
 
----@param model table
+---@param model Model
 ---@return table
 function M.spec(model) return model_spec.compile(M.checked(model)) end
 
----@param options table
+---@param options Options
 ---@return table model
 function M.new(options)
   local model = M.checked(options)
@@ -287,7 +287,7 @@ end
 
 ---@param spec table
 ---@param options { n: integer, seed: integer, replicate: integer }
----@return table data
+---@return Data
 function M.simulate(spec, options)
   M.check_size(spec, options.n)
   local handle, columns = (spec.generate and generate or core.simulate)(spec, options, options.seed)

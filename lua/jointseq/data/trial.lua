@@ -67,7 +67,7 @@ function M.left_out_lines(left_out)
   return lists.map(left_out, function(item) return format.count(item.count, item.what) .. " " .. item.reason end)
 end
 
----@param data table
+---@param data Data
 ---@return string
 local function describe(data)
   local cut, arms = M.about[data].cut, { data.arms.control, data.arms.treated }
@@ -158,10 +158,10 @@ function M.calendar_time(about, time)
   return about.calendar and about.calendar.origin + time * dates.DAYS_IN[about.calendar.unit] or time
 end
 
----@param data table
+---@param data Data
 ---@param kind "time"|"events"|"date"
 ---@param value number|string
----@return table data
+---@return Data
 function M.cut(data, kind, value)
   local about, time, edge = M.about[data], value, "none"
   if kind == "date" then
@@ -230,7 +230,7 @@ function M.exported_covariates(about)
   return columns
 end
 
----@param data table
+---@param data Data
 ---@return table[] subjects, table[] measurements, string[] covariates
 local function as_rows(data)
   local about = M.about[data]

@@ -34,7 +34,7 @@ function M.describe(bounds)
   return table.concat(lines, "\n")
 end
 
----@param design table
+---@param design Design
 ---@param verdicts Verdict[]
 ---@return table
 function M.fields(design, verdicts)

@@ -94,7 +94,7 @@ local SETTINGS = lists.field(M.options, 1)
 ---@type table<table, { options: table<string, any>, settled: Design, planned: Design? }>
 local made = api.private("a design")
 
----@param design table
+---@param design Design
 ---@return string
 function M.summary(design)
   local futility = (design.futility or design.harm)
@@ -130,7 +130,7 @@ M.class = api.class(
 M.schema = M.class.schema
 
 ---A design whose settings a script has set by hand would show one thing and do another.
----@param design table
+---@param design Design
 ---@return table
 function M.schema.clean(design)
   for _, name in ipairs(SETTINGS) do
@@ -156,7 +156,7 @@ local function fractions_of(looks)
   return lists.merge(looks, { [#looks] = 1 })
 end
 
----@param design table
+---@param design Design
 local function check_consistent(design)
   if design.delta + design.margin < 1e-6 then
     errors.fail(
@@ -223,8 +223,8 @@ local function check_solved(design, verdicts)
   end
 end
 
----@param options table
----@return table design
+---@param options Options
+---@return Design
 local function new(options)
   local design = lists.merge({ alpha = 0.025 * options.sided, efficacy = PAPER_SPENDING }, options)
   design.fractions = fractions_of(options.looks)
@@ -293,9 +293,9 @@ M.look_options = {
   { "spending_time", rule.spending_time_schema, "The t of each of these looks, if not the design's." },
 }
 
----@param design table
+---@param design Design
 ---@param method integer
----@param options table
+---@param options Options
 ---@return Verdict[]
 function M.verdicts(design, method, options)
   local verdicts = rule.judge(design, method, rule.looks_from(options, options))
@@ -318,7 +318,7 @@ M.class.method{
 }
 
 ---The design's settings as plain data, with its functions by name or, if `sampled`, as their values on a grid.
----@param design table
+---@param design Design
 ---@param sampled boolean?
 ---@return table
 function M.settings(design, sampled)

@@ -91,7 +91,7 @@ local function implied_spending(steps, fractions)
   return spending.named(pieces.linear(fractions, shares), "optimal(...)")
 end
 
----@param options table<string, any> those of js.optimal
+---@param options Options those of js.optimal
 ---@return Design
 local function optimal(options)
   local settings = lists.merge(options)

@@ -32,8 +32,8 @@ local Probabilities = api.class(
   end
 )
 
----@param design table
----@param options table
+---@param design Design
+---@param options Options
 ---@return table
 local function probabilities(design, options)
   local effect, has_harm = options.effect or design.delta, design.sided == 2 or design.harm ~= nil

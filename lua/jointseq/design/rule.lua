@@ -66,7 +66,7 @@ M.NOTES = {
   raised = "the fixed efficacy bound would spend more alpha than is left, so it is raised",
 }
 
----@param design table
+---@param design Design
 ---@return boolean
 function M.has_lower(design) return design.futility ~= nil or design.harm ~= nil or design.sided == 2 end
 
@@ -125,7 +125,7 @@ function M.plan(design)
   }
 end
 
----@param design table
+---@param design Design
 ---@param method integer
 ---@param count integer
 function M.check_count(design, method, count)
@@ -145,7 +145,7 @@ function M.for_kernel(looks)
   end)
 end
 
----@param design table
+---@param design Design
 ---@param method integer
 ---@param looks Look[]
 ---@return Verdict[]

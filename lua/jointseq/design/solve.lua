@@ -18,7 +18,7 @@ function M.times(design, futility)
 end
 
 ---The verdicts at the planned looks.
----@param design table
+---@param design Design
 ---@param upper number[]? to use instead of spending
 ---@return Verdict[]
 function M.planned(design, upper)
@@ -31,7 +31,7 @@ function M.planned(design, upper)
 end
 
 ---The spending function that gives bounds of c * t ^ (shape - 1/2) at the planned looks.
----@param design table
+---@param design Design
 ---@param shape number
 ---@return Spending
 local function spending_for_boundary(design, shape)
@@ -59,7 +59,7 @@ local function spending_for_boundary(design, shape)
 end
 
 ---The information that a test with one look would need.
----@param design table
+---@param design Design
 ---@return number
 function M.fixed_information(design)
   local drift = numeric.critical(design.alpha / design.sided) + numeric.critical(design.beta)

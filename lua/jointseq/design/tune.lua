@@ -152,7 +152,7 @@ function Search:run()
   errors.fail("the search did not converge; give lower and upper limits, or another start")
 end
 
----@param options table<string, any>
+---@param options Options
 ---@return { parameters: number[], objective: number, design: Design }
 local function tune(options)
   for _, side in ipairs{ "lower", "upper" } do

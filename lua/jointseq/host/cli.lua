@@ -54,7 +54,7 @@ local REPEATED = { allow = true, e = true }
 ---@param words string[]
 ---@param at integer
 ---@param flags table<string, Schema|false>
----@param options table filled in
+---@param options Options filled in
 ---@param to_end boolean?
 ---@return integer at, string[] others
 local function parse(words, at, flags, options, to_end)
@@ -119,8 +119,8 @@ local function launched_rank()
   return tonumber(os.getenv("OMPI_COMM_WORLD_RANK") or os.getenv("PMIX_RANK") or os.getenv("PMI_RANK") or "")
 end
 
----@param host table
----@param options table
+---@param host Host
+---@param options Options
 ---@return integer rank, integer size
 local function find_ranks(host, options)
   local launched = launched_rank()
@@ -139,8 +139,8 @@ end
 
 ---@param words string[]
 ---@param at integer the script's place
----@param options table
----@param host table
+---@param options Options
+---@param host Host
 local function run_code(words, at, options, host)
   _G.arg = table.move(words, 0, #words, words[at] and -at or 0, {})
   for _, code in ipairs(options.e or {}) do
@@ -155,7 +155,7 @@ local function run_code(words, at, options, host)
   end
 end
 
----@param options table
+---@param options Options
 ---@return string?
 local function answer(options)
   if options.help or options.h then return USAGE end
@@ -165,7 +165,7 @@ local function answer(options)
 end
 
 ---@param words string[] with the program's name at 0
----@param host table the executable's own functions
+---@param host Host the executable's own functions
 ---@return integer status
 return function(words, host)
   local options = {}

@@ -53,7 +53,7 @@ local function as_help(line)
 end
 
 ---Reads lines until they make an expression or a statement. Nothing at the end of input.
----@param host table
+---@param host Host
 ---@param history string?
 ---@return function?
 local function read_chunk(host, history)
@@ -74,7 +74,7 @@ local function read_chunk(host, history)
   end
 end
 
----@param host table
+---@param host Host
 ---@param history string?
 ---@return boolean more
 local function take_turn(host, history)
@@ -88,7 +88,7 @@ local function take_turn(host, history)
   return true
 end
 
----@param host table
+---@param host Host
 ---@param sandboxed boolean? a sandbox keeps no history
 return function(host, sandboxed)
   local history = not sandboxed and os.getenv("HOME") and os.getenv("HOME") .. "/.jointseq_history" or nil

@@ -86,7 +86,7 @@ function M.confine(folders)
   settings.allowed = folders
 end
 
----@param host table
+---@param host Host
 ---@param options { allow: string[]?, memory: integer?, time: number? }
 ---@param threads integer
 function M.enter(host, options, threads)

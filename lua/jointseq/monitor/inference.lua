@@ -9,14 +9,14 @@ local spending = require "jointseq.design.spending"
 
 ---What js.monitor knows of a trial.
 ---@class Course
----@field design table
+---@field design Design
 ---@field analysis Analysis
 ---@field method integer
 ---@field looks Held[]
 ---@field verdicts Verdict[]
 ---@field covariance (number|false)[][]
 ---@field ignore_futility boolean
----@field data table? of the last look that was asked for
+---@field data Data? of the last look that was asked for
 ---@field alpha_changes AlphaChange[]
 ---@field later_looks integer in the record, after these
 

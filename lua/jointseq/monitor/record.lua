@@ -49,7 +49,7 @@ end
 local FORMAT = stored.format("record", { recover_cuts })
 
 ---All that must stay the same from one look to the next.
----@param options table
+---@param options Options
 ---@return table
 function M.settings(options)
   return {
@@ -128,7 +128,7 @@ local KEPT = {
 }
 
 ---@param path string
----@param settings table
+---@param settings Options
 ---@param looks Held[]
 ---@param verdicts Verdict[]
 ---@param changes AlphaChange[]

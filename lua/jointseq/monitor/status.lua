@@ -27,7 +27,7 @@ local M = {}
 M.courses = api.private("a status")
 
 ---The decision, as one plain sentence.
----@param status table
+---@param status Status
 ---@return string
 function M.sentence(status)
   local k, design = status.stopped_at or #status.looks, M.courses[status].design
@@ -47,7 +47,7 @@ function M.sentence(status)
   })[look.outcome]):format(k, claim)
 end
 
----@param status table
+---@param status Status
 ---@return string[][]
 function M.rows(status)
   local looks, design = status.looks, M.courses[status].design
@@ -70,7 +70,7 @@ function M.rows(status)
   })
 end
 
----@param status table
+---@param status Status
 ---@return string[]
 function M.notes(status)
   local notes, course = {}, M.courses[status]
@@ -120,7 +120,7 @@ M.schema = Status.schema
 
 ---@param held Held
 ---@param verdict Verdict
----@param design table
+---@param design Design
 ---@return table
 local function public_look(held, verdict, design)
   return {
@@ -146,7 +146,7 @@ end
 
 ---@param course Course
 ---@param warnings string[]
----@return table status
+---@return Status
 function M.new(course, warnings)
   local status = {
     decision = "continue",
@@ -201,7 +201,7 @@ local Interim = api.class("look's outlook", function(interim)
 end)
 
 ---The last look that was tested before the trial stopped, or nil.
----@param status table
+---@param status Status
 ---@return integer?
 function M.last_tested(status)
   for k = status.stopped_at or #status.looks, 1, -1 do
@@ -209,7 +209,7 @@ function M.last_tested(status)
   end
 end
 
----@param design table
+---@param design Design
 ---@return number
 local function matching_level(design) return 1 - 2 * design.alpha / design.sided end
 

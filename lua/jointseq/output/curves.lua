@@ -16,7 +16,7 @@ local MOST_STEPS, MARKER_BINS, PATHS_SHOWN = 1000, 12, 30
 ---@return string
 function M.time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
 
----@param columns table
+---@param columns Columns
 ---@param arm Arm
 ---@return integer[]
 function M.members(columns, arm)
@@ -91,7 +91,7 @@ function M.survival(about, arms)
 end
 
 ---A subject's measurements within follow-up.
----@param columns table
+---@param columns Columns
 ---@param i integer
 ---@return number[] times, number[] values
 function M.path_of(columns, i)
@@ -121,7 +121,7 @@ local function binning(columns)
 end
 
 ---The mean time and value at each visit. Also the first and second moments of all values.
----@param columns table
+---@param columns Columns
 ---@param subjects integer[]
 ---@param bin_of fun(time: number): integer
 ---@param all number[] count, sum and sum of squares, added to

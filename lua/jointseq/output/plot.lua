@@ -82,7 +82,7 @@ local function inner_series(information, inner, colour, name)
   }
 end
 
----@param status table
+---@param status Status
 ---@return Chart
 function M.path(status)
   local design = statuses.courses[status].design

@@ -32,7 +32,7 @@ local function grouped(rows, key)
 end
 
 ---A grid's other parameters come before its column `method`.
----@param options table<string, any>
+---@param options Options
 ---@return string[]
 local function other_parameters(options)
   local columns = options.table.columns
@@ -43,7 +43,7 @@ local function other_parameters(options)
 end
 
 ---@param rows table<string, any>[] of one line
----@param options table<string, any>
+---@param options Options
 ---@param position fun(value: any): number
 ---@return Series
 local function series_of(rows, options, position)
@@ -62,7 +62,7 @@ local function series_of(rows, options, position)
   return { x = x, y = lists.field(rows, options.y), low = limit(-1), high = limit(1), dots = true }
 end
 
----@param options table<string, any>
+---@param options Options
 ---@return Chart|{ title: string, panels: Chart[], key: Series[] }
 local function make(options)
   local rows = tidy.checked(options.table).rows

@@ -121,7 +121,7 @@ local function entry_law(columns, now, options, notes)
 end
 
 ---@param about About
----@param options table<string, any>
+---@param options Options
 ---@param notes string[]
 ---@return number[] times of every draw
 local function draw_times(about, options, notes)
@@ -150,7 +150,7 @@ local function draw_times(about, options, notes)
   return core.forecast(about.handle, lists.merge(law, request), options.seed)
 end
 
----@param options table<string, any>
+---@param options Options
 ---@return Forecast
 local function forecast(options)
   local about, notes = trial.about[options.data], {}

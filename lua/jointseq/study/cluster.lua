@@ -10,6 +10,7 @@ local M = { size = 1 }
 local host
 local busy = false -- an experiment that a spending function starts must stay on its own rank
 local HEADER = "<jj"
+local WHOLE_JOBS = 0 -- in place of a first replicate
 
 ---This rank's part of a batch.
 ---@param rank integer
@@ -26,12 +27,40 @@ end
 ---@return string
 local function reply(ok, result) return ok and "+" .. result or "-" .. errors.text(result) end
 
+---The records of a whole job, or none.
+---@param part { job: Job, first: integer, count: integer }?
+---@return string
+local function run_alone(part)
+  if not part then return "" end
+  local batcher <close> = batch.open(part.job, math.min(settings.threads, part.count))
+  return batcher.run(part.first, part.count)
+end
+
+---Does rank 0's own part, and collects every rank's.
+---@param message string for the others
+---@param own fun(): string
+---@return string[]
+local function exchange(message, own)
+  host.send_to_all(message)
+  busy = true
+  local ok, result = pcall(own)
+  busy = false
+  local parts = host.gather(ok and reply(ok, result) or "")
+  if not ok then error(result, 0) end
+  for i, part in ipairs(parts) do
+    if part:sub(1, 1) == "-" then errors.fail("on rank %d: %s", i - 1, part:sub(2)) end
+    parts[i] = part:sub(2)
+  end
+  return parts
+end
+
 ---Works for rank 0 until it ends.
 ---@param rank integer
 local function serve(rank)
   local current, batcher
   local function work(message)
     local first, count, at = string.unpack(HEADER, message)
+    if first == WHOLE_JOBS then return run_alone(serialise.unpack(message:sub(at))[rank + 1]) end
     if message:sub(at) ~= current then
       local _ <close> = batcher
       current, batcher = nil, nil
@@ -70,19 +99,19 @@ function M.spread(job, batcher)
   end
   if not packed then return batcher.run, 1 end
   return function(first, count)
-    host.send_to_all(string.pack(HEADER, first, count) .. packed)
-    busy = true
-    local ok, own = pcall(batcher.run, share(0, first, count))
-    busy = false
-    local parts = host.gather(ok and reply(ok, own) or "")
-    if not ok then error(own, 0) end
-    for i, part in ipairs(parts) do
-      if part:sub(1, 1) == "-" then errors.fail("on rank %d: %s", i - 1, part:sub(2)) end
-      parts[i] = part:sub(2)
-    end
-    return table.concat(parts)
-  end,
-    M.size
+    local function own() return batcher.run(share(0, first, count)) end
+    return table.concat(exchange(string.pack(HEADER, first, count) .. packed, own))
+  end, M.size
+end
+
+---Gives each rank a small job of its own. Nil if the other ranks cannot have them.
+---@param parts { job: Job, first: integer, count: integer }[] at most one for each rank
+---@return string[]? records
+function M.deal(parts)
+  local packed = not busy and serialise.pack(parts)
+  return packed and exchange(
+    string.pack(HEADER, WHOLE_JOBS, 0) .. packed, function() return run_alone(parts[1]) end
+  ) or nil
 end
 
 return M

@@ -38,7 +38,7 @@ local Conditions = api.class("check of conditions", function(c)
   }, "\n")
 end)
 
----@param fit table
+---@param fit Fit
 ---@return number[][]
 local function a_inverse_b(fit)
   local columns = lists.map(fit.B, function(column) return core.solve(fit.A, column) end) -- B is symmetric
@@ -46,7 +46,7 @@ local function a_inverse_b(fit)
 end
 
 ---As in the paper, A and B are taken at the true coefficients, which removes the noise of estimating them.
----@param options table
+---@param options Options
 ---@return table[] fits
 local function fits_at_truth(options)
   local spec = models.spec(options.model)
@@ -66,7 +66,7 @@ local function fits_at_truth(options)
   end)
 end
 
----@param options table
+---@param options Options
 ---@return table
 local function conditions(options)
   local design, looks = options.design, fits_at_truth(options)

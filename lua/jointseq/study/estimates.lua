@@ -21,7 +21,7 @@ local function truth_of(analysis, spec)
 end
 
 ---What core.tally takes.
----@param options table
+---@param options Options
 ---@param study Study
 ---@return { methods: integer, looks: integer, eta: number[], gamma: number, harm_rejects: boolean }
 function M.shape(options, study)

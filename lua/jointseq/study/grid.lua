@@ -82,7 +82,7 @@ local function combinations(vary)
   return cells
 end
 
----@param base table
+---@param base Options
 ---@param values table<string, any>
 ---@param setup function?
 ---@return table options
@@ -104,7 +104,7 @@ local function cell_options(base, values, setup)
   return options
 end
 
----@param options table
+---@param options Options
 ---@return table
 local function grid(options)
   local base, cells, rows, notes, settings = {}, combinations(options.vary), {}, {}, {}

@@ -155,7 +155,7 @@ local function study_fit(fit, spec, design)
   })
 end
 
----@param options table
+---@param options Options
 ---@param resolved Analysis[]
 ---@param looks integer
 local function check_consistent(options, resolved, looks)
@@ -190,7 +190,7 @@ end
 ---Adds the distinct fits, and each analysis's place among them.
 ---@param study Study
 ---@param resolved Analysis[]
----@param options table
+---@param options Options
 local function add_fits(study, resolved, options)
   local places, shows_fits = {}, options.each ~= nil
   local function place_of(fit)
@@ -215,7 +215,7 @@ local function add_fits(study, resolved, options)
   end
 end
 
----@param options table checked
+---@param options Options checked
 ---@return Study
 function M.study(options)
   local spec, plan = models.spec(options.model), rule.plan(options.design)
@@ -271,7 +271,7 @@ end
 ---@field methods any[]
 
 ---What decides an experiment's results, as plain data. Functions appear by what they give, or by a checksum.
----@param options table
+---@param options Options
 ---@param study table
 ---@return StudySettings
 function M.settings(options, study)

@@ -278,9 +278,9 @@ local function notes_on(result)
   return lists.join(notes, excess_notes(result))
 end
 
----@param options table
+---@param options Options
 ---@param study Study
----@param settings table
+---@param settings Options
 ---@param tally Tally
 ---@return table result
 function M.new(options, study, settings, tally)

@@ -17,7 +17,7 @@ local BATCH_SECONDS = 0.25
 local BATCH_BYTES = 1 << 20 -- for each rank
 local LARGEST_BATCH = 1 << 22
 
----@param options table
+---@param options Options
 ---@param study Study
 ---@return Job
 local function job_for(options, study)
@@ -48,7 +48,7 @@ local function outcomes_by(job, batcher, each)
   end, ranks
 end
 
----@param options table
+---@param options Options
 ---@param study Study
 ---@param tally Tally
 ---@param after_batch fun(count: integer)
@@ -70,6 +70,34 @@ local function run_batches(options, study, tally, after_batch)
   end
 end
 
+---A cell that fits one batch is too small to share out, so such cells go to the ranks whole, a round at a time.
+---Cells that call the script, and any that do not fill a round, are left.
+---@param experiments table<string, any>[]
+---@param studies Study[]
+---@param tallies Tally[]
+---@param after_batch fun(count: integer)
+local function deal_small_cells(experiments, studies, tallies, after_batch)
+  local small = lists.filter(lists.range(#experiments), function(i)
+    local options, study = experiments[i], studies[i]
+    local left = options.replicates - tallies[i].done
+    return left > 0 and not (study.detailed or study.generated)
+      and 8 * left * #options.methods * core.layout.OUTCOME_WIDTH <= BATCH_BYTES
+  end)
+  for from = 1, cluster.size > 1 and #small - cluster.size + 1 or 0, cluster.size do
+    local round = table.move(small, from, from + cluster.size - 1, 1, {})
+    local parts = lists.map(round, function(i)
+      local job, done = { study = studies[i], seed = experiments[i].seed }, tallies[i].done
+      return { job = job, first = done + 1, count = experiments[i].replicates - done }
+    end)
+    for place, records in ipairs(cluster.deal(parts) or {}) do
+      local options, tally = experiments[round[place]], tallies[round[place]]
+      tally.totals = core.tally(estimates.shape(options, studies[round[place]]), tally.totals, records)
+      tally.done = options.replicates
+      after_batch(parts[place].count)
+    end
+  end
+end
+
 ---Runs some experiments as one job, with one line of progress and one checkpoint.
 ---@param experiments table[] the checked options of each
 ---@param label string
@@ -84,11 +112,15 @@ return function(experiments, label, path)
   local checkpoint = new_checkpoint(path, all_settings)
   local progress <close> = new_progress(label, lists.sum(lists.field(experiments, "replicates")))
   progress:skip(lists.sum(lists.field(checkpoint.tallies, "done")))
+  local function after_batch(count)
+    progress:advance(count)
+    checkpoint:save()
+  end
+  deal_small_cells(experiments, studies, checkpoint.tallies, after_batch)
   for i, options in ipairs(experiments) do
-    run_batches(options, studies[i], checkpoint.tallies[i], function(count)
-      progress:advance(count)
-      checkpoint:save()
-    end)
+    if checkpoint.tallies[i].done < options.replicates then
+      run_batches(options, studies[i], checkpoint.tallies[i], after_batch)
+    end
   end
   checkpoint:save(true)
   return lists.map(

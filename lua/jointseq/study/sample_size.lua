@@ -19,7 +19,7 @@ local NARROW = 1.15 -- between two sizes this close, interpolation is as good as
 local Z95 = 1.959963984540054
 
 ---@class Search
----@field options table
+---@field options Options
 ---@field solved table the design, with the information that has the power
 ---@field points table<integer, { power: number, design: table }>
 ---@field designs table<integer, table> by n, as a pilot run and a full one may share a size
@@ -29,7 +29,7 @@ local Search = {}
 Search.__index = Search
 
 ---@param n integer
----@param changes table
+---@param changes Options
 ---@return table result
 function Search:simulate(n, changes)
   local options = lists.merge(self.options, { n = n, methods = { self.options.method } }, changes)
@@ -45,7 +45,7 @@ end
 
 ---Bounds on z depend on the effect only through delta * sqrt(max_information).
 ---@param n integer
----@return table design
+---@return Design
 function Search:design_at(n)
   local solved, information = self.solved, self.options.redesign and self:expected_information(n)
   if not information then return self.options.design end
@@ -173,7 +173,7 @@ function Search:crossing(wanted)
   end
 end
 
----@param options table
+---@param options Options
 ---@return Search
 local function new_search(options)
   local spec = models.spec(options.model)
@@ -218,7 +218,7 @@ local Size = api.class(
   end
 )
 
----@param options table
+---@param options Options
 ---@return table
 local function sample_size(options)
   local search = new_search(options)

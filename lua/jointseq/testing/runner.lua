@@ -73,7 +73,7 @@ local function attempt(path, name, body, host)
 end
 
 ---@param path string
----@param options table
+---@param options Options
 ---@param host Host?
 ---@param report fun(outcome: Outcome)
 local function run_file(path, options, host, report)

@@ -32,8 +32,8 @@ local function add(name, source, tolerance, expected, run, needs)
     { name = name, source = source, tolerance = tolerance, expected = expected, run = run, needs = needs }
 end
 
----@param data table
----@param options table?
+---@param data Data
+---@param options Options?
 ---@return table
 local function all_fits(data, options)
   local fit = assert(js.fit(data, options))

@@ -8,7 +8,7 @@ local SOURCE = "A literal R implementation, with survival 3.5-3"
 
 ---A fit under both variances, with the names that the reference uses.
 ---@param data Data
----@param options table<string, any>
+---@param options Options
 ---@return table<string, any>
 local function fitted(data, options)
   local robust = assert(js.fit(data, lists.merge(options, { variance = "robust" })))
