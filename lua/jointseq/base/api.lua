@@ -16,7 +16,7 @@ local schema = require "jointseq.base.schema"
 
 ---@class Class
 ---@field schema Schema
----@field new fun(object: table): table
+---@field new fun(object: Map): Map
 ---@field method fun(declaration: Declaration): function
 
 local M = {}
@@ -95,7 +95,7 @@ end
 M.metatables = {}
 
 ---@param name string
----@param describe fun(object: table): string
+---@param describe fun(object: Map): string
 ---@return Class
 function M.class(name, describe)
   local methods = {}
@@ -120,7 +120,7 @@ M.privates = {}
 
 ---Private state by object. A copy of an object has none, and is refused.
 ---@param name string
----@return table
+---@return Map
 function M.private(name)
   M.privates[name] = setmetatable({}, {
     __mode = "k",

@@ -67,7 +67,7 @@ function M.plain(text)
 end
 
 ---The name of an object's class, or nil for a plain table.
----@param value table
+---@param value Map
 ---@return string?
 function M.class_of(value)
   local name = rawget(debug.getmetatable(value) or {}, "__name")

@@ -1,4 +1,10 @@
 -- Small helpers for lists and tables.
+---Any Lua table, whatever its keys.
+---@alias Map table<any, any>
+
+---One line of data or results, by column name.
+---@alias Row table<string, any>
+
 local M = {}
 
 ---@generic T, U
@@ -49,7 +55,7 @@ function M.range(count)
 end
 
 ---One field of each record, with `false` where it is absent.
----@param records table[]
+---@param records Row[]
 ---@param name any
 ---@return any[]
 function M.field(records, name)
@@ -61,7 +67,7 @@ function M.field(records, name)
 end
 
 ---The entries at the given places.
----@param list table
+---@param list Map
 ---@param places any[]
 ---@return any[]
 function M.pick(list, places)
@@ -140,7 +146,7 @@ end
 
 ---A new table with the fields of each argument; later ones win, and nils are passed over.
 ---@param ... table|false|nil
----@return table
+---@return Map
 function M.merge(...)
   local result = {}
   for i = 1, select("#", ...) do
@@ -165,7 +171,7 @@ local function in_key_order(a, b)
 end
 
 ---The keys in order, since that of `pairs` varies between runs.
----@param t table
+---@param t Map
 ---@return any[]
 function M.keys(t)
   local keys = {}
@@ -177,7 +183,7 @@ function M.keys(t)
 end
 
 ---Whether the keys are exactly 1 to n.
----@param t table
+---@param t Map
 ---@return boolean
 function M.is_list(t)
   local count, length = 0, rawlen(t)
@@ -196,7 +202,7 @@ function M.submatrix(matrix, places)
   return M.map(places, function(place) return M.pick(matrix[place], places) end)
 end
 
----@return table
+---@return Map
 function M.weak() return setmetatable({}, { __mode = "k" }) end
 
 return M

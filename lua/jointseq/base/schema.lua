@@ -227,7 +227,7 @@ end
 ---@param fields Field[]
 ---@param given Options
 ---@param prefix string
----@return table
+---@return Options
 function M.check_fields(fields, given, prefix)
   local result, unknown = {}, 0
   for _ in next, given do

@@ -53,7 +53,7 @@ M.options = lists.join({
 }, imputation.options)
 
 ---@param source Source
----@param labels table
+---@param labels { treated: string?, control: string? }
 ---@return Assembly
 function M.new(source, labels)
   return setmetatable({

@@ -63,7 +63,7 @@ end
 ---1 or 0 by row, and a note on what was taken as censored.
 ---@param source Source
 ---@param column integer
----@param codes table
+---@param codes table<string, Code[]>
 ---@return integer[], string?
 function M.events(source, column, codes)
   local by_row, levels = cells.levels(source, column)
@@ -107,7 +107,7 @@ end
 ---1, 0 or false (another arm) by row, and the arms' labels.
 ---@param source Source
 ---@param column integer
----@param codes table
+---@param codes table<string, Code[]>
 ---@param rows integer[]?
 ---@return (integer|false)[], { treated: string?, control: string?, arm_of: table<string, integer|false> }
 function M.arms(source, column, codes, rows)

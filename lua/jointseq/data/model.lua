@@ -222,7 +222,7 @@ M.schema = Model.schema
 
 ---A model's fields are its options. They are checked at each use, as a script may have set one.
 ---@param model Model
----@return table
+---@return Options
 function M.checked(model)
   local options = schema.check_fields(M.options, model, "")
   if type(options.effects) == "table" then options.effects = lists.merge(PAPER_EFFECTS, options.effects) end
@@ -230,11 +230,11 @@ function M.checked(model)
 end
 
 ---@param model Model
----@return table
+---@return Options
 function M.spec(model) return model_spec.compile(M.checked(model)) end
 
 ---@param options Options
----@return table model
+---@return Model
 function M.new(options)
   local model = M.checked(options)
   model_spec.compile(model) -- raises if the options do not fit together
@@ -277,7 +277,7 @@ M.n_option = { "n", schema.integer(1, limits.subjects), "The number of subjects.
 ---@type Field
 M.seed_option = { "seed", schema.integer(), "Chooses the random streams.", default = 1 }
 
----@param spec table
+---@param spec Options
 ---@param n integer
 function M.check_size(spec, n)
   if not spec.generate and n * #spec.visits > limits.measurements then
@@ -285,7 +285,7 @@ function M.check_size(spec, n)
   end
 end
 
----@param spec table
+---@param spec Options
 ---@param options { n: integer, seed: integer, replicate: integer }
 ---@return Data
 function M.simulate(spec, options)

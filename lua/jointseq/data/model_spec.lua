@@ -25,7 +25,7 @@ local M = {}
 local PATH = schema.list(schema.number, 1, core.limits.degree + 1)
 local DRAWS_FOR_MEAN = 20000
 
----@param effects table
+---@param effects Options
 ---@return number[][]
 local function correlation_of(effects)
   local terms, given = #effects.mean, effects.correlation
@@ -39,7 +39,7 @@ local function correlation_of(effects)
 end
 
 ---The Cholesky factor of the covariance, flat and by row. Unlike LAPACK's, it takes a correlation of 1 or -1.
----@param effects table
+---@param effects Options
 ---@return number[]
 local function covariance_root(effects)
   local root, flat = {}, {}
@@ -136,7 +136,7 @@ local function piecewise(pieces, name, open)
 end
 
 ---@param accrual number|table
----@return table
+---@return Options
 local function accrual_density(accrual)
   if type(accrual) == "number" then return { start = { 0, accrual }, rate = { accrual > 0 and 1 / accrual or 1 } } end
   local pieces = piecewise(accrual, "accrual", false)
@@ -250,9 +250,9 @@ local function add_marker_links(spec, model)
   end
 end
 
----@param covariate table
+---@param covariate Options
 ---@param j integer
----@return table
+---@return Options
 local function covariate_law(covariate, j)
   if covariate.probability and (covariate.mean or covariate.sd) then
     errors.fail("covariates[%d] must have a probability, or a mean and sd, but not both", j)

@@ -4,7 +4,6 @@ local assemble = require "jointseq.data.assemble"
 local coding = require "jointseq.data.coding"
 local core = require "jointseq.core"
 local csv = require "jointseq.output.csv"
-local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local layouts = require "jointseq.data.layouts"
@@ -83,7 +82,7 @@ function M.built_in(options)
 end
 
 ---Tables go through the CSV reader, so that they meet the same checks.
----@param rows table[]
+---@param rows Row[]
 ---@param wanted string[]
 ---@param name string
 ---@return string

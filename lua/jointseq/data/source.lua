@@ -8,6 +8,8 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local read_cells = require "jointseq.formats.cells"
 
+---@alias Input { name: string, bytes: integer, sha256: string }
+
 ---@class Source
 ---@field name string
 ---@field sheet userdata
@@ -30,8 +32,8 @@ local read_cells = require "jointseq.formats.cells"
 ---@field partial_dates string? the rule for them
 ---@field notes string[]
 ---@field warnings string[]
----@field other_inputs { name: string, bytes: integer, sha256: string }[]? of files merged into it
----@field input { name: string, bytes: integer, sha256: string }?
+---@field other_inputs Input[]? of files merged into it
+---@field input Input?
 local Source = {}
 Source.__index = Source
 

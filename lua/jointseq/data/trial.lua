@@ -25,7 +25,7 @@ local schema = require "jointseq.base.schema"
 ---@field left_out_arms table<LeftOut, integer[]>? how many are known to be in arms 0 and 1
 ---@field notes string[]
 ---@field warnings string[]
----@field inputs table[]
+---@field inputs Input[]
 ---@field marker string?
 ---@field transformed boolean?
 ---@field unit string?
@@ -231,7 +231,7 @@ function M.exported_covariates(about)
 end
 
 ---@param data Data
----@return table[] subjects, table[] measurements, string[] covariates
+---@return Row[] subjects, Row[] measurements, string[] covariates
 local function as_rows(data)
   local about = M.about[data]
   local columns, covariates, calendar = core.columns(about.handle), M.exported_covariates(about), about.calendar

@@ -5,13 +5,16 @@ local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local rule = require "jointseq.design.rule"
 
+---Lists by look, as M.FIELDS names them.
+---@alias Bounds table<string, number[]|string[]>
+
 local M = {}
 
 M.FIELDS = "`information`; `upper` and `lower` on the z scale, with `upper_p` and `lower_p` (nominal, one-sided) and "
   .. "`upper_hazard_ratio` and `lower_hazard_ratio`; the cumulative `alpha_spent` and `beta_spent` or `harm_spent`; "
   .. "`inner`, a two-sided futility bound on |z|; and `notes`. A one-sided design with no lower bound has no `lower`."
 
----@param bounds table
+---@param bounds Bounds
 ---@return string
 function M.describe(bounds)
   local lines = {
@@ -36,7 +39,7 @@ end
 
 ---@param design Design
 ---@param verdicts Verdict[]
----@return table
+---@return Bounds
 function M.fields(design, verdicts)
   local bounds = {
     information = lists.field(verdicts, "information"),

@@ -131,7 +131,7 @@ M.schema = M.class.schema
 
 ---A design whose settings a script has set by hand would show one thing and do another.
 ---@param design Design
----@return table
+---@return Options
 function M.schema.clean(design)
   for _, name in ipairs(SETTINGS) do
     if not rawequal(rawget(design, name), made[design].settled[name]) then
@@ -320,7 +320,7 @@ M.class.method{
 ---The design's settings as plain data, with its functions by name or, if `sampled`, as their values on a grid.
 ---@param design Design
 ---@param sampled boolean?
----@return table
+---@return Options
 function M.settings(design, sampled)
   local result = { fractions = design.fractions }
   for _, name in ipairs(SETTINGS) do

@@ -54,7 +54,7 @@ local FAMILIES = {
   },
 }
 
----@param family table
+---@param family Options
 ---@param parameters number[]
 ---@param shift number
 ---@return table<string, fun(x: number): number>

@@ -119,7 +119,7 @@ local function line_through_quantiles(law, a, b)
 end
 
 ---The law of minus a Gumbel variable.
----@return table
+---@return Declaration
 local function mirrored_gumbel()
   return {
     cdf = function(x) return 1 - math.exp(-math.exp(x)) end,

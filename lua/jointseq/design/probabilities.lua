@@ -6,6 +6,17 @@ local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 
+---@class Probabilities
+---@field effect number
+---@field information number[]
+---@field efficacy number[]
+---@field futility number[]
+---@field not_rejected number[]
+---@field harm number[]?
+---@field power number
+---@field reject number
+---@field expected_information number
+
 ---@param p { futility: number[], not_rejected: number[] }
 ---@return number[]|false
 local function interim_futility(p)
@@ -34,7 +45,7 @@ local Probabilities = api.class(
 
 ---@param design Design
 ---@param options Options
----@return table
+---@return Probabilities
 local function probabilities(design, options)
   local effect, has_harm = options.effect or design.delta, design.sided == 2 or design.harm ~= nil
   if not options.covariance then options.information = options.information or design.information end

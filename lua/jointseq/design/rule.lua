@@ -155,7 +155,7 @@ function M.judge(design, method, looks)
 end
 
 ---Information alone gives the canonical covariance.
----@param summary table
+---@param summary Options
 ---@param k integer
 ---@return (number|false)[]
 local function covariance_row(summary, k)

@@ -83,7 +83,7 @@ local function parse(words, at, flags, options, to_end)
   return at, others
 end
 
----@type table<string, { flags: table, run: fun(words: string[], options: table, host: table): integer? }>
+---@type table<string, { flags: table<string, Schema|false>, run: fun(words: string[], options: Options, host: Host): integer? }>
 local COMMANDS
 COMMANDS = {
   test = {

@@ -7,7 +7,7 @@ local M = {}
 
 ---@param text string
 ---@param name string as `load` takes it
----@param environment table?
+---@param environment Map?
 ---@return function
 function M.load_text(text, name, environment)
   local code = text:gsub("^\xEF\xBB\xBF", ""):gsub("^#", "--")
@@ -18,7 +18,7 @@ end
 
 ---Modules beside the file can be required.
 ---@param path string
----@param environment table?
+---@param environment Map?
 ---@return function
 function M.load_file(path, environment)
   local file, problem = io.open(path, "rb") -- not through the sandbox's check: the user named this file

@@ -18,14 +18,14 @@ local stored = require "jointseq.base.stored"
 ---@field checksum string? of the data, in place of a roster, if 1.0.0 recorded the look
 ---@field accepted { changes: string, reason: string, unlinked: boolean }? how its subjects had changed
 ---@field overruled boolean? the committee went on past its futility bound
----@field inputs table[]?
+---@field inputs Input[]?
 ---@field subjects integer?
 ---@field events integer?
 ---@field reason string? why there is no estimate
 ---@field warnings string[]? of the fit
 ---@field data_warnings string[]? of the export
 ---@field link Link?
----@field result table? the verdict, once it is recorded
+---@field result Verdict? the verdict, once it is recorded
 
 ---@class AlphaChange
 ---@field after integer how many looks had been held
@@ -50,7 +50,7 @@ local FORMAT = stored.format("record", { recover_cuts })
 
 ---All that must stay the same from one look to the next.
 ---@param options Options
----@return table
+---@return Options
 function M.settings(options)
   return {
     design = designs.settings(designs.as_planned(options.design), true),

@@ -121,7 +121,7 @@ M.schema = Status.schema
 ---@param held Held
 ---@param verdict Verdict
 ---@param design Design
----@return table
+---@return Row
 local function public_look(held, verdict, design)
   return {
     at = held.at,

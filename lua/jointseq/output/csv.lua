@@ -23,7 +23,7 @@ end
 function M.unguarded(text) return text:byte() == 39 and text:find("^'+[-=+@]") and text:sub(2) or text end
 
 ---@param columns string[]
----@param records table[]
+---@param records Row[]
 ---@return string
 function M.text(columns, records)
   local lines, fields = { table.concat(lists.map(columns, field), ",") }, {}

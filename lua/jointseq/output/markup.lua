@@ -33,7 +33,7 @@ end
 
 ---An element, from a table whose named fields are attributes and whose list is the content.
 ---@param name string
----@param parts table
+---@param parts Map
 ---@return Markup
 function M.element(name, parts)
   local attributes = lists.map(

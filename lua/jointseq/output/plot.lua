@@ -47,7 +47,7 @@ end
 ---@param name string
 ---@param summary string
 ---@param options Field[]
----@param make fun(options: table): Chart|{ title: string, panels: Chart[], key: Series[]? }
+---@param make fun(options: Options): Chart|{ title: string, panels: Chart[], key: Series[]? }
 function M.define(name, summary, options, make)
   api.define{
     name = "js.plot." .. name,

@@ -19,6 +19,13 @@ local stored = require "jointseq.base.stored"
 ---@field settings table<string, any>?
 ---@field digits integer?
 
+---@class Tidy
+---@field columns string[]
+---@field rows Row[]
+---@field notes string[]?
+---@field seed integer?
+---@field settings Options?
+
 local M = {}
 
 ---The columns to print, for a table that has too many for a terminal.
@@ -26,7 +33,7 @@ local M = {}
 local printed = lists.weak()
 
 ---How a column's numbers are printed: as they are if all are short, and otherwise to common places.
----@param rows table[]
+---@param rows Row[]
 ---@param name string
 ---@return fun(x: number): string
 local function number_style(rows, name)
@@ -52,9 +59,9 @@ local function to_digits(digits)
   return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, digits) end
 end
 
----@param t table
+---@param t Tidy
 ---@param columns string[]
----@param style fun(rows: table[], name: string): fun(x: number): string
+---@param style fun(rows: Row[], name: string): fun(x: number): string
 ---@param escape fun(text: string): string
 ---@return string[][]
 local function cells(t, columns, style, escape)
@@ -81,9 +88,9 @@ end)
 
 M.schema = Table.schema
 
----@param fields { columns: string[], rows: table[], settings: table?, seed: integer?, notes: string[]? }
+---@param fields { columns: string[], rows: Row[], settings: Options?, seed: integer?, notes: string[]? }
 ---@param shown string[]? the columns to print, if not all
----@return table
+---@return Tidy
 function M.new(fields, shown)
   local t = Table.new(lists.merge({ notes = {} }, fields))
   printed[t] = shown
@@ -93,7 +100,7 @@ end
 local FORMAT = stored.format("table", {}, true)
 local WRITERS = {}
 
----@param t table
+---@param t Tidy
 ---@return string
 function WRITERS.csv(t)
   local origin =
@@ -102,13 +109,13 @@ function WRITERS.csv(t)
   return csv.text(lists.join(t.columns, extra), lists.map(t.rows, function(row) return lists.merge(origin, row) end))
 end
 
----@param t table
+---@param t Tidy
 ---@return string
 function WRITERS.json(t)
   return FORMAT:text{ columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
 end
 
----@param t table
+---@param t Tidy
 ---@return string
 function WRITERS.markdown(t)
   local rows = cells(t, t.columns, function() return format.exact end, markdown.inline)
@@ -172,8 +179,8 @@ local FIELDS = {
   DIGITS,
 }
 
----@param fields table
----@return table
+---@param fields Tidy
+---@return Tidy
 local function checked(fields)
   for r, row in ipairs(fields.rows) do
     for key, value in next, row do

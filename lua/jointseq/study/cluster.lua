@@ -75,7 +75,7 @@ local function serve(rank)
 end
 
 ---Joins the job. On every rank but 0 it returns only once the job is over.
----@param from table the executable's functions
+---@param from Host the executable's functions
 ---@param rank integer
 ---@param size integer
 function M.join(from, rank, size)

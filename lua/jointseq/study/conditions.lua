@@ -47,7 +47,7 @@ end
 
 ---As in the paper, A and B are taken at the true coefficients, which removes the noise of estimating them.
 ---@param options Options
----@return table[] fits
+---@return Fit[]
 local function fits_at_truth(options)
   local spec = models.spec(options.model)
   local at = plan.resolve_looks(options.at, spec)
@@ -67,7 +67,7 @@ local function fits_at_truth(options)
 end
 
 ---@param options Options
----@return table
+---@return Row
 local function conditions(options)
   local design, looks = options.design, fits_at_truth(options)
   local matrix = covariance.of_fits(looks)

@@ -62,8 +62,8 @@ local function label_of(choice)
 end
 
 ---Every combination, with the last parameter changing fastest.
----@param vary { name: string, value: table[] }[]
----@return { values: table, labels: table }[]
+---@param vary { name: string, value: Row[] }[]
+---@return { values: Options, labels: Row }[]
 local function combinations(vary)
   local cells = { { values = {}, labels = {} } }
   for _, parameter in ipairs(vary) do
@@ -85,7 +85,7 @@ end
 ---@param base Options
 ---@param values table<string, any>
 ---@param setup function?
----@return table options
+---@return Options
 local function cell_options(base, values, setup)
   local changes = { experiment = {}, model = {}, design = {}, fit = {} }
   local extra = setup and schema.check(schema.table, setup(lists.merge(values)), "what the function setup returns")
@@ -105,7 +105,7 @@ local function cell_options(base, values, setup)
 end
 
 ---@param options Options
----@return table
+---@return Tidy
 local function grid(options)
   local base, cells, rows, notes, settings = {}, combinations(options.vary), {}, {}, {}
   for _, name in ipairs(lists.field(PER_CELL, 1)) do

@@ -136,7 +136,7 @@ local function stratum_weights(spec, strata)
 end
 
 ---@param fit FitOptions
----@param spec table
+---@param spec Options
 ---@param design Design
 ---@return StudyFit
 local function study_fit(fit, spec, design)
@@ -272,7 +272,7 @@ end
 
 ---What decides an experiment's results, as plain data. Functions appear by what they give, or by a checksum.
 ---@param options Options
----@param study table
+---@param study Study
 ---@return StudySettings
 function M.settings(options, study)
   local model = models.checked(options.model)

@@ -14,6 +14,13 @@ local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
 local tidy = require "jointseq.output.tidy"
 
+---What js.experiment returns; its declaration lists the fields.
+---@class Result
+---@field methods table<string|integer, Row>
+---@field settings Options
+---@field notes string[]
+---@field [string] any
+
 local M = {}
 
 local layout = core.layout
@@ -45,7 +52,7 @@ end
 ---@param looks integer
 ---@param trials integer
 ---@param harm_rejects boolean
----@return table
+---@return Row
 local function summarise(totals, methods, looks, trials, harm_rejects)
   local function share(place) return totals[place] / trials end
   local counted, estimated = layout.TOTAL_COUNTS, totals[layout.TOTAL_ESTIMATED]
@@ -97,14 +104,14 @@ local function split_futility(totals, summary, methods, trials)
 end
 
 ---A method's mean information at the last look, in an experiment that analysed every look.
----@param result table
+---@param result Result
 ---@return number?
 function M.last_information(result)
   local totals = tallied[result].totals[1]
   return (mean_and_error(totals[layout.TOTAL_LAST_INFORMATION], 0, totals[layout.TOTAL_LAST_ANALYSED]))
 end
 
----@param result table
+---@param result Result
 ---@param a integer places among the methods
 ---@param b integer
 ---@return number difference, number se
@@ -136,8 +143,8 @@ M.RELEASED_COLUMNS = {
 }
 M.COLUMNS = lists.union(M.RELEASED_COLUMNS, lists.join({ "not_rejected", "no_estimate" }, estimates.COLUMNS))
 
----@param result table
----@return table[]
+---@param result Result
+---@return Row[]
 function M.rows(result)
   return lists.map(tallied[result].names, function(name, m)
     local row = { method = tostring(name), replicates = result.replicates }
@@ -152,7 +159,7 @@ function M.rows(result)
   end)
 end
 
----@param result table
+---@param result Result
 ---@return string
 local function stops_table(result)
   local rows =
@@ -175,7 +182,7 @@ local function stops_table(result)
   return format.aligned(rows)
 end
 
----@param result table
+---@param result Result
 ---@return string[]
 local function effect_lines(result)
   local lines = {}
@@ -192,7 +199,7 @@ local function effect_lines(result)
   return lines
 end
 
----@param result table
+---@param result Result
 ---@return string
 local function describe(result)
   local names, rows = tallied[result].names, M.rows(result)
@@ -234,7 +241,7 @@ local Result = api.class("result", describe)
 -- A rate this many Monte Carlo errors above alpha arises by chance in one experiment of 200.
 local CLEARLY = 2.58
 
----@param result table
+---@param result Result
 ---@return string[]
 local function excess_notes(result)
   local spec, design, notes = tallied[result].spec, result.settings.design, {}
@@ -252,7 +259,7 @@ local function excess_notes(result)
   return notes
 end
 
----@param result table
+---@param result Result
 ---@return string[]
 local function notes_on(result)
   local notes, short = { result.settings.model.slope_effect ~= 0 and models.DIRECT_EFFECT or nil }, 0
@@ -282,7 +289,7 @@ end
 ---@param study Study
 ---@param settings Options
 ---@param tally Tally
----@return table result
+---@return Result
 function M.new(options, study, settings, tally)
   local totals = tally.totals
   local names = lists.map(options.methods, plan.name_of)

@@ -72,7 +72,7 @@ end
 
 ---A cell that fits one batch is too small to share out, so such cells go to the ranks whole, a round at a time.
 ---Cells that call the script, and any that do not fill a round, are left.
----@param experiments table<string, any>[]
+---@param experiments Options[]
 ---@param studies Study[]
 ---@param tallies Tally[]
 ---@param after_batch fun(count: integer)
@@ -99,10 +99,10 @@ local function deal_small_cells(experiments, studies, tallies, after_batch)
 end
 
 ---Runs some experiments as one job, with one line of progress and one checkpoint.
----@param experiments table[] the checked options of each
+---@param experiments Options[] the checked options of each
 ---@param label string
 ---@param path string? of the checkpoint
----@return table[] results
+---@return Result[]
 return function(experiments, label, path)
   if path and experiments[1].each then
     errors.fail("each cannot go with checkpoint, as a resumed run would not repeat the earlier calls")

@@ -20,8 +20,8 @@ local Z95 = 1.959963984540054
 
 ---@class Search
 ---@field options Options
----@field solved table the design, with the information that has the power
----@field points table<integer, { power: number, design: table }>
+---@field solved Design the design, with the information that has the power
+---@field points table<integer, { power: number, design: Design }>
 ---@field designs table<integer, table> by n, as a pilot run and a full one may share a size
 ---@field least integer
 ---@field most integer
@@ -30,7 +30,7 @@ Search.__index = Search
 
 ---@param n integer
 ---@param changes Options
----@return table result
+---@return Result
 function Search:simulate(n, changes)
   local options = lists.merge(self.options, { n = n, methods = { self.options.method } }, changes)
   return run({ options }, "Sample size, n = " .. n)[1]
@@ -55,7 +55,7 @@ end
 
 ---@param n integer
 ---@param replicates integer?
----@return { power: number, design: table }
+---@return { power: number, design: Design }
 function Search:point(n, replicates)
   if self.points[n] then return self.points[n] end
   local design = self.designs[n] or self:design_at(n)
@@ -219,7 +219,7 @@ local Size = api.class(
 )
 
 ---@param options Options
----@return table
+---@return Row
 local function sample_size(options)
   local search = new_search(options)
   local pilot = math.max(PILOT_N, search.least)

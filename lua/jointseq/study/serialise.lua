@@ -55,7 +55,7 @@ Packer.__index = Packer
 ---@param layout string
 function Packer:put(layout, ...) self.parts[#self.parts + 1] = string.pack("<" .. layout, ...) end
 
----@param t table
+---@param t Map
 function Packer:table(t)
   local keys = lists.keys(t)
   self.holds_ours = self.holds_ours or name_of[debug.getmetatable(t) or false] and true
@@ -152,7 +152,7 @@ function Unpacker:take(layout)
   return item
 end
 
----@return table
+---@return Map
 function Unpacker:table()
   local t = {}
   table.insert(self.objects, t)

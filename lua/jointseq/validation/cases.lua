@@ -10,8 +10,8 @@ local trials = require "jointseq.validation.trials"
 ---@field name string
 ---@field source string
 ---@field tolerance number|table<string, any> absolute; or one for each expected value
----@field expected table
----@field run fun(folder: string?): table with at least the fields of `expected`
+---@field expected Map
+---@field run fun(folder: string?): Map with at least the fields of `expected`
 ---@field needs string[]? files that must be in the data folder
 
 ---@type Case[]
@@ -24,7 +24,7 @@ local ESTIMATES, CANONICAL, GENERAL = 1e-6, 1e-5, 2e-4
 ---@param name string
 ---@param source string
 ---@param tolerance number
----@param expected table
+---@param expected Map
 ---@param run function
 ---@param needs string[]?
 local function add(name, source, tolerance, expected, run, needs)
@@ -34,7 +34,7 @@ end
 
 ---@param data Data
 ---@param options Options?
----@return table
+---@return Map
 local function all_fits(data, options)
   local fit = assert(js.fit(data, options))
   return {
@@ -85,14 +85,14 @@ add(
 
 local TRIAL, SQUARE, OF = FITS.trial365, js.spending.power(2), js.spending.obrien_fleming()
 
----@return table
+---@return Map
 local function trial365()
   return read.built_in{ subjects = "trial365_subjects.csv", measurements = "trial365_measurements.csv" }
 end
 
 ---@param variance string
 ---@param method integer
----@return table
+---@return Map
 local function monitored(variance, method)
   local design = js.design{ efficacy = SQUARE, futility = SQUARE, max_information = TRIAL.max_information }
   local status = js.monitor{
