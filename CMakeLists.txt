@@ -81,7 +81,7 @@ file(GLOB host_sources CONFIGURE_DEPENDS src/host/*.c)
 file(RELATIVE_PATH plugin_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/jointseq)
 add_executable(jointseq ${host_sources})
 target_compile_definitions(jointseq PRIVATE JS_PLUGIN_FOLDER="${plugin_folder}")
-target_link_libraries(jointseq PRIVATE objects PkgConfig::LUA PkgConfig::EDIT)
+target_link_libraries(jointseq PRIVATE objects PkgConfig::LUA)
 
 if(MPI_C_FOUND)
   add_library(mpi_plugin MODULE src/run/ranks_mpi.c)

@@ -1,6 +1,11 @@
 -- The module `jointseq`. Each part puts its functions in it; the order here is that of the reference.
 local api = require "jointseq.base.api"
 
+-- Nearly all that loading makes is kept, so collecting meanwhile would only slow the start.
+local was_collecting = collectgarbage("isrunning")
+local _ <close> = setmetatable({}, { __close = function() return was_collecting and collectgarbage("restart") end })
+collectgarbage("stop")
+
 for _, part in ipairs{
   "data.model",
   "data.read",

@@ -79,9 +79,35 @@ static int copy_column(lua_State *L) {
   return 1;
 }
 
+/* (list, places): the entries at those places. Every cut of a trial does this to each of its columns. */
+static int pick(lua_State *L) {
+  luaL_checktype(L, 1, LUA_TTABLE);
+  int count = bind_length(L, 2, INT_MAX);
+  lua_createtable(L, count, 0);
+  for (int i = 1; i <= count; i++) {
+    lua_rawgeti(L, 2, i);
+    lua_gettable(L, 1);
+    lua_rawseti(L, -2, i);
+  }
+  return 1;
+}
+
+/* (column) */
+static int has_missing(lua_State *L) {
+  bool missing = false;
+  for (int i = bind_length(L, 1, INT_MAX); i > 0 && !missing; i--) {
+    missing = lua_rawgeti(L, 1, i) == LUA_TBOOLEAN;
+    lua_pop(L, 1);
+  }
+  lua_pushboolean(L, missing);
+  return 1;
+}
+
 void bind_open_columns(lua_State *L) {
   static const luaL_Reg functions[] = {{"columns", columns},
                                        {"subset", subset},
+                                       {"pick", pick},
+                                       {"has_missing", has_missing},
                                        {"latest_values", latest_values},
                                        {"copy_column", copy_column},
                                        {NULL, NULL}};

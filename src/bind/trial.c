@@ -178,7 +178,7 @@ static int cut(lua_State *L) {
   js_cut at = {luaL_checknumber(L, 2), (js_cut_edge)luaL_checkoption(L, 3, NULL, edges)};
   const js_exposure *exposure = bind_exposure(L, whole, at);
   bind_push_cut(L, whole, at, exposure, true);
-  lua_newtable(L);
+  lua_createtable(L, whole->subjects, 0);
   for (int i = 0, count = 0; i < whole->subjects; i++)
     if (exposure[i].entered) {
       lua_pushinteger(L, i + 1);

@@ -1,18 +1,20 @@
 -- js.read_adam: a trial from CDISC's ADTTE and a Basic Data Structure data set.
 local api = require "jointseq.base.api"
 local assemble = require "jointseq.data.assemble"
-local cells = require "jointseq.data.cells"
 local coding = require "jointseq.data.coding"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
-local files = require "jointseq.data.adam_files"
 local format = require "jointseq.base.format"
 local imputation = require "jointseq.data.imputation"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local selection = require "jointseq.data.selection"
-local units = require "jointseq.data.units"
+
+local files = lazy "jointseq.data.adam_files"
+local units = lazy "jointseq.data.units"
+local cells = lazy "jointseq.data.cells"
 
 local SAS_EPOCH = -3653 -- 1960-01-01
 local SPREADSHEET_DAYS = 32873 -- 2050 to SAS, and the end of 1989 to a spreadsheet

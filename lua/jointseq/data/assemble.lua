@@ -1,15 +1,17 @@
 -- Joins a source of subjects and one of measurements into a trial. Both readers end here.
-local cells = require "jointseq.data.cells"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
-local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local imputation = require "jointseq.data.imputation"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local selection = require "jointseq.data.selection"
 local trial = require "jointseq.data.trial"
+
+local cells = lazy "jointseq.data.cells"
+local encoding = lazy "jointseq.data.encoding"
 
 ---@class Assembly
 ---@field source Source of the subjects

@@ -1,7 +1,9 @@
 -- Turns the codes for events and arms into 1 and 0.
-local cells = require "jointseq.data.cells"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+
+local cells = lazy "jointseq.data.cells"
 
 local M = {}
 

@@ -1,11 +1,13 @@
 -- Files that are not one row for each visit: a column for each visit, and start-stop rows. Also baseline values.
-local cells = require "jointseq.data.cells"
 local core = require "jointseq.core"
-local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+
+local cells = lazy "jointseq.data.cells"
+local encoding = lazy "jointseq.data.encoding"
 
 local M = {}
 

@@ -3,11 +3,13 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local generate = require "jointseq.data.generate"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
+
+local generate = lazy "jointseq.data.generate"
 
 local M = {}
 

@@ -3,14 +3,16 @@ local api = require "jointseq.base.api"
 local assemble = require "jointseq.data.assemble"
 local coding = require "jointseq.data.coding"
 local core = require "jointseq.core"
-local csv = require "jointseq.output.csv"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local layouts = require "jointseq.data.layouts"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local read = require "jointseq.data.roles"
 local schema = require "jointseq.base.schema"
-local sources = require "jointseq.data.source"
+
+local read = lazy "jointseq.data.roles"
+local csv = lazy "jointseq.output.csv"
+local sources = lazy "jointseq.data.source"
 
 local M = {}
 

@@ -1,10 +1,12 @@
 -- The option `where`: which rows of the files are read.
-local cells = require "jointseq.data.cells"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+
+local cells = lazy "jointseq.data.cells"
 
 ---@alias Where function|{ name: string, value: Code[]|{ except: Code[] } }[]
 

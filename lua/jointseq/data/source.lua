@@ -5,8 +5,10 @@ local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local read_cells = require "jointseq.formats.cells"
+
+local read_cells = lazy "jointseq.formats.cells"
 
 ---@alias Input { name: string, bytes: integer, sha256: string }
 

@@ -1,13 +1,15 @@
 -- The data object: a trial in C's arrays, and what Lua knows about it.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local csv = require "jointseq.output.csv"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+
+local csv = lazy "jointseq.output.csv"
 
 ---@class LeftOut
 ---@field count integer
@@ -174,7 +176,7 @@ function M.cut(data, kind, value)
   return M.new(
     handle,
     lists.merge(about, {
-      ids = lists.pick(about.ids, kept),
+      ids = #kept == #about.ids and about.ids or core.pick(about.ids, kept),
       complete = about.complete and time >= (about.ends or 0) or false,
       cut = {
         kind = kind,
@@ -183,7 +185,7 @@ function M.cut(data, kind, value)
         time = M.calendar_time(about, time),
         data_ends = not about.complete and about.ends and M.calendar_time(about, about.ends) or nil,
       },
-      covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
+      covariate = function(name, as_text) return core.pick(about.covariate(name, as_text), kept) end,
     })
   )
 end

@@ -3,12 +3,14 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local describe = require "jointseq.fit.describe"
 local estimators = require "jointseq.fit.estimators"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
-local terms_of = require "jointseq.fit.terms"
 local trial = require "jointseq.data.trial"
-local warnings_of = require "jointseq.fit.warnings"
+
+local terms_of = lazy "jointseq.fit.terms"
+local warnings_of = lazy "jointseq.fit.warnings"
 
 ---@class Fit
 ---@field estimator string

@@ -25,7 +25,7 @@ local lists = require "jointseq.base.lists"
 ---@param values any[]
 local function exclude_missing(terms, name, values)
   local count = 0
-  for i = 1, #values do
+  for i = 1, core.has_missing(values) and #values or 0 do
     if not values[i] then
       terms.excluded = terms.excluded or lists.map(values, function() return 0 end)
       count, terms.excluded[i] = count + 1 - terms.excluded[i], 1

@@ -1,5 +1,4 @@
 -- The command line.
-local cluster = require "jointseq.study.cluster"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
@@ -83,7 +82,11 @@ local function parse(words, at, flags, options, to_end)
   return at, others
 end
 
----@type table<string, { flags: table<string, Schema|false>, run: fun(words: string[], options: Options, host: Host): integer? }>
+---@class Command
+---@field flags table<string, Schema|false>
+---@field run fun(words: string[], options: Options, host: Host): integer?
+
+---@type table<string, Command>
 local COMMANDS
 COMMANDS = {
   test = {
@@ -183,7 +186,7 @@ return function(words, host)
     settings.most_threads = settings.threads
     require "jointseq.host.sandbox".enter(host, options, settings.threads)
   end
-  if size > 1 then cluster.join(host, rank, size) end
+  if size > 1 then require "jointseq.study.cluster".join(host, rank, size) end
   if rank > 0 then return 0 end
   if command then return command.run(arguments, options, host) or 0 end
   run_code(words, at, options, host)

@@ -7,14 +7,16 @@ local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local looks = require "jointseq.monitor.looks"
-local record = require "jointseq.monitor.record"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
 local timing = require "jointseq.monitor.timing"
 local trial = require "jointseq.data.trial"
+
+local looks = lazy "jointseq.monitor.looks"
+local record = lazy "jointseq.monitor.record"
 
 local MOST_LOOKS = core.limits.looks
 

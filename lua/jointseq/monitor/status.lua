@@ -5,10 +5,12 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
-local inference = require "jointseq.monitor.inference"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
+
+local inference = lazy "jointseq.monitor.inference"
 
 ---@class Status
 ---@field decision string

@@ -3,10 +3,12 @@ local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local json = require "jointseq.base.json"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
+
+local json = lazy "jointseq.base.json"
 
 ---@alias At table<string, any> the option, checked
 

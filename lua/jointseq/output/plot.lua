@@ -1,16 +1,18 @@
 -- js.plot: designs, spending curves and diagnostics.
 local api = require "jointseq.base.api"
-local chart = require "jointseq.output.chart"
 local core = require "jointseq.core"
-local curves = require "jointseq.output.curves"
 local designs = require "jointseq.design.design"
 local diagnostics = require "jointseq.planning.diagnostics"
 local files = require "jointseq.base.files"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local statuses = require "jointseq.monitor.status"
+
+local chart = lazy "jointseq.output.chart"
+local curves = lazy "jointseq.output.curves"
 
 local M = {}
 

@@ -1,12 +1,14 @@
 -- js.plot.grid: any column of a table of results against a parameter.
 local analyses = require "jointseq.fit.analysis"
-local chart = require "jointseq.output.chart"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local plot = require "jointseq.output.plot"
 local schema = require "jointseq.base.schema"
 local tidy = require "jointseq.output.tidy"
+
+local chart = lazy "jointseq.output.chart"
 
 local MOST_PANELS = 30
 local DODGE = 0.5 -- of the room between two categories, over which their methods spread

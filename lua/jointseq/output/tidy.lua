@@ -1,15 +1,17 @@
 -- js.table: results as rows and columns that print aligned and write themselves to files.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local csv = require "jointseq.output.csv"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
-local json = require "jointseq.base.json"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local markdown = require "jointseq.output.markdown"
 local schema = require "jointseq.base.schema"
 local stored = require "jointseq.base.stored"
+
+local csv = lazy "jointseq.output.csv"
+local json = lazy "jointseq.base.json"
+local markdown = lazy "jointseq.output.markdown"
 
 ---@class ResultTable
 ---@field columns string[]

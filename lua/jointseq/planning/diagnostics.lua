@@ -1,15 +1,17 @@
 -- fit:diagnostics: whether a likelihood fit describes its data.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local curves = require "jointseq.output.curves"
 local fits = require "jointseq.fit.fit"
 local fitted_model = require "jointseq.planning.fitted_model"
 local hazard_checks = require "jointseq.planning.hazards"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local numeric = require "jointseq.base.numeric"
 local tidy = require "jointseq.output.tidy"
 local trial = require "jointseq.data.trial"
+
+local curves = lazy "jointseq.output.curves"
 
 ---@alias Diagnostics table<"residuals"|"normal"|"degrees"|"hazards"|"periods"|"survival", ResultTable>
 

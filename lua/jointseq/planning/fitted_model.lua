@@ -2,13 +2,15 @@
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local fits = require "jointseq.fit.fit"
-local follow_up = require "jointseq.planning.follow_up"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
-local schedule = require "jointseq.planning.schedule"
-local terms_of = require "jointseq.fit.terms"
 local trial = require "jointseq.data.trial"
+
+local follow_up = lazy "jointseq.planning.follow_up"
+local schedule = lazy "jointseq.planning.schedule"
+local terms_of = lazy "jointseq.fit.terms"
 
 local M = {}
 

@@ -3,13 +3,15 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local errors = require "jointseq.base.errors"
-local follow_up = require "jointseq.planning.follow_up"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local trial = require "jointseq.data.trial"
+
+local follow_up = lazy "jointseq.planning.follow_up"
 
 ---@class Forecast
 ---@field events integer

@@ -78,6 +78,10 @@ function M.section(heading, content) return { element("h2", { heading }), conten
 ---@return Markup|false
 function M.paragraph(text, class) return text and element("p", { class = class, text }) or false end
 
+---@param text string
+---@return Markup
+function M.code(text) return element("pre", { text }) end
+
 ---Draws at two widths, of which the style shows one, so that text keeps its size on a phone.
 ---@param content Chart|(fun(width: number): Drawing)|nil
 ---@param caption string

@@ -1,22 +1,23 @@
 -- js.report: one self-contained HTML page for a monitoring committee, closed or open.
 local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
-local conduct = require "jointseq.report.conduct"
 local core = require "jointseq.core"
 local describe = require "jointseq.fit.describe"
 local designs = require "jointseq.design.design"
-local element = require "jointseq.output.markup".element
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
-local findings = require "jointseq.report.findings"
-local forest = require "jointseq.report.forest"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local page = require "jointseq.report.page"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local statuses = require "jointseq.monitor.status"
 local trial = require "jointseq.data.trial"
+
+local conduct = lazy "jointseq.report.conduct"
+local findings = lazy "jointseq.report.findings"
+local forest = lazy "jointseq.report.forest"
+local page = lazy "jointseq.report.page"
 
 ---@class ReportOptions
 ---@field status Status?
@@ -116,9 +117,9 @@ local function appendix(status, mask, fit)
     )),
     page.grid(statuses.rows(status)),
     fit and fit.strata and page.grid(describe.strata_rows(fit.strata)) or false,
-    k and element("pre", { tostring(statuses.interim(status)) }) or false,
+    k and page.code(tostring(statuses.interim(status))) or false,
     page.bullets(origin_lines(course, mask)),
-    script and not mask and element("pre", { script.text }) or false,
+    script and not mask and page.code(script.text) or false,
   })
 end
 

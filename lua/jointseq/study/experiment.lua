@@ -1,9 +1,11 @@
 -- js.experiment: simulates trials, and monitors each by several methods.
 local api = require "jointseq.base.api"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local plan = require "jointseq.study.plan"
-local run = require "jointseq.study.run"
 local schema = require "jointseq.base.schema"
+
+local run = lazy "jointseq.study.run"
 
 return api.define{
   name = "js.experiment",

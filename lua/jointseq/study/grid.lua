@@ -5,14 +5,16 @@ local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
-local results = require "jointseq.study.result"
-local run = require "jointseq.study.run"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local tidy = require "jointseq.output.tidy"
+
+local run = lazy "jointseq.study.run"
+local results = lazy "jointseq.study.result"
 
 local MOST_CELLS = 10000
 

@@ -5,15 +5,17 @@ local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
-local json = require "jointseq.base.json"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local model_spec = require "jointseq.data.model_spec"
 local models = require "jointseq.data.model"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
-local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
 local timing = require "jointseq.monitor.timing"
+
+local json = lazy "jointseq.base.json"
+local serialise = lazy "jointseq.study.serialise"
 
 local M = {}
 

@@ -6,13 +6,15 @@ local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local numeric = require "jointseq.base.numeric"
 local plan = require "jointseq.study.plan"
-local results = require "jointseq.study.result"
-local run = require "jointseq.study.run"
 local schema = require "jointseq.base.schema"
+
+local run = lazy "jointseq.study.run"
+local results = lazy "jointseq.study.result"
 
 local PILOT_TRIALS, PILOT_N, LEAST_N = 400, 400, 10
 local NARROW = 1.15 -- between two sizes this close, interpolation is as good as simulation

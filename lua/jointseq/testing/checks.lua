@@ -1,11 +1,13 @@
 -- js.test: what a test file calls.
 local api = require "jointseq.base.api"
-local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
+
+local difference = lazy "jointseq.base.difference"
 
 local M = {
   ---Set by `jointseq test` while it loads a file.

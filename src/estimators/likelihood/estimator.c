@@ -85,6 +85,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
 static void start(void *state, const js_trial *trial, bool same_visits) {
   (void)same_visits;
   ((likelihood *)state)->l.trial = trial;
+  ((likelihood *)state)->l.last.known = false;
 }
 
 static double scale_of(const js_likelihood *l, int term) {
@@ -133,6 +134,21 @@ static void give_total(likelihood *e, js_result *result) {
   }
 }
 
+/* Whether a look has a fit must not depend on the look before, so a failure is tried again from the usual
+ * start. */
+static js_status search(js_likelihood *l, js_result *result) {
+  js_guess_parameters(l);
+  js_status status = js_maximise_likelihood(l, result);
+  if (status == JS_NO_FIT && l->last.known) {
+    l->last.known = false;
+    js_guess_parameters(l);
+    status = js_maximise_likelihood(l, result);
+  }
+  if (status == JS_OK)
+    js_remember_parameters(l);
+  return status;
+}
+
 static js_status fit(void *state, const js_exposure *exposure, js_result *result) {
   likelihood *e = state;
   js_likelihood *l = &e->l;
@@ -143,8 +159,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
       .terms = terms, .treatment = 1, .risk = &l->cox.risk, .culprit = l->cox.equations.culprit + 1};
   JS_TRY(l->pooled && (status == JS_ONE_ARM || status == JS_NO_EVENTS_IN_ARM) ? JS_OK : status);
   JS_TRY(js_take_cohort(l, exposure, result));
-  js_guess_parameters(l);
-  JS_TRY(js_maximise_likelihood(l, result));
+  JS_TRY(search(l, result));
   for (int j = 0; j < terms; j++) {
     const double *direction = direction_of(l, j);
     e->coef[j] = l->theta[j] / scale_of(l, j);

@@ -100,6 +100,10 @@ struct js_likelihood {
   double *totals, *lanes, *scratch;
   bool *is_held; /* by parameter: it is given, or on the edge of its range */
   bool sigma_at_floor;
+  struct {
+    bool known;
+    double gamma, eta, shift;
+  } last; /* the fit of this trial's last look */
 };
 
 static inline int js_chunk_parameters(const js_likelihood *l) {
@@ -126,6 +130,7 @@ js_status js_take_cohort(js_likelihood *l, const js_exposure *exposure, js_resul
 /* Makes room for any look that has no strata, so that replicates need not allocate. */
 js_status js_reserve_cohort(js_likelihood *l, int subjects);
 void js_guess_parameters(js_likelihood *l);
+void js_remember_parameters(js_likelihood *l);
 /* On success `factor` is the Cholesky factor of the information, which like `scores` is from just before the
    last step. */
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result);

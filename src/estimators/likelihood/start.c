@@ -6,7 +6,8 @@
      mean += average of d      D = average of (d d' + C), about that mean      s = (RSS + trace of X'X C) /
    count
 
-   The hazard's come from Cox's model and the crude rates, with gamma = 0. */
+   The hazard's come from Cox's model and the crude rates, with gamma = 0. A later look of the same trial
+   takes the last look's gamma and eta, and its shift from the crude rates. */
 #include <math.h>
 
 #include "estimators/likelihood/likelihood.h"
@@ -103,6 +104,10 @@ static void guess_marker(js_likelihood *l) {
   l->theta[l->at.log_sigma] = log(model.noise) / 2;
 }
 
+static double crude_log_rate(const js_likelihood *l, int rate) {
+  return log(l->piece_events[rate] / l->piece_exposure[rate]);
+}
+
 void js_guess_parameters(js_likelihood *l) {
   const js_risk *risk = &l->cox.risk;
   const double *coef = l->cox.equations.coef;
@@ -110,8 +115,24 @@ void js_guess_parameters(js_likelihood *l) {
   for (int column = 0; column < risk->columns; column++)
     l->theta[1 + column] = l->pooled ? 0 : coef[column];
   guess_marker(l);
+  double shift = -l->theta[1] / 2;
+  if (l->last.known) {
+    l->theta[0] = l->last.gamma * l->spread;
+    l->theta[1] = l->last.eta;
+    shift = l->last.shift;
+  }
   for (int rate = 0; rate < l->strata * l->pieces; rate++) /* a piece of one stratum may have no events */
     l->theta[l->at.log_rates + rate] =
-        l->piece_events[rate] > 0 ? log(l->piece_events[rate] / l->piece_exposure[rate]) - l->theta[1] / 2
-                                  : -INFINITY;
+        l->piece_events[rate] > 0 ? crude_log_rate(l, rate) + shift : -INFINITY;
+}
+
+void js_remember_parameters(js_likelihood *l) {
+  double shift = 0;
+  for (int rate = 0; rate < l->strata * l->pieces; rate++)
+    if (l->piece_events[rate] > 0)
+      shift += l->piece_events[rate] * (l->theta[l->at.log_rates + rate] - crude_log_rate(l, rate));
+  l->last.known = true;
+  l->last.gamma = l->theta[0] / l->spread;
+  l->last.eta = l->theta[1];
+  l->last.shift = shift / l->cox.risk.events;
 }
