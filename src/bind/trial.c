@@ -146,17 +146,17 @@ static int visits_kept(const js_trial *trial, js_cut cut, const js_exposure *exp
 }
 
 void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late) {
-  int subjects = 0, visits = 0;
+  int subjects = 0, visits = 0, *counts = bind_scratch(L, (size_t)trial->subjects, sizeof *counts);
   for (int i = 0; i < trial->subjects; i++) {
     subjects += exposure[i].entered;
-    visits += visits_kept(trial, cut, exposure, late, i);
+    visits += counts[i] = visits_kept(trial, cut, exposure, late, i);
   }
   stored *t = new_trial(L, subjects, visits);
   t->first_visit[0] = 0;
   for (int i = 0, at = 0; i < trial->subjects; i++) {
     if (!exposure[i].entered)
       continue;
-    int kept = visits_kept(trial, cut, exposure, late, i);
+    int kept = counts[i];
     t->entry[at] = trial->entry[i];
     t->time[at] = js_cut_follow_up(trial, cut, i);
     t->event[at] = exposure[i].event;
@@ -169,6 +169,7 @@ void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exp
     at++;
   }
   luaL_setmetatable(L, TRIAL_TYPE);
+  lua_remove(L, -2);
 }
 
 /* (trial, time, edge): the cut trial, and which subjects are in it. */

@@ -10,7 +10,7 @@ typedef struct {
 } js_symbol;
 
 /* Declares a member that can point to the function of the same name. */
-#define JS_POINTER(name) __typeof__(name) *(name)
+#define JS_POINTER(name) __typeof__ (&(name))(name)
 
 #define JS_SYMBOL(table, name)                                                                               \
   { #name, &(table).name }

@@ -287,14 +287,20 @@ function M.check_size(spec, n)
   end
 end
 
+---Trials of one size share their list of ids, which nothing changes.
+---@type table<integer, integer[]>
+local ids_of_size = setmetatable({}, { __mode = "v" })
+
 ---@param spec Options
 ---@param options { n: integer, seed: integer, replicate: integer }
 ---@return Data
 function M.simulate(spec, options)
   M.check_size(spec, options.n)
   local handle, columns = (spec.generate and generate or core.simulate)(spec, options, options.seed)
+  local ids = ids_of_size[options.n] or lists.range(options.n)
+  ids_of_size[options.n] = ids
   return trial.new(handle, {
-    ids = lists.range(options.n),
+    ids = ids,
     columns = columns,
     labels = {},
     left_out = {},
