@@ -23,6 +23,7 @@ for _, part in ipairs{
   "design.compare",
   "design.tune",
   "monitor.monitor",
+  "study.result",
   "study.experiment",
   "study.grid",
   "study.sample_size",

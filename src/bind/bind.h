@@ -76,6 +76,7 @@ void bind_open_model(lua_State *L);
 void bind_open_fit(lua_State *L);
 void bind_open_bounds(lua_State *L);
 void bind_open_search(lua_State *L);
+void bind_open_lists(lua_State *L);
 void bind_open_unpack(lua_State *L);
 void bind_open_run(lua_State *L);
 void bind_open_timing(lua_State *L);

@@ -79,19 +79,6 @@ static int copy_column(lua_State *L) {
   return 1;
 }
 
-/* (list, places): the entries at those places. Every cut of a trial does this to each of its columns. */
-static int pick(lua_State *L) {
-  luaL_checktype(L, 1, LUA_TTABLE);
-  int count = bind_length(L, 2, INT_MAX);
-  lua_createtable(L, count, 0);
-  for (int i = 1; i <= count; i++) {
-    lua_rawgeti(L, 2, i);
-    lua_gettable(L, 1);
-    lua_rawseti(L, -2, i);
-  }
-  return 1;
-}
-
 /* (column) */
 static int has_missing(lua_State *L) {
   bool missing = false;
@@ -104,12 +91,8 @@ static int has_missing(lua_State *L) {
 }
 
 void bind_open_columns(lua_State *L) {
-  static const luaL_Reg functions[] = {{"columns", columns},
-                                       {"subset", subset},
-                                       {"pick", pick},
-                                       {"has_missing", has_missing},
-                                       {"latest_values", latest_values},
-                                       {"copy_column", copy_column},
-                                       {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"columns", columns},         {"subset", subset},
+                                       {"has_missing", has_missing}, {"latest_values", latest_values},
+                                       {"copy_column", copy_column}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

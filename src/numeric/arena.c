@@ -13,10 +13,11 @@ enum { LARGE_BLOCK = 1 << 22 };
 /* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
 void js_ask_for_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
+  if (bytes < LARGE_BLOCK)
+    return;
   size_t into_page =
       (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
-  if (bytes >= LARGE_BLOCK)
-    (void)madvise((char *)block - into_page, bytes + into_page, MADV_HUGEPAGE);
+  (void)madvise((char *)block - into_page, bytes + into_page, MADV_HUGEPAGE);
 #else
   (void)block, (void)bytes;
 #endif

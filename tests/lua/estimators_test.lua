@@ -311,3 +311,23 @@ t.case("each method can have its own fit, over the shared one", function()
   }
   assert(size.n > 100 and size.method == "own")
 end)
+
+t.case("a simulation's quicker search finds the roots that js.fit does, where they must be followed", function()
+  local found, missing = 0, 0
+  js.experiment{
+    model = js.model(s.real_models.aids), design = js.design{ looks = 3 }, n = 467, at = { events = { 20, 78, 195 } },
+    methods = { 1 }, replicates = 60,
+    each = function(replicate)
+      for k, estimate in ipairs(replicate.estimates) do
+        local fit = js.fit(replicate.data(k))
+        t.near(
+          { estimate, replicate.information[k] },
+          { fit and fit.eta or false, fit and fit.information or false },
+          { relative = 1e-6 }
+        )
+        found, missing = found + (fit and 1 or 0), missing + (fit and 0 or 1)
+      end
+    end,
+  }
+  assert(found > 100 and missing > 0)
+end)

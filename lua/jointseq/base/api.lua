@@ -45,6 +45,8 @@ local function check_arguments(declaration, arguments, given)
   given.n = count
 end
 
+local function all_of(...) return ... end
+
 ---@param declaration Declaration
 ---@param arguments Field[]
 ---@return function
@@ -52,9 +54,8 @@ local function wrap(declaration, arguments)
   local function public(...)
     local given = table.pack(...)
     check_arguments(declaration, arguments, given)
-    -- Not a tail call, so that an error can find this frame and name the function.
-    local results = table.pack(declaration.run(table.unpack(given, 1, given.n)))
-    return table.unpack(results, 1, results.n)
+    -- The call of `run` is not a tail call, so that an error can find this frame and name the function.
+    return all_of(declaration.run(table.unpack(given, 1, given.n)))
   end
   errors.names[public] = declaration.name
   M.declarations[#M.declarations + 1] = declaration

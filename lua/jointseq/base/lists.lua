@@ -1,4 +1,6 @@
 -- Small helpers for lists and tables.
+local core = require "jointseq.core"
+
 ---Any Lua table, whatever its keys.
 ---@alias Map table<any, any>
 
@@ -67,16 +69,8 @@ function M.field(records, name)
 end
 
 ---The entries at the given places.
----@param list Map
----@param places any[]
----@return any[]
-function M.pick(list, places)
-  local result = {}
-  for i = 1, #places do
-    result[i] = list[places[i]]
-  end
-  return result
-end
+---@type fun(list: Map, places: any[]): any[]
+M.pick = core.pick
 
 ---@param list any[]
 ---@param value any
@@ -120,17 +114,9 @@ function M.quantile(values, share)
   return sorted[math.max(1, math.ceil(share * #sorted - 1e-9))]
 end
 
----@param ... any[]
----@return any[]
-function M.join(...)
-  local result = {}
-  for i = 1, select("#", ...) do
-    local list = select(i, ...)
-    if not list then break end
-    table.move(list, 1, #list, #result + 1, result)
-  end
-  return result
-end
+---The entries of each list, up to the first argument that is nil or false.
+---@type fun(...: any[]|false|nil): any[]
+M.join = core.join
 
 ---The first list, and then what the second adds to it.
 ---@param first any[]
@@ -145,17 +131,8 @@ function M.union(first, second)
 end
 
 ---A new table with the fields of each argument; later ones win, and nils are passed over.
----@param ... table|false|nil
----@return Map
-function M.merge(...)
-  local result = {}
-  for i = 1, select("#", ...) do
-    for key, value in next, select(i, ...) or {} do
-      result[key] = value
-    end
-  end
-  return result
-end
+---@type fun(...: Map|false|nil): Map
+M.merge = core.merge
 
 ---@param a any
 ---@param b any

@@ -123,7 +123,9 @@ function M.either(...)
     fields = fields or schema.fields
   end
   local function choose(value)
-    return lists.filter(options, function(schema) return schema.test(value) end)[1]
+    for _, schema in ipairs(options) do
+      if schema.test(value) then return schema end
+    end
   end
   return {
     text = table.concat(lists.field(options, "text"), ", or "),

@@ -31,6 +31,7 @@ local csv = lazy "jointseq.output.csv"
 ---@field marker string?
 ---@field transformed boolean?
 ---@field unit string?
+---@field counts table<string, number> of the handle
 ---@field events integer
 ---@field ends number? the end of follow-up, on the clock of data:cut
 ---@field simulated boolean?
@@ -103,9 +104,9 @@ M.schema, M.class = Data.schema, Data
 ---@param about About which the data keep
 ---@return Data
 function M.new(handle, about)
-  local counts = core.counts(handle)
-  local late = { count = counts.late, what = "measurement", reason = "after the end of follow-up" }
-  local unmeasured = format.count(counts.unmeasured, "subject") .. " with no measurement"
+  local counts = about.handle == handle and about.counts or core.counts(handle)
+  local late = counts.late > 0 and { count = counts.late, what = "measurement", reason = "after the end of follow-up" }
+  local unmeasured = counts.unmeasured > 0 and format.count(counts.unmeasured, "subject") .. " with no measurement"
   local data = Data.new{
     subjects = counts.subjects,
     events = counts.events,
@@ -123,12 +124,12 @@ function M.new(handle, about)
       },
     },
     covariates = lists.join(about.covariates),
-    left_out = lists.join(about.left_out, { counts.late > 0 and late or nil }),
-    notes = lists.join(about.notes, { counts.unmeasured > 0 and unmeasured or nil }),
+    left_out = lists.join(about.left_out, late and { late }),
+    notes = lists.join(about.notes, unmeasured and { unmeasured }),
     warnings = lists.join(about.warnings),
     inputs = lists.join(about.inputs),
   }
-  about.handle, about.ends, about.events = handle, counts.ends, counts.events
+  about.handle, about.counts, about.ends, about.events = handle, counts, counts.ends, counts.events
   M.about[data] = about
   return data
 end
@@ -163,20 +164,21 @@ end
 ---@param data Data
 ---@param kind "time"|"events"|"date"
 ---@param value number|string
+---@param event_time number? of a cut at an event, if it is known already
 ---@return Data
-function M.cut(data, kind, value)
+function M.cut(data, kind, value, event_time)
   local about, time, edge = M.about[data], value, "none"
   if kind == "date" then
     time, edge = M.date_cut(about, value)
   elseif kind == "events" then
     if value > about.events then errors.fail("cannot cut at %d events: the data have %d", value, about.events) end
-    time, edge = core.event_calendar_time(about.handle, value), "events"
+    time, edge = event_time or core.event_calendar_time(about.handle, value), "events"
   end
   local handle, kept = core.cut(about.handle, time, edge)
   return M.new(
     handle,
     lists.merge(about, {
-      ids = #kept == #about.ids and about.ids or core.pick(about.ids, kept),
+      ids = #kept == #about.ids and about.ids or lists.pick(about.ids, kept),
       complete = about.complete and time >= (about.ends or 0) or false,
       cut = {
         kind = kind,
@@ -185,7 +187,7 @@ function M.cut(data, kind, value)
         time = M.calendar_time(about, time),
         data_ends = not about.complete and about.ends and M.calendar_time(about, about.ends) or nil,
       },
-      covariate = function(name, as_text) return core.pick(about.covariate(name, as_text), kept) end,
+      covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
     })
   )
 end

@@ -84,7 +84,10 @@ M.options = lists.join({
 function M.takes(estimator, name, value)
   if name == "estimator" then return value == estimator.name end
   if name == "variance" then return lists.find(estimator.variances, value) ~= nil end
-  return lists.find(lists.field(estimator.options, 1), name) ~= nil
+  for _, field in ipairs(estimator.options) do
+    if field[1] == name then return true end
+  end
+  return false
 end
 
 ---@param estimator Estimator

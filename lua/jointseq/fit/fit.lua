@@ -89,6 +89,7 @@ end
 ---@param needed integer
 ---@return LeftOut[]
 local function lacking_measurements(raw, needed)
+  if raw.subjects_left_out == 0 then return {} end
   local reason = needed == 1 and "with no measurement" or ("with fewer than %d measurement times"):format(needed)
   return lists.filter({
     { count = raw.subjects_left_out, what = "subject", reason = reason },

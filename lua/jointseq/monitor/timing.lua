@@ -137,7 +137,8 @@ end
 ---@param look { time: number, event: integer }
 ---@return Data
 function M.cut(data, look)
-  return look.event > 0 and trial.cut(data, "events", look.event) or trial.cut(data, "time", look.time)
+  if look.event > 0 then return trial.cut(data, "events", look.event, look.time) end
+  return trial.cut(data, "time", look.time)
 end
 
 ---@param about About

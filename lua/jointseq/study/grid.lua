@@ -9,12 +9,12 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local plan = require "jointseq.study.plan"
+local results = require "jointseq.study.result"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local tidy = require "jointseq.output.tidy"
 
 local run = lazy "jointseq.study.run"
-local results = lazy "jointseq.study.result"
 
 local MOST_CELLS = 10000
 

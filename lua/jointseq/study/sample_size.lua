@@ -11,10 +11,10 @@ local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
 local numeric = require "jointseq.base.numeric"
 local plan = require "jointseq.study.plan"
+local results = require "jointseq.study.result"
 local schema = require "jointseq.base.schema"
 
 local run = lazy "jointseq.study.run"
-local results = lazy "jointseq.study.result"
 
 local PILOT_TRIALS, PILOT_N, LEAST_N = 400, 400, 10
 local NARROW = 1.15 -- between two sizes this close, interpolation is as good as simulation

@@ -14,7 +14,11 @@ typedef struct {
 
 static js_status prepare(void *state, const js_trial *shape, int visits, const js_settings *settings) {
   conditional_score *c = state;
-  js_score_options options = {.degree = 1, .sigma2 = NAN, .isa = settings->isa, .stop = settings->stop};
+  js_score_options options = {.degree = 1,
+                              .sigma2 = NAN,
+                              .in_haste = !settings->details,
+                              .isa = settings->isa,
+                              .stop = settings->stop};
   const js_option *fixed = js_option_named(settings, "fixed");
   int variance = JS_ROBUST_VARIANCE;
   JS_TRY(js_read_whole_option(settings, "degree", JS_MAX_DEGREE, &options.degree));

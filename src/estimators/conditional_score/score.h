@@ -27,7 +27,7 @@ struct js_score {
   bool exact;        /* whether to ask the route for its best */
   double *by_sigma2; /* dU / dsigma2 */
   double *cox_root;  /* the last root at sigma2 = 0 in this trial */
-  bool has_cox_root;
+  bool has_cox_root, in_haste;
   double *lone_probability; /* p of the last evaluation, by event time */
   double *lane_totals;      /* scratch for add_lone_events */
 };
@@ -42,6 +42,7 @@ typedef struct {
   js_isa isa;
   js_route_wish route;
   js_stop stop;
+  bool in_haste; /* for simulations: other steps lead to the root, so its variance can differ by 1e-8 */
 } js_score_options;
 
 js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, js_score_options options);

@@ -66,7 +66,7 @@ static bool is_steep(js_score *score, double leeway) {
 static js_status contract(js_score *score, double reach, double tolerance, bool may_be_rough) {
   double size = INFINITY;
   for (int steps = 0; steps < JS_MOST_CONTRACTIONS; steps++) {
-    score->sums.rough = may_be_rough && (tolerance >= ON_THE_WAY || size > LONG_STEP);
+    score->sums.rough = score->in_haste && may_be_rough && (tolerance >= ON_THE_WAY || size > LONG_STEP);
     js_status status = js_newton_step(&score->equations, &size);
     score->sums.rough = false;
     JS_TRY(status);
@@ -110,7 +110,8 @@ static js_status start_branch(js_score *score, double tolerance) {
   for (int j = 0; j < eq->terms; j++)
     eq->coef[j] = score->has_cox_root ? score->cox_root[j] : 0;
   score->has_cox_root = false;
-  if (contract(score, JS_FIRST_STEP, tolerance, true) != JS_OK || js_check_identified(eq) != JS_OK)
+  if (!score->in_haste || contract(score, JS_FIRST_STEP, tolerance, true) != JS_OK ||
+      js_check_identified(eq) != JS_OK)
     JS_TRY(js_newton_maximise(eq, tolerance));
   memcpy(score->cox_root, eq->coef, (size_t)eq->terms * sizeof(double));
   score->has_cox_root = true;
