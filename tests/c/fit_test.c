@@ -28,7 +28,7 @@ TEST(every_vector_path_equals_the_oracle) {
       for (int route = JS_ROUTE_DIRECT; route <= JS_ROUTE_PANELS; route++)
         check_against_oracle(s, o,
                              (js_score_options){number % 4, JS_ROBUST_VARIANCE, NAN, somewhere, (js_isa)isa,
-                                                (js_route_wish)route, NULL});
+                                                (js_route_wish)route, NULL, false});
     oracle_free(o);
     sample_free(s);
   }
@@ -43,7 +43,7 @@ static void check_extreme_weights(sample *s) {
         js_joint joint = {0};
         assert_ok(sample_fit(s,
                              (js_score_options){1, JS_ROBUST_VARIANCE, given * 10, steep, (js_isa)isa,
-                                                (js_route_wish)route, NULL},
+                                                (js_route_wish)route, NULL, false},
                              &joint));
         oracle_score expected = oracle_evaluate(o, steep, given * 10, NULL);
         for (int j = 0; j < 2; j++)
@@ -71,10 +71,10 @@ static void check_corrected(const sample *s, const double *coef, double sigma2) 
       const js_risk *risk = &joint.score.look.risk;
       double allowed =
           route == JS_ROUTE_PANELS ? 1e-4 : 1e-8; /* the panels truncate the correction's series */
-      assert_ok(sample_fit(
-          s,
-          (js_score_options){1, JS_CORRECTED_VARIANCE, sigma2, coef, (js_isa)isa, (js_route_wish)route, NULL},
-          &joint));
+      assert_ok(sample_fit(s,
+                           (js_score_options){1, JS_CORRECTED_VARIANCE, sigma2, coef, (js_isa)isa,
+                                              (js_route_wish)route, NULL, false},
+                           &joint));
       for (int at = 0; at < risk->count; at++)
         for (size_t j = 0; j < 2; j++) {
           double wanted = expected[(size_t)risk->subject[at] * ORACLE_TERMS + j];

@@ -16,7 +16,7 @@ static sample *scheduled_sample(int number, int subjects) {
 }
 
 static js_score_options options_at(const double *fixed, int isa, js_route_wish route) {
-  return (js_score_options){1, JS_ROBUST_VARIANCE, NAN, fixed, (js_isa)isa, route, NULL};
+  return (js_score_options){1, JS_ROBUST_VARIANCE, NAN, fixed, (js_isa)isa, route, NULL, false};
 }
 
 static bool takes_series(const sample *s) {
