@@ -103,8 +103,8 @@ TEST(panels_keep_corrected_standard_errors_within_1e_4) {
   for (int number = 3; number < 6; number++) {
     sample *s = varied_sample(number, 4000);
     js_joint direct = {0}, panels = {0};
-    js_score_options options = {1,   JS_CORRECTED_VARIANCE, NAN, somewhere, js_widest_isa(), JS_ROUTE_DIRECT,
-                                NULL};
+    js_score_options options = {
+        1, JS_CORRECTED_VARIANCE, NAN, somewhere, js_widest_isa(), JS_ROUTE_DIRECT, NULL, false};
     int interpolated = 0;
     assert_ok(sample_fit(s, options, &direct));
     options.route = JS_ROUTE_PANELS;
@@ -150,8 +150,8 @@ TEST(panels_stay_within_1e_9_of_the_direct_sums) {
   for (int number = 0; number < 8; number++) {
     sample *s = varied_sample(number, 3000);
     js_joint direct = {0}, panels = {0};
-    js_score_options options = {number % 4,      JS_ROBUST_VARIANCE, NAN, somewhere,
-                                js_widest_isa(), JS_ROUTE_DIRECT,    NULL};
+    js_score_options options = {number % 4,      JS_ROBUST_VARIANCE, NAN,  somewhere,
+                                js_widest_isa(), JS_ROUTE_DIRECT,    NULL, false};
     assert_ok(sample_fit(s, options, &direct));
     options.route = JS_ROUTE_FASTEST;
     assert_ok(sample_fit(s, options, &panels));
