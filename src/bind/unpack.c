@@ -32,10 +32,10 @@ static int unpack(lua_State *L) {
 #define XML_TYPE "jointseq.xml"
 #define NAMESPACE_END '|'
 
-/* An error may unwind through Expat, as the parser holds all of its memory and Lua owns the parser. */
 typedef struct {
   lua_State *L;
   XML_Parser parser;
+  bool failed; /* the error is then on top of the stack */
   JS_POINTER(XML_ParserCreateNS);
   JS_POINTER(XML_ParserFree);
   JS_POINTER(XML_SetUserData);
@@ -61,28 +61,44 @@ static const char *local_name(const char *name) {
   return end ? end + 1 : name;
 }
 
+typedef struct {
+  const char *text, **attributes;
+  size_t length;
+} event;
+
+static int call_handler(lua_State *L) {
+  const event *e = lua_touserdata(L, 1);
+  lua_pushlstring(L, e->text, e->length);
+  if (e->attributes)
+    lua_newtable(L);
+  for (const char **pair = e->attributes; pair && *pair; pair += 2)
+    bind_set_text(L, local_name(pair[0]), pair[1]);
+  lua_call(L, e->attributes ? 2 : 1, 0);
+  return 0;
+}
+
+/* Expat cannot free a parser that was left in a handler, so an error is held back until it has returned. */
+static void deliver(xml_reader *r, int handler, event e) {
+  if (r->failed)
+    return;
+  lua_pushcfunction(r->L, call_handler);
+  lua_pushlightuserdata(r->L, &e);
+  lua_pushvalue(r->L, handler);
+  r->failed = lua_pcall(r->L, 2, 0, 0) != LUA_OK;
+  if (r->failed)
+    r->XML_StopParser(r->parser, XML_FALSE);
+}
+
 static void on_start(void *context, const char *name, const char **attributes) {
-  lua_State *L = ((xml_reader *)context)->L;
-  lua_pushvalue(L, ON_START);
-  lua_pushstring(L, local_name(name));
-  lua_newtable(L);
-  for (; *attributes; attributes += 2)
-    bind_set_text(L, local_name(attributes[0]), attributes[1]);
-  lua_call(L, 2, 0);
+  deliver(context, ON_START, (event){local_name(name), attributes, strlen(local_name(name))});
 }
 
 static void on_end(void *context, const char *name) {
-  lua_State *L = ((xml_reader *)context)->L;
-  lua_pushvalue(L, ON_END);
-  lua_pushstring(L, local_name(name));
-  lua_call(L, 1, 0);
+  deliver(context, ON_END, (event){local_name(name), NULL, strlen(local_name(name))});
 }
 
 static void on_text(void *context, const char *text, int length) {
-  lua_State *L = ((xml_reader *)context)->L;
-  lua_pushvalue(L, ON_TEXT);
-  lua_pushlstring(L, text, (size_t)length);
-  lua_call(L, 1, 0);
+  deliver(context, ON_TEXT, (event){text, NULL, (size_t)length});
 }
 
 /* No workbook has a document type, and its entities could expand without end. */
@@ -118,7 +134,10 @@ static int parse_xml(lua_State *L) {
   bool sound = true;
   for (; sound && length > PIECE; text += PIECE, length -= PIECE)
     sound = r->XML_Parse(r->parser, text, PIECE, XML_FALSE) == XML_STATUS_OK;
-  lua_pushboolean(L, sound && r->XML_Parse(r->parser, text, (int)length, XML_TRUE) == XML_STATUS_OK);
+  sound = sound && r->XML_Parse(r->parser, text, (int)length, XML_TRUE) == XML_STATUS_OK;
+  if (r->failed)
+    return lua_error(L);
+  lua_pushboolean(L, sound);
   return 1;
 }
 

@@ -77,15 +77,6 @@ t.case("errors in other states reach the script, and what cannot travel runs in 
   assert(file:seek() >= 60)
 end)
 
-t.case("other threads are inside the sandbox too", function()
-  local script = s.file("escape.lua", [[local js = require "jointseq"
-    js.experiment{ model = js.model(), design = js.design(), n = 20, at = { times = { 3 } }, replicates = 4,
-      parallel = true, methods = { { name = "x", analyse = function() io.open(arg[1], "w") end } } }]])
-  s.holds(
-    s.shell(("%s --threads 2 --sandbox %s %s"):format(s.jointseq, script, s.path("out"))), "the sandbox does not allow"
-  )
-end)
-
 t.case("data come as columns, take new ones, and give subsets", function()
   local data = s.pbc()
   local c, rows = data:columns(), data:rows()

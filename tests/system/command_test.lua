@@ -75,7 +75,7 @@ end)
 t.case("a run that is killed resumes to the identical result", function()
   local checkpoint = s.path("checkpoint.json")
   local script =
-    s.file("x.lua", STUDY .. "io.write(study(200, { replicates = 6000, checkpoint = arg[1] }):table():text('json'))")
+    s.file("x.lua", STUDY .. "io.write(study(200, { replicates = 40000, checkpoint = arg[1] }):table():text('json'))")
   s.shell(
     (
       "%s --threads 1 %s %s & until grep -qs '\"done\": [1-9]' %s || ! kill -0 $!; "
@@ -83,7 +83,7 @@ t.case("a run that is killed resumes to the identical result", function()
     ):format(s.jointseq, script, checkpoint, checkpoint)
   )
   local done = tonumber(s.read(checkpoint):match('"done": (%d+)'))
-  assert(done > 0 and done < 6000, done)
+  assert(done > 0 and done < 40000, done)
   t.equal(
     s.succeed(("%s %s %s"):format(s.jointseq, script, checkpoint)),
     s.succeed(("%s %s"):format(s.jointseq, script))
@@ -353,4 +353,13 @@ t.case("nothing loads libraries from the current folder", function()
       end
     end
   end
+end)
+
+t.case("other threads are inside the sandbox too", function()
+  local script = s.file("escape.lua", [[local js = require "jointseq"
+    js.experiment{ model = js.model(), design = js.design(), n = 20, at = { times = { 3 } }, replicates = 4,
+      parallel = true, methods = { { name = "x", analyse = function() io.open(arg[1], "w") end } } }]])
+  s.holds(
+    s.shell(("%s --threads 2 --sandbox %s %s"):format(s.jointseq, script, s.path("out"))), "the sandbox does not allow"
+  )
 end)
