@@ -53,7 +53,7 @@ local function stopped_by_look(design, effects)
     stopped = lists.map(chances, function(p, i)
       return stopped[i] + p.efficacy[k] + p.futility[k] + (p.harm and p.harm[k] or 0)
     end)
-    return { x = effects, y = stopped, name = "by look " .. k, colour = k }
+    return { x = effects, y = stopped, name = "by look " .. k, colour = k, dashed = k > 7 }
   end)
 end
 
