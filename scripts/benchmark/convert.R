@@ -10,6 +10,7 @@ if (arguments[3] == "rds") {
   columns <- paste0('{"name":"', names(frame), '"}', collapse = ",")
   writeLines(c(paste0('{"columns":[', columns, "]}"), paste0("[", joined(","), "]")), to)
 } else {
+  unlink(to) # zip would add to it
   setwd(tempdir())
   dir.create("_rels")
   link <- '<Relationships><Relationship Id="a" Type="%s" Target="%s"/></Relationships>'
