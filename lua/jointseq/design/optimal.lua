@@ -83,12 +83,7 @@ end
 ---@param fractions number[]
 ---@return Spending
 local function implied_spending(steps, fractions)
-  local spent, total = 0, lists.sum(steps)
-  local shares = lists.map(steps, function(step, k)
-    spent = spent + step / total
-    return k == #steps and 1 or math.min(spent, 1)
-  end)
-  return spending.named(pieces.linear(fractions, shares), "optimal(...)")
+  return spending.named(pieces.from_steps(fractions, steps, lists.sum(steps)), "optimal(...)")
 end
 
 ---@param options Options those of js.optimal

@@ -50,6 +50,19 @@ function M.linear(times, shares)
   end
 end
 
+---Straight lines that spend each step by its time, and all that is left by the last.
+---@param times number[]
+---@param steps number[]
+---@param total number
+---@return Spending
+function M.from_steps(times, steps, total)
+  local spent = 0
+  return M.linear(times, lists.build(#times, function(k)
+    spent = spent + (steps[k] or 0) / total
+    return k == #times and 1 or math.min(spent, 1)
+  end))
+end
+
 family{ name = "linear", summary = "Straight lines through the given points.", arguments = KNOTS, run = M.linear }
 
 family{

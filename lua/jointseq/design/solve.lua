@@ -48,14 +48,7 @@ local function spending_for_boundary(design, shape)
     0.1,
     1e-11
   ) or errors.fail("no boundary of this shape has this alpha")
-  local steps, spent = spent_by_look(log_c), 0
-  return pieces.linear(
-    M.times(design),
-    lists.build(design.looks, function(k)
-      spent = spent + (steps[k] or 0) / alpha
-      return k == design.looks and 1 or math.min(spent, 1)
-    end)
-  )
+  return pieces.from_steps(M.times(design), spent_by_look(log_c), alpha)
 end
 
 ---The information that a test with one look would need.
