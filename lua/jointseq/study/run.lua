@@ -19,6 +19,13 @@ local LARGEST_BATCH = 1 << 22
 
 ---@param options Options
 ---@param study Study
+---@return integer for one replicate
+local function record_bytes(options, study)
+  return 8 * (#options.methods * core.layout.OUTCOME_WIDTH + replicates.details_width(study))
+end
+
+---@param options Options
+---@param study Study
 ---@return Job
 local function job_for(options, study)
   local job = { study = study, seed = options.seed, methods = options.methods }
@@ -58,8 +65,7 @@ local function run_batches(options, study, tally, after_batch)
   local batcher <close> = batch.open(job, threads, not job.parallel and options.each or nil)
   local run, ranks = outcomes_by(job, batcher, options.each)
   local shape = estimates.shape(options, study)
-  local least, bytes =
-    threads * ranks, 8 * (#options.methods * core.layout.OUTCOME_WIDTH + replicates.details_width(study))
+  local least, bytes = threads * ranks, record_bytes(options, study)
   local size, most = least, math.min(LARGEST_BATCH, ranks * BATCH_BYTES // bytes)
   while tally.done < options.replicates do
     local count, started = math.min(size, options.replicates - tally.done), core.seconds()
@@ -81,7 +87,7 @@ local function deal_small_cells(experiments, studies, tallies, after_batch)
     local options, study = experiments[i], studies[i]
     local left = options.replicates - tallies[i].done
     return left > 0 and not (study.detailed or study.generated)
-      and 8 * left * #options.methods * core.layout.OUTCOME_WIDTH <= BATCH_BYTES
+      and left * record_bytes(options, study) <= BATCH_BYTES
   end)
   for from = 1, cluster.size > 1 and #small - cluster.size + 1 or 0, cluster.size do
     local round = table.move(small, from, from + cluster.size - 1, 1, {})
