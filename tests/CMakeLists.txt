@@ -10,7 +10,7 @@ function(add_program name)
   target_link_libraries(${name} PRIVATE objects support PkgConfig::LUA)
 endfunction()
 
-foreach(name fit series simulate library memory guest)
+foreach(name fit rough series simulate library memory guest)
   add_program(${name}_test c/${name}_test.c)
   target_link_libraries(${name}_test PRIVATE PkgConfig::CMOCKA)
   add_test(NAME c/${name} COMMAND ${name}_test)

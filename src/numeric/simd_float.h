@@ -19,11 +19,11 @@ JS_INLINE void vec_store_floats(float *to, vec v) {
   *(half_fvec *)to = __builtin_convertvector(v, half_fvec);
 }
 
-/* Doubles with the same sum. */
-JS_INLINE vec fvec_fold(fvec v) {
+/* The first or the second half of the lanes, as doubles. */
+JS_INLINE vec fvec_half(fvec v, int half) {
   half_fvec halves[2];
   memcpy(halves, &v, sizeof v);
-  return __builtin_convertvector(halves[0] + halves[1], vec);
+  return __builtin_convertvector(halves[half], vec);
 }
 
 /* 2^y to a relative 3e-7, by the interpolant at six Chebyshev points. It is exactly 0 below -80, which keeps

@@ -23,6 +23,8 @@ enum { MOST_STAGES = 200 };
 #define LONG_STEP 0.01
 /* Stages shorter than this share of sigma2 are near a fold, which magnifies the noise of rough sums. */
 #define SHORTEST_ROUGH_STAGE 0.003
+/* A last step this short changes A by less than 1e-8, even near a fold. */
+#define AT_THE_ROOT 1e-12
 /* The most that one stage may predict. Over such a move, weights change by about a third. */
 #define LONGEST_MOVE 0.3
 /* A branch that cannot be followed by this share of sigma2 has folded back, and has no root beyond. */
@@ -142,7 +144,9 @@ static js_status follow_branch(js_score *score, double sigma2) {
 /* Near a fold, A is a small difference of large sums. That magnifies both a route's error and Newton's last
    step, before which A was taken, so it is taken again at the root itself. */
 static js_status polish(js_score *score) {
-  double size;
+  double size = js_move_size(&score->equations, score->equations.step);
+  if (score->in_haste && !score->routes.taken->approximates && size < AT_THE_ROOT)
+    return JS_OK;
   score->exact = true;
   js_status status = score->routes.taken->approximates ? js_newton_step(&score->equations, &size) : JS_OK;
   score->exact = false;

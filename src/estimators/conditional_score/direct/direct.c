@@ -6,11 +6,8 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, d->theta, d->capacity);
   JS_TAKE(arena, d->weight, d->capacity);
   JS_TAKE(arena, d->row, d->sums->risk->stride);
-  size_t floats = d->sums->risk->columns == 1 ? 2 * d->capacity : 0; /* padding can double a row */
-  JS_TAKE(arena, d->rough.x, floats);
-  JS_TAKE(arena, d->rough.theta, floats);
-  JS_TAKE(arena, d->rough.treatment, d->sums->risk->stride + JS_FLOAT_PADDING);
-  JS_TAKE(arena, d->rough.row, d->sums->risk->stride + 1);
+  JS_TAKE(arena, d->tiles.floats, d->tiles.capacity);
+  JS_TAKE(arena, d->tiles.tile, d->tiles.capacity > 0 ? d->sums->risk->stride : 0);
 }
 
 js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, js_isa isa) {
@@ -18,6 +15,9 @@ js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, js_i
   d->sums = sums;
   d->kernels = JS_BY_ISA(js_row_kernels, isa);
   d->capacity = stride + (stride * stride < pairs ? stride * stride : pairs);
+  d->tile_kernels = JS_BY_ISA(js_tile_kernels, isa);
+  /* X and theta, and as much again for the lanes that no event time or no survivor fills. */
+  d->tiles.capacity = sums->may_be_rough && sums->risk->columns == 1 ? 4 * d->capacity : 0;
   return js_arena_lay(&d->arena, lay, d);
 }
 
@@ -30,7 +30,6 @@ size_t js_direct_pairs(const js_risk *risk) {
 
 void js_direct_sum_row(js_direct *d, int e) {
   d->row[e] = 0;
-  d->rough.held = false;
   d->kernels->fill(d, e, e + 1);
   d->kernels->sum(d, e, e + 1);
 }
@@ -38,16 +37,6 @@ void js_direct_sum_row(js_direct *d, int e) {
 void js_direct_spread_row(js_direct *d, int e) {
   js_direct_sum_row(d, e);
   d->kernels->spread(d, e, e + 1);
-}
-
-static void place_rough_rows(js_direct *d) {
-  const js_risk *risk = d->sums->risk;
-  d->rough.row[0] = 0;
-  for (int e = 0; e < risk->times; e++)
-    d->rough.row[e + 1] = d->rough.row[e] + ((size_t)risk->set[e].survivors + JS_FLOAT_PADDING - 1) /
-                                                JS_FLOAT_PADDING * JS_FLOAT_PADDING;
-  for (int at = 0; at < risk->count + JS_FLOAT_PADDING; at++)
-    d->rough.treatment[at] = at < risk->count ? (float)risk->z[at] : 0;
 }
 
 static js_status begin(void *self, double sigma2) {
@@ -58,20 +47,20 @@ static js_status begin(void *self, double sigma2) {
   for (int e = 0; e < risk->times; pairs += (size_t)js_padded(risk->set[e++].survivors))
     d->row[e] = pairs;
   d->holds_rows = pairs <= d->capacity;
-  d->rough.held = d->holds_rows && risk->columns == 1;
-  if (d->rough.held)
-    place_rough_rows(d);
+  d->tiles.count = 0;
   if (d->holds_rows)
     d->kernels->fill(d, 0, risk->times);
+  if (d->holds_rows && d->tiles.capacity > 0)
+    d->tile_kernels->fill(d);
   return JS_OK;
 }
 
 static js_status sum(void *self, double gamma, bool exact) {
   js_direct *d = self;
   (void)gamma, (void)exact;
-  d->sums->was_rough = d->sums->rough && d->rough.held;
+  d->sums->was_rough = d->sums->rough && d->tiles.count > 0;
   if (d->sums->was_rough)
-    d->kernels->sum_roughly(d);
+    d->tile_kernels->sum(d);
   else if (d->holds_rows)
     d->kernels->sum(d, 0, d->sums->risk->times);
   for (int e = 0; !d->holds_rows && e < d->sums->risk->times && !js_stopped(d->sums->stop); e++)

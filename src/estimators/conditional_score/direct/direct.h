@@ -4,18 +4,14 @@
 #ifndef JS_CONDITIONAL_SCORE_DIRECT_DIRECT_H
 #define JS_CONDITIONAL_SCORE_DIRECT_DIRECT_H
 
+#include "estimators/conditional_score/direct/tiles.h"
 #include "estimators/conditional_score/risk_sums.h"
-
-typedef struct js_direct js_direct;
-
-enum { JS_FLOAT_PADDING = 2 * JS_PADDING };
 
 /* The vector code, compiled for each instruction set. Ranges are of event times. */
 typedef struct {
   void (*fill)(js_direct *d, int from, int to);
   void (*sum)(js_direct *d, int from, int to);
   void (*spread)(js_direct *d, int from, int to);
-  void (*sum_roughly)(js_direct *d);
 } js_row_kernels;
 extern const js_row_kernels js_row_kernels_portable, js_row_kernels_avx2, js_row_kernels_avx512;
 
@@ -27,12 +23,8 @@ struct js_direct {
   double *x, *theta, *weight;
   size_t *row, capacity;
   bool holds_rows;
-  /* Held rows of a fit with no covariates are also kept as floats, for the steps on the way to a root. */
-  struct {
-    bool held;
-    float *x, *theta, *treatment;
-    size_t *row;
-  } rough;
+  const js_tile_kernels *tile_kernels;
+  js_tiles tiles;
 };
 
 extern const js_route js_direct_route;

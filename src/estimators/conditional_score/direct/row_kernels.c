@@ -4,13 +4,9 @@
 #include <math.h>
 
 #include "estimators/conditional_score/correction.h"
-#include "numeric/simd_float.h"
+#include "numeric/simd_exp.h"
 
 enum { WIDEST_SEGMENT = 16 }; /* a cubic's, rounded up to whole vectors */
-
-/* JS_ABSENT as a float. Times the least factor it still gives no weight, which no real theta does. */
-#define ROUGH_ABSENT 1e30F
-#define LEAST_ROUGH_FACTOR 1e-20F
 
 /* The current segments of a vector of subjects. */
 typedef struct {
@@ -54,9 +50,6 @@ JS_INLINE void fill_block(js_direct *d, int from, int to, int offset, int degree
   const double *segments = s->paths->segments, *times = risk->time;
   const size_t *row = d->row;
   double *x = d->x + offset, *theta = d->theta + offset;
-  const size_t *rough_row = d->rough.row;
-  bool rough = d->rough.held;
-  float *rough_x = d->rough.x + (rough ? offset : 0), *rough_theta = d->rough.theta + (rough ? offset : 0);
   int position = set[from].first + offset;
   vec reach = vec_load(risk->reach + position);
   block b;
@@ -67,14 +60,8 @@ JS_INLINE void fill_block(js_direct *d, int from, int to, int offset, int degree
     vec time = vec_min(vec_all(times[e]), reach); /* later segments may not be computed yet */
     advance(&b, segments, time, degree);
     vec u = time - b.field[JS_ORIGIN];
-    vec prediction = evaluate(b.field + JS_PREDICTION, degree, u),
-        variance = evaluate(b.field + js_theta_field(degree), 2 * degree, u);
-    vec_store(x + row[e], prediction);
-    vec_store(theta + row[e], variance);
-    if (rough) {
-      vec_store_floats(rough_x + rough_row[e], prediction);
-      vec_store_floats(rough_theta + rough_row[e], vec_min(variance, vec_all(ROUGH_ABSENT)));
-    }
+    vec_store(x + row[e], evaluate(b.field + JS_PREDICTION, degree, u));
+    vec_store(theta + row[e], evaluate(b.field + js_theta_field(degree), 2 * degree, u));
   }
 }
 
@@ -85,12 +72,6 @@ static void mask_overhang(js_direct *d, int e) {
   double *theta = d->theta + d->row[e] + whole;
   if (rest > 0)
     vec_store(theta, vec_select(vec_first_lanes(rest), vec_load(theta), vec_all(JS_ABSENT)));
-  if (!d->rough.held)
-    return;
-  for (size_t i = d->rough.row[e] + (size_t)s->risk->set[e].survivors; i < d->rough.row[e + 1]; i++) {
-    d->rough.x[i] = 0;
-    d->rough.theta[i] = ROUGH_ABSENT;
-  }
 }
 
 static void fill_rows(js_direct *d, int from, int to) {
@@ -193,44 +174,6 @@ static void sum_rows(js_direct *d, int from, int to) {
   }
 }
 
-/* The same in floats. False if their range was too small. */
-JS_INLINE bool weigh_row_roughly(const js_direct *d, int e, double *sums) {
-  const js_risk_sums *s = d->sums;
-  const float *xs = d->rough.x + d->rough.row[e], *thetas = d->rough.theta + d->rough.row[e];
-  const float *treatment = d->rough.treatment + s->risk->set[e].first;
-  float x_factor = (float)s->x_factor, theta_factor = fminf((float)s->theta_factor, -LEAST_ROUGH_FACTOR),
-        treated = (float)s->treated;
-  fvec one = {0}, sx = {0}, st = {0}, sxx = {0}, sxt = {0}, sz = {0}, szx = {0}, szt = {0};
-  for (int i = 0, length = s->risk->set[e].survivors; i < length; i += FLOAT_LANES) {
-    fvec x = fvec_load(xs + i), theta = fvec_load(thetas + i), z = fvec_load(treatment + i);
-    fvec w = fvec_exp2(treated * z + x_factor * x + theta_factor * theta), wx = w * x, wt = w * theta;
-    one += w;
-    sx += wx;
-    st += wt;
-    sxx += wx * x;
-    sxt += wt * x;
-    sz += w * z;
-    szx += wx * z;
-    szt += wt * z;
-  }
-  store_sums((vec[]){fvec_fold(one), fvec_fold(sx), fvec_fold(st), fvec_fold(sxx), fvec_fold(sxt),
-                     fvec_fold(sz), fvec_fold(szx), fvec_fold(szt)},
-             sums);
-  double total = sums[js_sum_offset(JS_SUM_ONE)];
-  return total > 0x1p-30 && total < 0x1p30;
-}
-
-/* Floats also need the marker's units to be moderate, and then nothing that they sum can overflow. */
-static void sum_rows_roughly(js_direct *d) {
-  js_risk_sums *s = d->sums;
-  bool moderate = s->look->marker_spread > 0x1p-16 && s->look->marker_spread < 0x1p16;
-  for (int e = 0; e < s->risk->times; e++) {
-    s->shift[e] = 0;
-    if (!moderate || !weigh_row_roughly(d, e, js_sums_at(s, e)))
-      sum_rows(d, e, e + 1);
-  }
-}
-
 static void correct_row(js_risk_sums *s, row r, int e) {
   ivec dominant = {0};
   for (int i = 0; i < r.length; i += LANES)
@@ -255,4 +198,4 @@ static void spread_rows(js_direct *d, int from, int to) {
   }
 }
 
-const js_row_kernels JS_FOR_ISA(js_row_kernels) = {fill_rows, sum_rows, spread_rows, sum_rows_roughly};
+const js_row_kernels JS_FOR_ISA(js_row_kernels) = {fill_rows, sum_rows, spread_rows};
