@@ -81,7 +81,6 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   return js_arena_lay(&e->arena, lay, e);
 }
 
-/* Each look starts afresh, so that it has the fit that its data alone would give. */
 static void start(void *state, const js_trial *trial, bool same_visits) {
   (void)same_visits;
   ((likelihood *)state)->l.trial = trial;
@@ -177,17 +176,14 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
 }
 
 static void report_marker(const js_likelihood *l, js_report *to) {
-  double mean[JS_MOST_PATH_TERMS], root[JS_MOST_PATH_TERMS * JS_MOST_PATH_TERMS] = {0}, unit = l->spread;
-  for (int j = 0; j < l->terms; j++) {
-    mean[j] = l->theta[l->at.mean + j] * unit + (j == 0 ? l->centre : 0);
-    for (int k = 0; k <= j; k++)
-      root[j * l->terms + k] = l->theta[l->at.root + js_triangle(j, k)] * unit;
-    unit /= l->unit;
-  }
+  double root[JS_MOST_PATH_TERMS * JS_MOST_PATH_TERMS] = {0};
   double sigma = exp(l->theta[l->at.log_sigma]) * l->spread;
-  to->put(to, "mean", mean, l->terms, JS_LIST);
+  for (int j = 0; j < l->terms; j++)
+    for (int k = 0; k <= j; k++)
+      root[j * l->terms + k] = l->last.root[j][k];
+  to->put(to, "mean", l->last.mean, l->terms, JS_LIST);
   to->put(to, "root", root, l->terms * l->terms, l->terms);
-  js_put_number(to, "slope_effect", l->terms > 1 ? l->theta[l->at.slope_effect] * l->spread / l->unit : 0);
+  js_put_number(to, "slope_effect", l->last.slope_effect);
   js_put_number(to, "sigma2", isnan(l->given_sigma2) ? sigma * sigma : l->given_sigma2);
   js_put_number(to, "sigma2_at_floor", l->sigma_at_floor);
 }
@@ -197,7 +193,7 @@ static double unit_of(const js_likelihood *l, int p) {
   int term = p < l->at.root ? p - l->at.mean : (p > l->at.root) + (p > l->at.root + 2);
   if (p == 0 || p >= l->at.log_sigma)
     return p == 0 ? 1 / l->spread : 1;
-  return l->source[p].column >= 0 ? 0 : l->spread / pow(l->unit, term);
+  return l->source[p].column >= 0 ? 0 : js_term_unit(l, term);
 }
 
 /* The estimates and their covariance, as simulate/forecast.h takes them. */

@@ -102,8 +102,9 @@ struct js_likelihood {
   bool sigma_at_floor;
   struct {
     bool known;
-    double gamma, eta, shift;
-  } last; /* the fit of this trial's last look */
+    double gamma, eta, shift, sigma, slope_effect;
+    double mean[JS_MOST_PATH_TERMS], root[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];
+  } last; /* this trial's latest fit, in the data's units; sigma is 0 if it was at its floor */
 };
 
 static inline int js_chunk_parameters(const js_likelihood *l) {
@@ -119,6 +120,10 @@ static inline size_t js_chunk_totals(const js_likelihood *l) {
 /* A row of one of the arrays by slot. */
 static inline double *js_slot_row(const js_likelihood *l, double *array, int row) {
   return array + (size_t)row * (size_t)l->slots;
+}
+/* The standard unit of a path's coefficient. */
+static inline double js_term_unit(const js_likelihood *l, int term) {
+  return l->spread / (term == 0 ? 1 : term == 1 ? l->unit : l->unit * l->unit);
 }
 /* The parameter that a chunk's p-th is. */
 static inline int js_parameter_of(const js_likelihood *l, const js_chunk *chunk, int p) {

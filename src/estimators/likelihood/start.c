@@ -7,12 +7,17 @@
    count
 
    The hazard's come from Cox's model and the crude rates, with gamma = 0. A later look of the same trial
-   takes the last look's gamma and eta, and its shift from the crude rates. */
+   takes the last look's fit instead. Its knots have moved, so it keeps only the rates' shift from the crude.
+ */
 #include <math.h>
 
 #include "estimators/likelihood/likelihood.h"
 
 enum { TERMS = JS_MOST_PATH_TERMS, STEPS = 4, MOST_SAMPLED = 4000 };
+
+/* In standard units. Newton's method is slow to leave a nearly singular covariance, as early looks often
+ * have. */
+#define LEAST_RECALLED_ROOT 0.25
 
 typedef struct {
   double mean[TERMS], covariance[TERMS][TERMS], noise;
@@ -104,6 +109,19 @@ static void guess_marker(js_likelihood *l) {
   l->theta[l->at.log_sigma] = log(model.noise) / 2;
 }
 
+static void recall_marker(js_likelihood *l) {
+  for (int j = 0; j < l->terms; j++) {
+    double unit = js_term_unit(l, j), *root = l->theta + l->at.root + js_triangle(j, 0);
+    l->theta[l->at.mean + j] = (l->last.mean[j] - (j == 0 ? l->centre : 0)) / unit;
+    for (int k = 0; k <= j; k++)
+      root[k] = l->last.root[j][k] / unit;
+    root[j] = copysign(fmax(fabs(root[j]), LEAST_RECALLED_ROOT), root[j]);
+  }
+  if (l->terms > 1)
+    l->theta[l->at.slope_effect] = l->last.slope_effect / js_term_unit(l, 1);
+  l->theta[l->at.log_sigma] = log(l->last.sigma / l->spread);
+}
+
 static double crude_log_rate(const js_likelihood *l, int rate) {
   return log(l->piece_events[rate] / l->piece_exposure[rate]);
 }
@@ -114,7 +132,10 @@ void js_guess_parameters(js_likelihood *l) {
   l->theta[0] = l->theta[l->at.slope_effect] = 0;
   for (int column = 0; column < risk->columns; column++)
     l->theta[1 + column] = l->pooled ? 0 : coef[column];
-  guess_marker(l);
+  if (l->last.known && l->last.sigma > 0)
+    recall_marker(l);
+  else
+    guess_marker(l);
   double shift = -l->theta[1] / 2;
   if (l->last.known) {
     l->theta[0] = l->last.gamma * l->spread;
@@ -135,4 +156,11 @@ void js_remember_parameters(js_likelihood *l) {
   l->last.gamma = l->theta[0] / l->spread;
   l->last.eta = l->theta[1];
   l->last.shift = shift / l->cox.risk.events;
+  l->last.sigma = l->sigma_at_floor ? 0 : exp(l->theta[l->at.log_sigma]) * l->spread;
+  l->last.slope_effect = l->terms > 1 ? l->theta[l->at.slope_effect] * js_term_unit(l, 1) : 0;
+  for (int j = 0; j < l->terms; j++) {
+    l->last.mean[j] = l->theta[l->at.mean + j] * js_term_unit(l, j) + (j == 0 ? l->centre : 0);
+    for (int k = 0; k <= j; k++)
+      l->last.root[j][k] = l->theta[l->at.root + js_triangle(j, k)] * js_term_unit(l, j);
+  }
 }
