@@ -331,3 +331,35 @@ t.case("a simulation's quicker search finds the roots that js.fit does, where th
   }
   assert(found > 100 and missing > 0)
 end)
+
+t.case("a simulation's likelihood, which starts from the last look, has the fit of that look's data alone", function()
+  local compared = 0
+  for _, options in ipairs{ {}, { degree = 0 }, { degree = 2 }, { sigma2 = 3 }, { effect = "total", horizon = 2 } } do
+    options.estimator = "likelihood"
+    js.experiment{
+      model = js.model(s.real_models.aids), design = js.design{ looks = 3 }, at = { events = { 39, 117, 195 } },
+      n = 467, methods = { 1 }, fit = options, replicates = 12,
+      each = function(replicate)
+        for k = 2, 3 do
+          local fit = assert(js.fit(replicate.data(k), options))
+          t.near(replicate.estimates[k], fit.eta, 0.003 * fit.se)
+          t.near(replicate.information[k] / fit.information, 1, 0.01)
+          compared = compared + 1
+        end
+      end,
+    }
+  end
+  t.equal(compared, 120)
+end)
+
+t.case("a simulation gives no likelihood fit where the steps are short only in standard errors", function()
+  local noisy, replicates = js.model{ sigma2 = 100, jitter = 0.02, missed = 0.1, eta = 0 }, {}
+  js.experiment{
+    model = noisy, design = js.design{ looks = 1 }, n = 365, at = { events = { 20 } }, seed = 7, replicates = 244,
+    methods = { 1 }, fit = { estimator = "likelihood" },
+    each = function(replicate) replicates[replicate.number] = replicate.estimates[1] end,
+  }
+  local data = noisy:simulate{ n = 365, seed = 7, replicate = 244 }:cut{ events = 20 }
+  s.holds(select(2, js.fit(data, { estimator = "likelihood" })), "no convergence")
+  t.equal(replicates[244], false)
+end)

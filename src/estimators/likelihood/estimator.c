@@ -9,11 +9,6 @@
 
 #include "estimators/likelihood/likelihood.h"
 
-/* In standard errors. The last step leaves about a hundredth of itself. The variance is from before that
-   step, and differs by about a tenth of it. */
-#define CONVERGED 1e-5
-#define CONVERGED_IN_SIMULATION 0.03
-
 enum { DIRECT, TOTAL };
 
 typedef struct {
@@ -72,7 +67,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   if (e->l.pooled && (e->robust || shape->covariates > 0 || shape->stratum))
     return JS_INVALID;
   e->l.add_chunk = JS_BY_ISA(js_add_chunk, settings->isa);
-  e->l.tolerance = settings->details ? CONVERGED : CONVERGED_IN_SIMULATION;
+  e->l.in_haste = !settings->details;
   e->l.stop = settings->stop;
   e->l.threads =
       settings->threads > 1 && shape->subjects > 2 * JS_CHUNK ? js_threads_that_start(settings->threads) : 1;

@@ -91,7 +91,7 @@ struct js_likelihood {
   double *scores; /* of the last evaluation, by basic quantity */
 
   /* The search. */
-  double tolerance;               /* of the last step, in standard errors */
+  bool in_haste;                  /* a simulation, which ends on a longer step */
   const js_hermite_rule *rule[2]; /* on the first axis, and on each other */
   double *theta, *previous, *step;
   double upper[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];    /* L Q, which is upper triangular */

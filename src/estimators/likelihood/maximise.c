@@ -32,6 +32,13 @@ static const js_hermite_rule six = {6,
 #define NEAR 0.6
 enum { MOST_ROUGH_EVALUATIONS = 8 };
 
+/* The last step, in standard errors. It leaves about a hundredth of itself. The variance is from before that
+   step, and differs by about a tenth of it. */
+#define CONVERGED 1e-5
+#define CONVERGED_IN_HASTE 0.03
+/* In standard units. Where the data say little about the marker's covariance, so long a step can be far, and
+   the information changes along it. */
+#define SETTLED_IN_HASTE 0.01
 /* In standard units. Towards an infinite coefficient, steps are short only in standard errors. */
 #define SETTLED 0.05
 #define LONGEST_STEP 1.0
@@ -215,12 +222,18 @@ static js_status refine(js_likelihood *l) {
   return evaluate(l);
 }
 
+static bool is_last_step(const js_likelihood *l, double size) {
+  if (l->in_haste && size < CONVERGED_IN_HASTE && longest(l->step, l->at.log_rates) < SETTLED_IN_HASTE)
+    return true;
+  return size < CONVERGED && longest(l->step, l->at.mean) < SETTLED;
+}
+
 /* Takes the step that has been found, unless the search has ended. */
 static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, bool *converged) {
   double size = sqrt(fabs(js_dot(l->step, l->score, l->at.count)));
   bool is_rough = l->rule[0] == &three;
   memcpy(l->previous, l->theta, (size_t)l->at.count * sizeof *l->theta);
-  *converged = !is_rough && is_newton && size < l->tolerance && longest(l->step, l->at.mean) < SETTLED;
+  *converged = !is_rough && is_newton && is_last_step(l, size);
   if (*converged || (is_rough && is_newton && size < NEAR)) {
     move(l, 1);
     return *converged ? JS_OK : refine(l);
