@@ -4,8 +4,10 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <lualib.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "jointseq/module.h"
@@ -34,12 +36,35 @@ static void check_output(void) {
   }
 }
 
+/* Loading the module fills about this much heap. One call for its pages takes far less than a fault for each.
+ */
+enum { MODULE_BYTES = 1400 << 10 };
+
+static void reserve_heap(void) {
+#ifdef MADV_POPULATE_WRITE
+  /* glibc maps the first block of this size by itself. Once that is freed, it keeps such blocks in the heap.
+   */
+  char *volatile block = malloc(MODULE_BYTES);
+  free(block);
+  block = malloc(MODULE_BYTES);
+  size_t into_page = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE);
+  if (block)
+    (void)madvise(block - into_page, MODULE_BYTES, MADV_POPULATE_WRITE);
+  free(block);
+#endif
+}
+
+static int open_module(lua_State *L) {
+  reserve_heap();
+  return luaopen_jointseq(L);
+}
+
 /* (argv): the exit status. */
 static int run(lua_State *L) {
   char **arguments = lua_touserdata(L, 1);
   luaL_openlibs(L);
   luaL_getsubtable(L, LUA_REGISTRYINDEX, LUA_PRELOAD_TABLE);
-  lua_pushcfunction(L, luaopen_jointseq);
+  lua_pushcfunction(L, open_module);
   lua_setfield(L, -2, "jointseq");
   bind_require(L, "jointseq.host.cli");
   lua_newtable(L);

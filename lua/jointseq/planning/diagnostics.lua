@@ -3,7 +3,6 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local fits = require "jointseq.fit.fit"
 local fitted_model = require "jointseq.planning.fitted_model"
-local hazard_checks = require "jointseq.planning.hazards"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
@@ -12,6 +11,7 @@ local tidy = require "jointseq.output.tidy"
 local trial = require "jointseq.data.trial"
 
 local curves = lazy "jointseq.output.curves"
+local hazard_checks = lazy "jointseq.planning.hazards"
 
 ---@alias Diagnostics table<"residuals"|"normal"|"degrees"|"hazards"|"periods"|"survival", ResultTable>
 
