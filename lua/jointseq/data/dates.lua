@@ -126,6 +126,11 @@ function M.text(days)
   return os.date(seconds % 86400 == 0 and "!%Y-%m-%d" or "!%Y-%m-%dT%H:%M:%S", seconds) --[[@as string]]
 end
 
+---The day on which a moment falls. A change of units can leave midnight just short; a day's last moment is 1e-6 short.
+---@param days number
+---@return string
+function M.day_text(days) return M.text((days + 1e-7) // 1) end
+
 ---A date option. Its value stays text.
 ---@type Schema
 M.schema = {

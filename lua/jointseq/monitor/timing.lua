@@ -175,7 +175,7 @@ function M.place(data, at, k, information_of)
   local date = look.event == 0 and date_of[look.time]
   local cut_data = date and trial.cut(data, "date", date) or M.cut(data, look)
   local cut = trial.about[cut_data].cut
-  cut.rule, cut.name = rule, cut.kind == "time" and about.calendar and dates.text(cut.time // 1) or cut.name
+  cut.rule, cut.name = rule, cut.kind == "time" and about.calendar and dates.day_text(cut.time) or cut.name
   return cut_data
 end
 

@@ -158,7 +158,7 @@ local function forecast(options)
   local about, notes = trial.about[options.data], {}
   local times = draw_times(about, options, notes)
   local function date(time)
-    return about.calendar and time < 1e6 and dates.text(trial.calendar_time(about, time) // 1) or nil
+    return about.calendar and time < 1e6 and dates.day_text(trial.calendar_time(about, time)) or nil
   end
   local time = lists.quantile(times, 0.5)
   local interval = { lists.quantile(times, (1 - options.level) / 2), lists.quantile(times, (1 + options.level) / 2) }

@@ -18,16 +18,16 @@ local MOST_LEVELS, MOST_STEPS = 12, 300
 ---@param time number
 ---@return string
 function M.moment(about, time)
-  if about.calendar then return dates.text((trial.calendar_time(about, time) + 1e-6) // 1) end
+  if about.calendar then return dates.day_text(trial.calendar_time(about, time)) end
   return "time " .. format.number("%.4g", time) .. (about.unit and " " .. about.unit or "")
 end
 
 ---@param about About
+---@param cut { time: number? }? by default, that of the data
 ---@return string
-function M.cut_off(about)
-  local cut = about.cut
-  if cut and cut.time and about.calendar then return dates.text((cut.time + 1e-7) // 1) end
-  return M.moment(about, cut and cut.time or about.ends or 0)
+function M.cut_off(about, cut)
+  local time = (cut or about.cut or {}).time
+  return time and about.calendar and dates.day_text(time) or M.moment(about, time or about.ends or 0)
 end
 
 ---@param values number[]
@@ -64,7 +64,7 @@ local function accrual_chart(about, columns)
     local x = lists.join(lists.pick(times, places), { about.ends })
     return { x = x, y = lists.join(places, { #times }), name = name, colour = colour, dashed = colour == 3 }
   end
-  local origin = about.calendar and " since " .. dates.text(about.calendar.origin // 1) or ""
+  local origin = about.calendar and " since " .. dates.day_text(about.calendar.origin) or ""
   return {
     title = "Accrual and events",
     x_label = "Time" .. origin .. (about.unit and " (" .. about.unit .. ")" or ""),

@@ -1,6 +1,5 @@
 -- The report's account of the result, in a clinician's words.
 local conduct = require "jointseq.report.conduct"
-local dates = require "jointseq.data.dates"
 local estimators = require "jointseq.fit.estimators"
 local forecast = require "jointseq.planning.forecast"
 local format = require "jointseq.base.format"
@@ -126,7 +125,7 @@ local function course_rows(status)
   local function when(k)
     local cut, about = course.looks[k].cut, trial.about[course.data]
     if not (cut and cut.time) then return looks[k].at or k == #looks and conduct.cut_off(about) or "-" end
-    return about.calendar and dates.text((cut.time + 1e-7) // 1) or conduct.moment(about, cut.time)
+    return conduct.cut_off(about, cut)
   end
   return format.rows(#looks, {
     { "Look", tostring },
