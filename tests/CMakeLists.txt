@@ -18,7 +18,7 @@ endforeach()
 foreach(name fit series)
   target_sources(${name}_test PRIVATE c/against_oracle.c)
 endforeach()
-target_link_options(memory_test PRIVATE LINKER:--wrap=aligned_alloc,--wrap=calloc,--wrap=realloc)
+target_link_options(memory_test PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
 
 add_program(write_statfile c/write_statfile.c)
 

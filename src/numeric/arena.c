@@ -36,9 +36,11 @@ js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner) {
   if (needed <= arena->capacity)
     return JS_OK;
   js_arena_free(arena);
-  arena->block = aligned_alloc(ALIGNMENT, needed);
-  if (!arena->block)
+  /* glibc's aligned_alloc cannot reuse a block that it has freed, so a loop of fits would grow the heap. */
+  arena->allocation = malloc(needed + ALIGNMENT);
+  if (!arena->allocation)
     return JS_NO_MEMORY;
+  arena->block = arena->allocation + ALIGNMENT - (uintptr_t)arena->allocation % ALIGNMENT;
   arena->capacity = needed;
   js_ask_for_huge_pages(arena->block, needed);
   layout(owner, arena);
@@ -46,7 +48,7 @@ js_status js_arena_lay(js_arena *arena, js_layout *layout, void *owner) {
 }
 
 void js_arena_free(js_arena *arena) {
-  free(arena->block);
+  free(arena->allocation);
   *arena = (js_arena){0};
 }
 

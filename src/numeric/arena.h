@@ -6,7 +6,7 @@
 
 /* Zeroed is empty. */
 typedef struct {
-  char *block;
+  char *allocation, *block; /* the block is its aligned part */
   size_t capacity, used;
 } js_arena;
 

@@ -16,13 +16,12 @@ static bool kernel_fails(void) {
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names */
-void *__real_aligned_alloc(size_t alignment, size_t size),
-    *__wrap_aligned_alloc(size_t alignment, size_t size);
+void *__real_malloc(size_t size), *__wrap_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size), *__wrap_calloc(size_t count, size_t size);
 void *__real_realloc(void *block, size_t size), *__wrap_realloc(void *block, size_t size);
 
-void *__wrap_aligned_alloc(size_t alignment, size_t size) {
-  return kernel_fails() ? NULL : __real_aligned_alloc(alignment, size);
+void *__wrap_malloc(size_t size) {
+  return kernel_fails() ? NULL : __real_malloc(size);
 }
 void *__wrap_calloc(size_t count, size_t size) {
   return kernel_fails() ? NULL : __real_calloc(count, size);
