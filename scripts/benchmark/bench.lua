@@ -4,7 +4,7 @@
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
-local ROUNDS, TRIALS = 9, 4000
+local ROUNDS, TRIALS = 9, 10000
 local THREAD_ROUNDS = 21 -- the target is within 8% of a perfect gain, and one round can stray by more
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 

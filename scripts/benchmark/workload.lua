@@ -129,7 +129,7 @@ end
 function jobs.irregular(n)
   local data = js.model{ jitter = 0.02, missed = 0.1 }:simulate{ n = tonumber(n) }:cut{ time = 4 }
   collectgarbage()
-  time_fit(data, 1 + 40000 // n)
+  time_fit(data, 3 + 40000 // n)
 end
 
 ---@param subjects string

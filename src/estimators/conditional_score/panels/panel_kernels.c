@@ -5,7 +5,7 @@
 
 #include "numeric/simd_exp.h"
 
-enum { VECTORS = JS_NODES / LANES, PREFETCH_AHEAD = 12 };
+enum { VECTORS = JS_NODES / LANES, PREFETCH_AHEAD = 32 };
 
 typedef struct {
   double node[JS_NODES];            /* on [-1, 1] */

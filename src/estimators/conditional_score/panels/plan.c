@@ -128,6 +128,8 @@ js_status js_panels_cover(js_panels *panels, double gamma) {
   planner p = {
       .panels = panels, .risk = risk, .paths = paths, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
   JS_TRY(js_buffer_reserve(&panels->counts, js_band_marks(risk->times) * sizeof(int)));
+  /* Most segments make one or two pieces. Growing to that size would copy them several times. */
+  JS_TRY(js_buffer_reserve(&panels->unsorted, (size_t)paths->capacity * sizeof(js_piece)));
   for (int start = 0; start < risk->times; start = risk->set[start].stratum_end)
     JS_TRY(place_stratum(&p, start, panels->sums->stop));
   return sort_pieces(panels, risk->times, p.top_level);
