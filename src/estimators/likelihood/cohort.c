@@ -98,6 +98,18 @@ static void lay(void *owner, js_arena *arena) {
           (size_t)(l->threads < l->chunks ? l->threads : l->chunks) * js_chunk_totals(l) * JS_PADDING);
 }
 
+/* Positions are in order of follow-up, so in a large trial each subject's visits are cache misses. */
+JS_INLINE void prefetch_visits(const js_likelihood *l, int position) {
+  enum { AHEAD = 8 };
+  const js_risk *risk = &l->cox.risk;
+  if (position + 2 * AHEAD >= risk->count)
+    return;
+  int first = l->trial->first_visit[risk->subject[position + AHEAD]];
+  __builtin_prefetch(l->trial->first_visit + risk->subject[position + 2 * AHEAD]);
+  __builtin_prefetch(l->trial->visit_time + first);
+  __builtin_prefetch(l->trial->value + first);
+}
+
 /* Sets the standard units, and returns the most distinct measurement times that a subject has. */
 static int survey(js_likelihood *l) {
   const js_risk *risk = &l->cox.risk;
@@ -108,6 +120,7 @@ static int survey(js_likelihood *l) {
   for (int at = 0; at < risk->count; at++) {
     int first = trial->first_visit[risk->subject[at]], end = trial->first_visit[risk->subject[at] + 1],
         distinct = 0, j = first;
+    prefetch_visits(l, at);
     for (; j < end && trial->visit_time[j] <= risk->reach[at]; j++) {
       anchor = count++ == 0 ? trial->value[j] : anchor;
       distinct += j == first || trial->visit_time[j] > trial->visit_time[j - 1];
@@ -153,6 +166,7 @@ static void fill_chunk(js_likelihood *l, const js_chunk *chunk, const js_exposur
   const js_risk *risk = &l->cox.risk;
   for (int i = 0; i < js_padded(chunk->count); i++) {
     int slot = chunk->slot + i, at = i < chunk->count ? chunk->position + i : -1;
+    prefetch_visits(l, chunk->position + i);
     l->time[slot] = at < 0 ? 0 : risk->reach[at] / l->unit;
     l->event[slot] = at >= 0 && exposure[risk->subject[at]].event;
     for (int column = 0; column < risk->columns; column++)

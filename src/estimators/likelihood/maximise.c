@@ -36,6 +36,9 @@ enum { MOST_ROUGH_EVALUATIONS = 8 };
    step, and differs by about a tenth of it. */
 #define CONVERGED 1e-5
 #define CONVERGED_IN_HASTE 0.03
+/* In a huge trial, a step that is this short in standard units changes the variance no more. */
+#define CONVERGED_IF_TINY 1e-3
+#define TINY_STEP 1e-6
 /* In standard units. Where the data say little about the marker's covariance, so long a step can be far, and
    the information changes along it. */
 #define SETTLED_IN_HASTE 0.01
@@ -224,6 +227,8 @@ static js_status refine(js_likelihood *l) {
 
 static bool is_last_step(const js_likelihood *l, double size) {
   if (l->in_haste && size < CONVERGED_IN_HASTE && longest(l->step, l->at.log_rates) < SETTLED_IN_HASTE)
+    return true;
+  if (size < CONVERGED_IF_TINY && longest(l->step, l->at.count) < TINY_STEP)
     return true;
   return size < CONVERGED && longest(l->step, l->at.mean) < SETTLED;
 }
