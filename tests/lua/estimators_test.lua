@@ -363,3 +363,17 @@ t.case("a simulation gives no likelihood fit where the steps are short only in s
   s.holds(select(2, js.fit(data, { estimator = "likelihood" })), "no convergence")
   t.equal(replicates[244], false)
 end)
+
+-- Two fixed visits have three second moments, and the paths' covariance and sigma2 are four parameters.
+t.case("with only two visits the likelihood says that sigma2 is in doubt, and fits if it is given", function()
+  local two, refused = js.model(s.real_models.aids):with{ visits = { 0, 0.5 } }, 0
+  for replicate = 1, 60 do
+    local data = two:simulate{ n = 400, replicate = replicate }:cut{ events = 30 }
+    local fit, why = js.fit(data, { estimator = "likelihood" })
+    s.holds(fit or why, "give sigma2")
+    s.lacks(assert(js.fit(data, { estimator = "likelihood", sigma2 = 3.05 })), "give sigma2")
+    refused = refused + (fit and 0 or 1)
+  end
+  assert(refused > 0 and refused < 15)
+  s.lacks(js.fit(trial, FITS.likelihood), "give sigma2")
+end)

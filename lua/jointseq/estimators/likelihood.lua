@@ -59,7 +59,9 @@ local function finish(fit, raw, options)
   fit.notes = lists.join({
     is_singular(raw) and "the paths' covariance is singular, as it often is while follow-up is short" or nil,
   }, {
-    raw.sigma2_at_floor == 1 and "there are too few visits to tell measurement error from differences in paths" or nil,
+    raw.sigma2_is_vague == 1
+        and "there are too few visits to tell measurement error from differences in paths; give sigma2 if it is known"
+      or nil,
   }, {
     options.effect == "total"
         and "the total effect assumes that moving the marker moves the hazard, so a drug that moves only the marker "

@@ -216,7 +216,7 @@ static js_status check_marker(js_likelihood *l, js_result *result) {
   if (most < l->terms)
     return js_no_fit(result,
                      "no subject has as many measurement times as its path has terms; lower the degree");
-  if (most == 1 && !l->has_spare_visits && isnan(l->given_sigma2))
+  if (most == 1 && js_sigma_is_vague(l))
     return JS_NO_RESIDUALS;
   result->culprit = 0;
   if (l->spread == 0)

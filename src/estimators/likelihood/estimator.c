@@ -180,7 +180,7 @@ static void report_marker(const js_likelihood *l, js_report *to) {
   to->put(to, "root", root, l->terms * l->terms, l->terms);
   js_put_number(to, "slope_effect", l->last.slope_effect);
   js_put_number(to, "sigma2", isnan(l->given_sigma2) ? sigma * sigma : l->given_sigma2);
-  js_put_number(to, "sigma2_at_floor", l->sigma_at_floor);
+  js_put_number(to, "sigma2_is_vague", js_sigma_is_vague(l));
 }
 
 /* What a parameter is multiplied by to be in the data's units, or 0 if a pooled model has no use for it. */

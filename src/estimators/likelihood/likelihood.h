@@ -12,6 +12,8 @@
 #ifndef JS_LIKELIHOOD_LIKELIHOOD_H
 #define JS_LIKELIHOOD_LIKELIHOOD_H
 
+#include <math.h>
+
 #include "estimators/support.h"
 #include "survival/partial.h"
 
@@ -124,6 +126,10 @@ static inline double *js_slot_row(const js_likelihood *l, double *array, int row
 /* The standard unit of a path's coefficient. */
 static inline double js_term_unit(const js_likelihood *l, int term) {
   return l->spread / (term == 0 ? 1 : term == 1 ? l->unit : l->unit * l->unit);
+}
+/* Without spare visits, only the hazard and uneven visit times tell errors from differences in paths. */
+static inline bool js_sigma_is_vague(const js_likelihood *l) {
+  return !l->has_spare_visits && isnan(l->given_sigma2);
 }
 /* The parameter that a chunk's p-th is. */
 static inline int js_parameter_of(const js_likelihood *l, const js_chunk *chunk, int p) {

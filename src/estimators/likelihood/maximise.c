@@ -267,5 +267,9 @@ js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
   }
   if (converged || status == JS_INTERRUPTED)
     return status;
+  if (js_sigma_is_vague(l))
+    return js_no_fit(result,
+                     "no convergence: no subject has more measurements than its path has terms, so the data "
+                     "say little about sigma2; give sigma2, or lower the degree");
   return js_no_fit(result, "no convergence: a coefficient is infinite, or the data say too little about it");
 }
