@@ -144,12 +144,13 @@ local fuzzed
 -- Any bytes must give a trial that prints and fits, or a deliberate error.
 function M.read_or_refuse(bytes)
   fuzzed = M.write(fuzzed or M.path("fuzzed"), bytes)
-  local ok, problem = pcall(function()
+  local ok, result = pcall(function()
     local data = js.read{ file = fuzzed }
     local fit = js.fit(data:cut{ time = 1e4 }, { covariates = data.covariates[1] })
-    assert(tostring(data) and not (fit and fit.z ~= fit.z))
+    return tostring(data) and not (fit and fit.z ~= fit.z)
   end)
-  assert(ok or M.is_deliberate(problem) and not problem:find("assertion failed"), problem)
+  assert(result, "a fit's z is not a number")
+  assert(ok or M.is_deliberate(result) and not result:find("assertion failed!$"), result)
   return ok
 end
 
