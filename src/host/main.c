@@ -36,14 +36,12 @@ static void check_output(void) {
   }
 }
 
-/* Loading the module fills about this much heap. One call for its pages takes far less than a fault for each.
- */
+/* Loading the module fills about this much heap. One call for its pages is quicker than a fault each. */
 enum { MODULE_BYTES = 1400 << 10 };
 
 static void reserve_heap(void) {
 #ifdef MADV_POPULATE_WRITE
-  /* glibc maps the first block of this size by itself. Once that is freed, it keeps such blocks in the heap.
-   */
+  /* glibc maps the first block of this size apart. Once that is freed, it keeps such blocks in the heap. */
   char *volatile block = malloc(MODULE_BYTES);
   free(block);
   block = malloc(MODULE_BYTES);

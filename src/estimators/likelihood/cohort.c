@@ -29,14 +29,18 @@ static void choose_knots(js_likelihood *l) {
   }
 }
 
+/* The look has an event, and so at least one stratum. */
 static void count_chunks(js_likelihood *l) {
   const js_risk *risk = &l->cox.risk;
   l->strata = l->chunks = l->slots = 0;
-  for (int first = 0, end; first < risk->count; first = end, l->strata++) {
-    end = js_stratum_end(risk, l->trial, first);
+  int first = 0;
+  do {
+    int end = js_stratum_end(risk, l->trial, first);
     l->chunks += (end - first - 1) / JS_CHUNK + 1;
     l->slots += js_padded(end - first);
-  }
+    l->strata++;
+    first = end;
+  } while (first < risk->count);
 }
 
 static void list_chunks(js_likelihood *l) {

@@ -7,16 +7,14 @@
    count
 
    The hazard's come from Cox's model and the crude rates, with gamma = 0. A later look of the same trial
-   takes the last look's fit instead. Its knots have moved, so it keeps only the rates' shift from the crude.
- */
+   takes the last look's fit. Its knots have moved, so it keeps only the rates' shift from the crude. */
 #include <math.h>
 
 #include "estimators/likelihood/likelihood.h"
 
 enum { TERMS = JS_MOST_PATH_TERMS, STEPS = 4, MOST_SAMPLED = 4000 };
 
-/* In standard units. Newton's method is slow to leave a nearly singular covariance, as early looks often
- * have. */
+/* In standard units. An early look's covariance is often singular, which Newton's method leaves slowly. */
 #define LEAST_RECALLED_ROOT 0.25
 
 typedef struct {
