@@ -12,6 +12,8 @@ local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 
+require "jointseq.design.pieces" -- declares more of js.spending
+
 local solve = lazy "jointseq.design.solve"
 
 ---@class Design

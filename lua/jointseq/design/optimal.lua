@@ -7,12 +7,12 @@ local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
+local pieces = require "jointseq.design.pieces"
 local probabilities = require "jointseq.design.probabilities"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 
-local pieces = lazy "jointseq.design.pieces"
 local solve = lazy "jointseq.design.solve"
 
 ---What is minimised: a weighted mean of the expected information.
