@@ -6,15 +6,11 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local families = require "jointseq.design.families"
 local format = require "jointseq.base.format"
-local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
+local solve = require "jointseq.design.solve"
 local spending = require "jointseq.design.spending"
-
-require "jointseq.design.pieces" -- declares more of js.spending
-
-local solve = lazy "jointseq.design.solve"
 
 ---@class Design
 ---@field looks integer

@@ -4,16 +4,14 @@ local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local pieces = require "jointseq.design.pieces"
 local probabilities = require "jointseq.design.probabilities"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
+local solve = require "jointseq.design.solve"
 local spending = require "jointseq.design.spending"
-
-local solve = lazy "jointseq.design.solve"
 
 ---What is minimised: a weighted mean of the expected information.
 ---@class Criterion
