@@ -150,7 +150,8 @@ function M.read_or_refuse(bytes)
     return tostring(data) and not (fit and fit.z ~= fit.z)
   end)
   assert(result, "a fit's z is not a number")
-  assert(ok or M.is_deliberate(result) and not result:find("assertion failed!$"), result)
+  local quotes_input = bytes:find("assertion failed") -- the fuzzer learns these words, and errors quote the file
+  assert(ok or M.is_deliberate(result) and (quotes_input or not result:find("assertion failed")), result)
   return ok
 end
 
