@@ -4,13 +4,12 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <lualib.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "jointseq/module.h"
+#include "numeric/arena.h"
 
 /* Where the system's LAPACK is a threaded OpenBLAS, its pool is already spinning on our cores. */
 static void dismiss_blas_threads(void) {
@@ -36,24 +35,11 @@ static void check_output(void) {
   }
 }
 
-/* Loading the module fills about this much heap. One call for its pages is quicker than a fault each. */
+/* Loading the module fills about this much heap. */
 enum { MODULE_BYTES = 1400 << 10 };
 
-static void reserve_heap(void) {
-#ifdef MADV_POPULATE_WRITE
-  /* glibc maps the first block of this size apart. Once that is freed, it keeps such blocks in the heap. */
-  char *volatile block = malloc(MODULE_BYTES);
-  free(block);
-  block = malloc(MODULE_BYTES);
-  size_t into_page = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE);
-  if (block)
-    (void)madvise(block - into_page, MODULE_BYTES, MADV_POPULATE_WRITE);
-  free(block);
-#endif
-}
-
 static int open_module(lua_State *L) {
-  reserve_heap();
+  js_reserve_heap(MODULE_BYTES);
   return luaopen_jointseq(L);
 }
 

@@ -10,16 +10,33 @@ enum { ALIGNMENT = 64 };
 
 enum { LARGE_BLOCK = 1 << 22 };
 
+/* Advice starts at a page. It covers the whole block, as advising a part would stop realloc remapping. */
+static inline void advise(void *block, size_t bytes, int advice) {
+  size_t into_page = (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE);
+  (void)madvise((char *)block - into_page, bytes + into_page, advice);
+}
+
 /* Large trials are read in scattered order, where small pages make every access a walk of the page tables. */
 void js_ask_for_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  if (bytes < LARGE_BLOCK)
-    return;
-  size_t into_page =
-      (uintptr_t)block % (size_t)sysconf(_SC_PAGESIZE); /* advising a part would stop realloc remapping */
-  (void)madvise((char *)block - into_page, bytes + into_page, MADV_HUGEPAGE);
+  if (bytes >= LARGE_BLOCK)
+    advise(block, bytes, MADV_HUGEPAGE);
 #else
   (void)block, (void)bytes;
+#endif
+}
+
+void js_reserve_heap(size_t bytes) {
+#ifdef MADV_POPULATE_WRITE
+  /* glibc maps the first block of this size apart. Once that is freed, it keeps such blocks in the heap. */
+  void *volatile block = malloc(bytes);
+  free(block);
+  block = malloc(bytes);
+  if (block)
+    advise(block, bytes, MADV_POPULATE_WRITE);
+  free(block);
+#else
+  (void)bytes;
 #endif
 }
 

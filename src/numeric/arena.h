@@ -20,6 +20,8 @@ void js_arena_free(js_arena *arena);
 
 /* Advice about a block that has not been touched yet. It does nothing for a small one. */
 void js_ask_for_huge_pages(void *block, size_t bytes);
+/* Gets the pages of heap that is about to be used in one call, which is quicker than a fault for each. */
+void js_reserve_heap(size_t bytes);
 
 #define JS_TAKE(arena, array, count) ((array) = js_arena_take((arena), (size_t)(count) * sizeof *(array)))
 

@@ -52,9 +52,8 @@ typedef struct {
   double *predictor, x_factor, theta_factor;
   double treated; /* the predictor of a treated subject with no covariates */
   double *sums, *shift;
-  bool may_be_rough; /* whether the next is ever set */
-  bool rough;        /* six digits will do, and the sums will not be spread */
-  bool was_rough;    /* the route took that offer */
+  bool rough;     /* six digits will do, and the sums will not be spread */
+  bool was_rough; /* the route took that offer */
 
   /* The transposed step: residual = sum over event times of share w (x - mean), by term and position. */
   double *share, *mean, *residual;

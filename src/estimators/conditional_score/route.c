@@ -7,12 +7,12 @@
 enum { MOST_SERIES_SUBJECTS = 4000, MOST_DIRECT_PAIRS = 1 << 17 };
 
 js_status js_routes_prepare(js_routes *routes, js_risk_sums *sums, int visits, js_route_wish wish,
-                            js_isa isa) {
+                            bool in_haste, js_isa isa) {
   bool suits_series = wish == JS_ROUTE_FASTEST && sums->paths->degree == 1 && sums->risk->columns == 1 &&
                       sums->risk->capacity <= MOST_SERIES_SUBJECTS;
   routes->wish = wish;
   routes->sums = sums;
-  JS_TRY(js_direct_prepare(&routes->direct, sums, MOST_DIRECT_PAIRS, isa));
+  JS_TRY(js_direct_prepare(&routes->direct, sums, MOST_DIRECT_PAIRS, in_haste, isa));
   JS_TRY(js_panels_prepare(&routes->panels, sums, &routes->direct, isa));
   return js_series_prepare(&routes->series, sums, visits, suits_series, isa);
 }

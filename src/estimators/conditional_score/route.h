@@ -22,7 +22,7 @@ typedef struct {
 } js_routes;
 
 js_status js_routes_prepare(js_routes *routes, js_risk_sums *sums, int visits, js_route_wish wish,
-                            js_isa isa);
+                            bool in_haste, js_isa isa);
 void js_routes_free(js_routes *routes);
 /* Call for each trial whose visit times are new. */
 void js_routes_start(js_routes *routes, const js_trial *trial);

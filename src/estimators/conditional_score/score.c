@@ -37,11 +37,12 @@ static void lay(void *owner, js_arena *arena) {
 js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, js_score_options options) {
   score->equations.terms = shape->covariates + 2;
   score->equations.evaluate = evaluate;
-  score->in_haste = score->sums.may_be_rough = options.in_haste;
+  score->in_haste = options.in_haste;
   score->add_lone_events = JS_BY_ISA(js_add_lone_events, options.isa);
   JS_TRY(js_look_prepare(&score->look, shape, visits, options.degree));
   JS_TRY(js_risk_sums_prepare(&score->sums, &score->look, options.stop));
-  JS_TRY(js_routes_prepare(&score->routes, &score->sums, visits, options.route, options.isa));
+  JS_TRY(
+      js_routes_prepare(&score->routes, &score->sums, visits, options.route, options.in_haste, options.isa));
   return js_arena_lay(&score->arena, lay, score);
 }
 

@@ -172,14 +172,13 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
 
 static void report_marker(const js_likelihood *l, js_report *to) {
   double root[JS_MOST_PATH_TERMS * JS_MOST_PATH_TERMS] = {0};
-  double sigma = exp(l->theta[l->at.log_sigma]) * l->spread;
   for (int j = 0; j < l->terms; j++)
     for (int k = 0; k <= j; k++)
       root[j * l->terms + k] = l->last.root[j][k];
   to->put(to, "mean", l->last.mean, l->terms, JS_LIST);
   to->put(to, "root", root, l->terms * l->terms, l->terms);
   js_put_number(to, "slope_effect", l->last.slope_effect);
-  js_put_number(to, "sigma2", isnan(l->given_sigma2) ? sigma * sigma : l->given_sigma2);
+  js_put_number(to, "sigma2", isnan(l->given_sigma2) ? l->last.sigma * l->last.sigma : l->given_sigma2);
   js_put_number(to, "sigma2_is_vague", js_sigma_is_vague(l));
 }
 

@@ -106,7 +106,7 @@ struct js_likelihood {
     bool known;
     double gamma, eta, shift, sigma, slope_effect;
     double mean[JS_MOST_PATH_TERMS], root[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];
-  } last; /* this trial's latest fit, in the data's units; sigma is 0 if it was at its floor */
+  } last; /* this trial's latest fit, in the data's units */
 };
 
 static inline int js_chunk_parameters(const js_likelihood *l) {

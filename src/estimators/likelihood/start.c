@@ -130,7 +130,7 @@ void js_guess_parameters(js_likelihood *l) {
   l->theta[0] = l->theta[l->at.slope_effect] = 0;
   for (int column = 0; column < risk->columns; column++)
     l->theta[1 + column] = l->pooled ? 0 : coef[column];
-  if (l->last.known && l->last.sigma > 0)
+  if (l->last.known && !l->sigma_at_floor) /* as the last search left it */
     recall_marker(l);
   else
     guess_marker(l);
@@ -154,7 +154,7 @@ void js_remember_parameters(js_likelihood *l) {
   l->last.gamma = l->theta[0] / l->spread;
   l->last.eta = l->theta[1];
   l->last.shift = shift / l->cox.risk.events;
-  l->last.sigma = l->sigma_at_floor ? 0 : exp(l->theta[l->at.log_sigma]) * l->spread;
+  l->last.sigma = exp(l->theta[l->at.log_sigma]) * l->spread;
   l->last.slope_effect = l->terms > 1 ? l->theta[l->at.slope_effect] * js_term_unit(l, 1) : 0;
   for (int j = 0; j < l->terms; j++) {
     l->last.mean[j] = l->theta[l->at.mean + j] * js_term_unit(l, j) + (j == 0 ? l->centre : 0);

@@ -10,14 +10,14 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, d->tiles.tile, d->tiles.capacity > 0 ? d->sums->risk->stride : 0);
 }
 
-js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, js_isa isa) {
+js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, bool in_haste, js_isa isa) {
   size_t stride = sums->risk->stride;
   d->sums = sums;
   d->kernels = JS_BY_ISA(js_row_kernels, isa);
   d->capacity = stride + (stride * stride < pairs ? stride * stride : pairs);
   d->tile_kernels = JS_BY_ISA(js_tile_kernels, isa);
   /* X and theta, and as much again for the lanes that no event time or no survivor fills. */
-  d->tiles.capacity = sums->may_be_rough && sums->risk->columns == 1 ? 4 * d->capacity : 0;
+  d->tiles.capacity = in_haste && sums->risk->columns == 1 ? 4 * d->capacity : 0;
   return js_arena_lay(&d->arena, lay, d);
 }
 

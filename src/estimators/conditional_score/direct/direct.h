@@ -29,8 +29,8 @@ struct js_direct {
 
 extern const js_route js_direct_route;
 
-/* Makes room for this many pairs, and in any case for one row. */
-js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, js_isa isa);
+/* Makes room for this many pairs, and in any case for one row. In haste, also for their tiles. */
+js_status js_direct_prepare(js_direct *d, js_risk_sums *sums, size_t pairs, bool in_haste, js_isa isa);
 /* The room that a look's rows would take. */
 size_t js_direct_pairs(const js_risk *risk);
 /* For another route to fall back on: one event time's sums, or its sums and then its residuals. */

@@ -16,18 +16,20 @@ static int first_lane(const js_tile *tile) {
   return tile->from - tile->from % FLOAT_LANES;
 }
 
-static bool place_tiles(js_tiles *tiles, const js_risk *risk) {
+/* Returns how many there are, or 0 if they do not fit. */
+static int place_tiles(js_tiles *tiles, const js_risk *risk) {
   size_t used = 0;
+  int count = 0;
   for (int from = 0, to; from < risk->times; from = to) {
     const js_risk_set *set = &risk->set[from];
     to = (from / FLOAT_LANES + 1) * FLOAT_LANES;
     to = set->stratum_end < to ? set->stratum_end : to;
-    tiles->tile[tiles->count++] = (js_tile){from, to, 0, set->survivors, tiles->floats + used};
+    tiles->tile[count++] = (js_tile){from, to, 0, set->survivors, tiles->floats + used};
     used += (size_t)set->survivors * PAIR;
     if (used > tiles->capacity)
-      return false;
+      return 0;
   }
-  return true;
+  return count;
 }
 
 /* Where the row of each of a tile's lanes starts, and how far it reaches. */
@@ -94,8 +96,7 @@ static void fill_tile(const js_direct *d, js_tile *tile) {
 /* In moderate units of the marker, nothing that floats sum can overflow. */
 static void fill_tiles(js_direct *d) {
   double spread = d->sums->look->marker_spread;
-  if (spread < 0x1p-16 || spread > 0x1p16 || !place_tiles(&d->tiles, d->sums->risk))
-    d->tiles.count = 0;
+  d->tiles.count = spread < 0x1p-16 || spread > 0x1p16 ? 0 : place_tiles(&d->tiles, d->sums->risk);
   for (int t = 0; t < d->tiles.count; t++)
     fill_tile(d, &d->tiles.tile[t]);
 }
