@@ -64,7 +64,8 @@ static double node_time(work *w, const sample *s) {
   if (js_fitter_fit(&w->likelihood, s->exposure) != JS_OK)
     return NAN;
   const js_likelihood *l = w->likelihood.state;
-  return best_time(run_likelihood, w) / (l->chunk->count * l->rule[0]->count * l->rule[1]->count);
+  int nodes = js_grid_rule(&l->grid, 0)->count * js_grid_rule(&l->grid, 1)->count;
+  return best_time(run_likelihood, w) / (l->chunk->count * nodes);
 }
 
 static void report(work *w, const sample *s, double oracle_time) {

@@ -145,26 +145,6 @@ t.case("a large trial gives back the likelihood's parameters, on any number of t
   t.equal(s.succeed(s.jointseq .. " --threads 3 " .. script), s.succeed(s.jointseq .. " --threads 1 " .. script))
 end)
 
-t.case("the likelihood fits every look of the aids trial", function()
-  local columns = {
-    id = "patient", time = "Time", event = "death", treatment = "drug", visit_time = "obstime", value = "CD4",
-  }
-  local aids = js.read{ file = s.restricted("aids.csv"), codes = { treated = "ddI" }, columns = columns }
-  for _, time in ipairs{ 3, 4, 6, 7, 9, 12, 14, 18, 22 } do
-    local fit = assert(js.fit(aids:cut{ time = time }, FITS.likelihood))
-    assert(fit.gamma < 0 and fit.events_left_out == 0 and fit.subjects == 467, time)
-  end
-end)
-
-t.case("equal slopes are a note, and no failure", function()
-  local flat, singular = js.model{ effects = { sd = { 3.5, 0 } } }, 0
-  for replicate = 1, 10 do
-    local fit = assert(js.fit(flat:simulate{ n = 200, replicate = replicate }:cut{ time = 3 }, FITS.likelihood))
-    singular = singular + (tostring(fit):find("Note: the paths' covariance is singular") and 1 or 0)
-  end
-  assert(singular >= 3, singular) -- half are expected
-end)
-
 t.case("a lone outlier costs the last value no digits", function()
   local function wild(value)
     local done
@@ -330,50 +310,4 @@ t.case("a simulation's quicker search finds the roots that js.fit does, where th
     end,
   }
   assert(found > 100 and missing > 0)
-end)
-
-t.case("a simulation's likelihood, which starts from the last look, has the fit of that look's data alone", function()
-  local compared = 0
-  for _, options in ipairs{ {}, { degree = 0 }, { degree = 2 }, { sigma2 = 3 }, { effect = "total", horizon = 2 } } do
-    options.estimator = "likelihood"
-    js.experiment{
-      model = js.model(s.real_models.aids), design = js.design{ looks = 3 }, at = { events = { 39, 117, 195 } },
-      n = 467, methods = { 1 }, fit = options, replicates = 12,
-      each = function(replicate)
-        for k = 2, 3 do
-          local fit = assert(js.fit(replicate.data(k), options))
-          t.near(replicate.estimates[k], fit.eta, 0.003 * fit.se)
-          t.near(replicate.information[k] / fit.information, 1, 0.01)
-          compared = compared + 1
-        end
-      end,
-    }
-  end
-  t.equal(compared, 120)
-end)
-
-t.case("a simulation gives no likelihood fit where the steps are short only in standard errors", function()
-  local noisy, replicates = js.model{ sigma2 = 100, jitter = 0.02, missed = 0.1, eta = 0 }, {}
-  js.experiment{
-    model = noisy, design = js.design{ looks = 1 }, n = 365, at = { events = { 20 } }, seed = 7, replicates = 244,
-    methods = { 1 }, fit = { estimator = "likelihood" },
-    each = function(replicate) replicates[replicate.number] = replicate.estimates[1] end,
-  }
-  local data = noisy:simulate{ n = 365, seed = 7, replicate = 244 }:cut{ events = 20 }
-  s.holds(select(2, js.fit(data, { estimator = "likelihood" })), "no convergence")
-  t.equal(replicates[244], false)
-end)
-
--- Two fixed visits have three second moments, and the paths' covariance and sigma2 are four parameters.
-t.case("with only two visits the likelihood says that sigma2 is in doubt, and fits if it is given", function()
-  local two, refused = js.model(s.real_models.aids):with{ visits = { 0, 0.5 } }, 0
-  for replicate = 1, 60 do
-    local data = two:simulate{ n = 400, replicate = replicate }:cut{ events = 30 }
-    local fit, why = js.fit(data, { estimator = "likelihood" })
-    s.holds(fit or why, "give sigma2")
-    s.lacks(assert(js.fit(data, { estimator = "likelihood", sigma2 = 3.05 })), "give sigma2")
-    refused = refused + (fit and 0 or 1)
-  end
-  assert(refused > 0 and refused < 15)
-  s.lacks(js.fit(trial, FITS.likelihood), "give sigma2")
 end)

@@ -7,18 +7,19 @@
    integral over u. Since L and not the covariance L L' is the parameter, a singular covariance is an ordinary
    point. Everything here is in standard units: the marker has mean 0 and variance 1, and mean follow-up is 1.
 
-   cohort.c lays out a look's subjects, start.c guesses the parameters, posterior_kernels.c gives the score
-   and information, maximise.c climbs, and estimator.c returns to the data's units. */
+   cohort.c lays out a look's subjects, start.c guesses the parameters, grid.c chooses the quadrature,
+   posterior_kernels.c gives the score and information, maximise.c climbs, and estimator.c returns to the
+   data's units. */
 #ifndef JS_LIKELIHOOD_LIKELIHOOD_H
 #define JS_LIKELIHOOD_LIKELIHOOD_H
 
 #include <math.h>
 
+#include "estimators/likelihood/grid.h"
 #include "estimators/support.h"
 #include "survival/partial.h"
 
 enum {
-  JS_MOST_PATH_TERMS = 3,
   JS_MOST_HAZARD_PIECES = 20,
   JS_MOST_RATES = 1000, /* over all strata; the information is a dense matrix */
   JS_CHUNK = 1024       /* subjects. Chunks are summed in order, so threads cannot change a result */
@@ -48,18 +49,13 @@ typedef struct {
   int position, count, slot, stratum;
 } js_chunk;
 
-/* A Gauss-Hermite rule. Its weights are those for a standard normal, times exp(node^2 / 2). */
-enum { JS_MOST_HERMITE_POINTS = 6 };
-typedef struct {
-  int count;
-  double node[JS_MOST_HERMITE_POINTS], weight[JS_MOST_HERMITE_POINTS];
-} js_hermite_rule;
-
 typedef struct js_likelihood js_likelihood;
 
-/* Writes a chunk's log likelihood, then its score and the lower triangle of its information, for the
-   parameters before the rates and then its own stratum's rates. `lanes` is scratch, of JS_PADDING times that
-   size. */
+/* A chunk's totals are its log likelihood, the sums for the grid's swings, its score and the lower triangle
+   of its information. They cover the parameters before the rates, and then its own stratum's rates. */
+enum { JS_TOTAL_SWINGS = 1, JS_TOTAL_SCORE = JS_TOTAL_SWINGS + JS_MOST_PATH_TERMS };
+
+/* Writes those totals. `lanes` is scratch, of JS_PADDING times their size. */
 typedef void js_chunk_adder(const js_likelihood *l, const js_chunk *chunk, double *lanes, double *totals);
 js_chunk_adder js_add_chunk_portable, js_add_chunk_avx2, js_add_chunk_avx512;
 
@@ -93,15 +89,15 @@ struct js_likelihood {
   double *scores; /* of the last evaluation, by basic quantity */
 
   /* The search. */
-  bool in_haste;                  /* a simulation, which ends on a longer step */
-  const js_hermite_rule *rule[2]; /* on the first axis, and on each other */
+  bool in_haste; /* a simulation, which ends on a longer step */
+  js_grid grid;
   double *theta, *previous, *step;
   double upper[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];    /* L Q, which is upper triangular */
   double rotation[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS]; /* Q */
   double log_likelihood, *score, *information, *factor;
   double *totals, *lanes, *scratch;
   bool *is_held; /* by parameter: it is given, or on the edge of its range */
-  bool sigma_at_floor;
+  bool sigma_at_floor, met_ridge;
   struct {
     bool known;
     double gamma, eta, shift, sigma, slope_effect;
@@ -117,7 +113,7 @@ static inline int js_triangle(int row, int column) {
 }
 static inline size_t js_chunk_totals(const js_likelihood *l) {
   int count = js_chunk_parameters(l);
-  return 1 + (size_t)count + (size_t)js_triangle(count, 0);
+  return JS_TOTAL_SCORE + (size_t)count + (size_t)js_triangle(count, 0);
 }
 /* A row of one of the arrays by slot. */
 static inline double *js_slot_row(const js_likelihood *l, double *array, int row) {

@@ -14,21 +14,7 @@
 /* Fits of real trials take 5 to 20. A coefficient that is infinite gains about 1 with each. */
 enum { MOST_EVALUATIONS = 150 };
 
-/* Three points on each axis lead the way. Once a step is under NEAR standard errors, four and six take over.
-   On five real trials those are within 0.001 standard errors of the exact estimates, and 0.4% of their
-   standard errors. */
-static const js_hermite_rule three = {3,
-                                      {-1.7320508075688772, 0, 1.7320508075688772},
-                                      {0.7469481783896774, 0.6666666666666666, 0.7469481783896774}};
-static const js_hermite_rule four = {
-    4,
-    {-2.3344142183389773, -0.7419637843027258, 0.7419637843027258, 2.3344142183389773},
-    {0.6997224875909779, 0.5980209201799255, 0.5980209201799255, 0.6997224875909779}};
-static const js_hermite_rule six = {6,
-                                    {-3.324257433552119, -1.8891758777537107, -0.6167065901925941,
-                                     0.6167065901925941, 1.8891758777537107, 3.324257433552119},
-                                    {0.641431838743614, 0.5278448051853133, 0.4944565038962748,
-                                     0.4944565038962748, 0.5278448051853133, 0.641431838743614}};
+/* A rough grid leads the way, until a step is under this many standard errors. */
 #define NEAR 0.6
 enum { MOST_ROUGH_EVALUATIONS = 8 };
 
@@ -42,11 +28,17 @@ enum { MOST_ROUGH_EVALUATIONS = 8 };
 /* In standard units. Where the data say little about the marker's covariance, so long a step can be far, and
    the information changes along it. */
 #define SETTLED_IN_HASTE 0.01
+#define ROOT_SETTLED_IN_HASTE 0.05
 /* In standard units. Towards an infinite coefficient, steps are short only in standard errors. */
 #define SETTLED 0.05
 #define LONGEST_STEP 1.0
+/* The share of its information that a parameter keeps, given those before it. It is usually over a quarter.
+ */
+#define LEAST_OWN_INFORMATION 0.05
 /* The quadrature's error moves with the parameters, so a step may lose this much of the log likelihood. */
 #define ROUGHNESS 0.01
+/* If it still falls at this share of a step, the grid is too coarse to show the way. */
+#define SHORTEST_SHARE 0.01
 /* Where L_jj is this near 0, in standard errors, its score is mostly quadrature error and steps can cycle. So
    a search that is slow sets it to 0. That costs the log likelihood an eighth of the square. */
 #define NEARLY_SINGULAR 0.1
@@ -81,7 +73,10 @@ static void rotate_root(js_likelihood *l) {
 static void gather_chunk(js_likelihood *l, int c) {
   const double *totals = l->totals + (size_t)c * js_chunk_totals(l);
   int count = js_chunk_parameters(l);
-  l->log_likelihood += *totals++;
+  l->log_likelihood += totals[0];
+  for (int axis = 0; axis < l->terms; axis++)
+    l->grid.swing[axis] += totals[JS_TOTAL_SWINGS + axis];
+  totals += JS_TOTAL_SCORE;
   for (int p = 0; p < count; p++) {
     int j = js_parameter_of(l, &l->chunk[c], p);
     l->score[j] += totals[p];
@@ -106,10 +101,13 @@ static js_status evaluate(js_likelihood *l) {
   if (js_stopped(l->stop))
     return JS_INTERRUPTED;
   l->log_likelihood = 0;
+  memset(l->grid.swing, 0, sizeof l->grid.swing);
   memset(l->score, 0, count * sizeof *l->score);
   memset(l->information, 0, count * count * sizeof *l->information);
   for (int c = 0; c < l->chunks; c++)
     gather_chunk(l, c);
+  for (int axis = 0; axis < l->terms; axis++)
+    l->grid.swing[axis] = sqrt(sqrt(l->grid.swing[axis] / l->cox.risk.count));
   for (int rate = 0; rate < l->strata * l->pieces; rate++)
     l->log_likelihood +=
         l->piece_events[rate] > 0 ? l->piece_events[rate] * l->theta[l->at.log_rates + rate] : 0;
@@ -204,6 +202,11 @@ static void move(js_likelihood *l, double share) {
   l->theta[l->at.log_sigma] = fmax(l->theta[l->at.log_sigma], sigma_floor(l));
 }
 
+static js_status refine(js_likelihood *l, int gain) {
+  JS_TRY(js_grid_refine(&l->grid, gain));
+  return evaluate(l);
+}
+
 /* Shortens the step until the likelihood has not fallen. */
 static js_status climb(js_likelihood *l, int *evaluations) {
   double before = l->log_likelihood, share = *evaluations < 3 * SLOW_SEARCH ? 1 : 0.5;
@@ -211,22 +214,38 @@ static js_status climb(js_likelihood *l, int *evaluations) {
     move(l, share);
     if (isinf(l->log_likelihood))
       forget_modes(l);
+    if (share == 0)
+      return refine(l, 1);
     JS_TRY(evaluate(l));
     if (l->log_likelihood >= before - ROUGHNESS - 1e-10 * fabs(before))
       return JS_OK;
-    share *= 0.4;
+    share = share > SHORTEST_SHARE ? 0.4 * share : 0;
   }
   return JS_NO_ROOT;
 }
 
-static js_status refine(js_likelihood *l) {
-  l->rule[0] = &four;
-  l->rule[1] = &six;
-  return evaluate(l);
+/* Whether some parameter can nearly be traded for others. Small errors in the information then move its
+   inverse a long way, whether they come from the grid or from a step not taken. */
+static bool is_on_ridge(const js_likelihood *l) {
+  for (int p = 0, cell = 0; p < l->at.log_rates; p++, cell += l->at.count + 1)
+    if (l->factor[cell] * l->factor[cell] < LEAST_OWN_INFORMATION * l->information[cell])
+      return true;
+  return false;
+}
+
+/* Near L_jj = 0 the curvature goes with its square, so a step must be short beside it, or else end at 0. */
+static bool root_has_settled(const js_likelihood *l) {
+  for (int j = 0; j < l->terms; j++) {
+    int p = l->at.root + js_triangle(j, j);
+    if (fmin(fabs(l->step[p]), fabs(l->theta[p] + l->step[p])) > ROOT_SETTLED_IN_HASTE * fabs(l->theta[p]))
+      return false;
+  }
+  return true;
 }
 
 static bool is_last_step(const js_likelihood *l, double size) {
-  if (l->in_haste && size < CONVERGED_IN_HASTE && longest(l->step, l->at.log_rates) < SETTLED_IN_HASTE)
+  if (l->in_haste && !l->met_ridge && size < CONVERGED_IN_HASTE &&
+      longest(l->step, l->at.log_rates) < SETTLED_IN_HASTE && root_has_settled(l))
     return true;
   if (size < CONVERGED_IF_TINY && longest(l->step, l->at.count) < TINY_STEP)
     return true;
@@ -236,15 +255,21 @@ static bool is_last_step(const js_likelihood *l, double size) {
 /* Takes the step that has been found, unless the search has ended. */
 static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, bool *converged) {
   double size = sqrt(fabs(js_dot(l->step, l->score, l->at.count)));
-  bool is_rough = l->rule[0] == &three;
+  bool is_rough = js_grid_is_rough(&l->grid);
   memcpy(l->previous, l->theta, (size_t)l->at.count * sizeof *l->theta);
+  if (!is_rough && size < NEAR && js_grid_is_outgrown(&l->grid))
+    return JS_NO_ROOT;
+  if (!is_rough && is_newton && !l->met_ridge && is_on_ridge(l)) {
+    l->met_ridge = true;
+    return refine(l, 2);
+  }
   *converged = !is_rough && is_newton && is_last_step(l, size);
   if (*converged || (is_rough && is_newton && size < NEAR)) {
     move(l, 1);
-    return *converged ? JS_OK : refine(l);
+    return *converged ? JS_OK : refine(l, 0);
   }
   if (is_rough && *evaluations >= MOST_ROUGH_EVALUATIONS)
-    return refine(l);
+    return refine(l, 0);
   if (*evaluations >= SLOW_SEARCH && size < NEARLY_SINGULAR)
     step_to_singular(l);
   return climb(l, evaluations);
@@ -252,10 +277,15 @@ static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, boo
 
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
   bool converged = false;
-  l->rule[0] = l->rule[1] = &three;
+  l->met_ridge = false;
+  JS_TRY(js_grid_start(&l->grid, l->terms));
   forget_modes(l);
   js_status status = evaluate(l);
   for (int evaluations = 1; status == JS_OK && !converged && isfinite(l->log_likelihood);) {
+    if (!js_grid_is_rough(&l->grid) && !js_grid_suffices(&l->grid)) {
+      status = refine(l, 0);
+      continue;
+    }
     hold_what_cannot_move(l);
     if (l->sigma_at_floor && l->has_spare_visits)
       return js_no_fit(result,
@@ -265,8 +295,11 @@ js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
       break;
     status = advance(l, is_newton, &evaluations, &converged);
   }
-  if (converged || status == JS_INTERRUPTED)
+  if (converged || (status != JS_OK && status != JS_NO_ROOT))
     return status;
+  if (js_grid_is_outgrown(&l->grid))
+    return js_no_fit(result, "no convergence: the measurements say too little about the marker late in "
+                             "follow-up; lower the degree, or use another estimator");
   if (js_sigma_is_vague(l))
     return js_no_fit(result,
                      "no convergence: no subject has more measurements than its path has terms, so the data "

@@ -133,7 +133,7 @@ JS_INLINE void add_pieces(const subjects *s, const vec *path, const moments *m, 
 }
 
 JS_INLINE node step_along(node from, const subjects *s, const at_mode *a, int axis, int point) {
-  const js_hermite_rule *rule = s->l->rule[axis > 0];
+  const js_hermite_rule *rule = js_grid_rule(&s->l->grid, axis);
   UNROLLED for (int j = 0; j <= axis; j++) {
     from.v[j] += s->scale[j][axis] * rule->node[point];
     from.move[j] += a->reach[j][axis] * rule->node[point];
@@ -151,7 +151,7 @@ JS_INLINE void add_line(const subjects *s, const at_mode *a, node middle, const 
   integrate(s, path, terms, &m);
   UNROLLED for (int k = 0; k < 2 * terms - 1; k++) m.all[k] =
       vec_min(m.all[k], vec_all(1e100)); /* of no weight */
-  for (int point = 0; point < s->l->rule[0]->count; point++) {
+  for (int point = 0, points = js_grid_rule(&s->l->grid, 0)->count; point < points; point++) {
     derivatives d;
     node n = step_along(middle, s, a, 0, point);
     differentiate(s, a, &n, &m, level[point], terms, &d);
@@ -176,25 +176,22 @@ JS_INLINE void survey_mode(const subjects *s, int terms, at_mode *a) {
 }
 
 /* Fills the sums, and returns the log likelihood without its constant and the log of the event's rate. */
-JS_INLINE vec take_expectations(const subjects *s, int terms, expectations *e) {
-  at_mode a;
+JS_INLINE vec take_expectations(const subjects *s, const at_mode *a, int terms, expectations *e) {
+  const js_grid *grid = &s->l->grid;
   node centre = {.weight = 1};
   vec level[JS_MOST_HERMITE_POINTS];
-  survey_mode(s, terms, &a);
   UNROLLED for (int j = 0; j < terms; j++) centre.v[j] = s->centre[j];
-  for (int point = 0; point < s->l->rule[0]->count; point++)
-    level[point] = vec_exp2(M_LOG2E * s->gamma * s->l->rule[0]->node[point] * a.reach[0][0]);
-  for (int line = 0, points = s->l->rule[1]->count; line < (terms > 2   ? points * points
-                                                            : terms > 1 ? points
-                                                                        : 1);
-       line++) {
-    node middle = terms > 1 ? step_along(centre, s, &a, 1, line % points) : centre;
-    add_line(s, &a, terms > 2 ? step_along(middle, s, &a, 2, line / points) : middle, level, terms, e);
-  }
-  vec volume = e->total, log_likelihood = s->event * s->offset - s->hazard - a.rss / 2;
+  for (int point = 0; point < js_grid_rule(grid, 0)->count; point++)
+    level[point] = vec_exp2(M_LOG2E * s->gamma * js_grid_rule(grid, 0)->node[point] * a->reach[0][0]);
+  for (int outer = 0; outer < (terms > 2 ? js_grid_rule(grid, 2)->count : 1); outer++)
+    for (int inner = 0; inner < (terms > 1 ? js_grid_rule(grid, 1)->count : 1); inner++) {
+      node middle = terms > 1 ? step_along(centre, s, a, 1, inner) : centre;
+      add_line(s, a, terms > 2 ? step_along(middle, s, a, 2, outer) : middle, level, terms, e);
+    }
+  vec volume = e->total, log_likelihood = s->event * s->offset - s->hazard - a->rss / 2;
   UNROLLED for (int j = 0; j < terms; j++) {
     volume *= s->scale[j][j];
-    log_likelihood += s->gamma * a.power[j] * s->mode[j] - s->centre[j] * s->centre[j] / 2;
+    log_likelihood += s->gamma * a->power[j] * s->mode[j] - s->centre[j] * s->centre[j] / 2;
   }
   return log_likelihood - s->time_sums[0] * s->l->theta[s->l->at.log_sigma] + vec_log(volume);
 }
@@ -220,6 +217,18 @@ JS_INLINE void finish(const subjects *s, int terms, expectations *e) {
     whole[offset] += row[offset];
     e->score[p] += vec_keep(within, s->event);
     e->score[offset] += e->score[p];
+  }
+}
+
+/* See grid.h. The offset's score is the event less the expected cumulative hazard. */
+JS_INLINE void add_swings(const subjects *s, const at_mode *a, const expectations *e, int terms,
+                          vec *swings) {
+  vec share = vec_min(vec_abs(s->event - e->score[js_basic_offset(terms)]), vec_all(1));
+  UNROLLED for (int axis = 0; axis < terms; axis++) {
+    vec move[TERMS];
+    UNROLLED for (int j = 0; j < terms; j++) move[j] = a->reach[j][axis];
+    vec x = s->gamma * polynomial(move, terms, s->time);
+    swings[axis] += share * (x * x) * (x * x);
   }
 }
 
@@ -263,13 +272,16 @@ JS_INLINE void add_subjects(const js_likelihood *l, const js_chunk *chunk, int t
   subjects s = {.l = l, .gamma = l->theta[0], .precision = exp(-2 * l->theta[l->at.log_sigma])};
   for (int slot = chunk->slot; slot < chunk->slot + chunk->count; slot += LANES) {
     expectations e;
+    at_mode a;
     load_subjects(l, chunk, slot, terms, &s);
     int basics = js_basic_offset(terms) + 1 + s.pieces;
     memset(&e, 0, offsetof(expectations, information) + (size_t)js_triangle(basics, 0) * sizeof(vec));
     find_mode(&s, terms);
-    lanes[0] += take_expectations(&s, terms, &e);
+    survey_mode(&s, terms, &a);
+    lanes[0] += take_expectations(&s, &a, terms, &e);
     finish(&s, terms, &e);
-    add_to_parameters(&s, &e, lanes + 1);
+    add_swings(&s, &a, &e, terms, lanes + JS_TOTAL_SWINGS);
+    add_to_parameters(&s, &e, lanes + JS_TOTAL_SCORE);
     UNROLLED for (int j = 0; j < terms; j++) vec_store(js_slot_row(l, l->mode, j) + slot, s.mode[j]);
     for (int basic = 0; basic < js_basic_offset(terms) + 1 + l->pieces; basic++)
       vec_store(js_slot_row(l, l->scores, basic) + slot, e.score[basic]);
