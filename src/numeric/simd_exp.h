@@ -33,6 +33,10 @@ JS_INLINE vec vec_exp2(vec y) {
       _mm512_cmp_pd_mask(y, vec_all(-1022), _CMP_NLT_UQ); /* an underflow would trap to microcode */
   return _mm512_maskz_scalef_pd(
       normal, vec_exp2_fraction(_mm512_reduce_pd(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC)), y);
+#elif LANES == 4
+  y = vec_min(vec_max(y, vec_all(-1023)), vec_all(1000));
+  vec whole = _mm256_floor_pd(y); /* one step, where the portable rounding takes three */
+  return vec_exp2_fraction(y - whole) * (vec)((uvec)(whole + (0x1p52 + 1023)) << 52);
 #else
   return vec_exp2_portable(y);
 #endif

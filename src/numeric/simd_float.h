@@ -26,24 +26,32 @@ JS_INLINE vec fvec_half(fvec v, int half) {
   return __builtin_convertvector(halves[half], vec);
 }
 
-/* 2^y to a relative 3e-7, by the interpolant at six Chebyshev points. It is exactly 0 below -80, which keeps
-   products from being subnormal, and at least 2^100 above 100. */
+/* 2^r for r in [0, 1] to a relative 3e-7: the interpolant at six Chebyshev points. */
+JS_INLINE fvec fvec_exp2_fraction(fvec r) {
+  fvec r2 = r * r;
+  return (r * 0.69315449F + 0.999999898F) +
+         r2 * ((r * 0.0558603371F + 0.240141818F) + r2 * (r * 0.00189375406F + 0.00894959042F));
+}
+
+/* 2^y for finite y. It is exactly 0 below -80, which keeps products from being subnormal, and at least 2^100
+   above 100. */
 JS_INLINE fvec fvec_exp2(fvec y) {
 #if LANES == 8
   fvec r = _mm512_reduce_ps(y, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+  return _mm512_maskz_scalef_ps(_mm512_cmp_ps_mask(y, _mm512_set1_ps(-80), _CMP_NLT_UQ),
+                                fvec_exp2_fraction(r), y);
 #else
   const float rounder = 0x1.8p23F + 127; /* adding it leaves a biased exponent in the low bits */
-  fmask counts = ~(y < -80), large = y > 100;
+  fmask counts = ~(y < -80);
+#if LANES == 4
+  fvec whole = _mm256_floor_ps(y), r = y - whole,
+       biased = _mm256_min_ps(whole, _mm256_set1_ps(100)) + rounder;
+#else
+  fmask large = y > 100;
   y = (fvec)((large & (fmask)(100 - (fvec){0})) | (~large & counts & (fmask)y));
   fvec biased = (y - 0.5F) + rounder, r = y - (biased - rounder);
 #endif
-  fvec r2 = r * r,
-       fraction = (r * 0.69315449F + 0.999999898F) +
-                  r2 * ((r * 0.0558603371F + 0.240141818F) + r2 * (r * 0.00189375406F + 0.00894959042F));
-#if LANES == 8
-  return _mm512_maskz_scalef_ps(_mm512_cmp_ps_mask(y, _mm512_set1_ps(-80), _CMP_NLT_UQ), fraction, y);
-#else
-  return fraction * (fvec)(((fbits)biased << 23) & (fbits)counts);
+  return fvec_exp2_fraction(r) * (fvec)(((fbits)biased << 23) & (fbits)counts);
 #endif
 }
 
