@@ -42,8 +42,8 @@ JS_INLINE vec polynomial(const vec *coef, int terms, vec t) {
   return value;
 }
 
-/* Four Gauss-Legendre points integrate an exponential that swings by 2 to a relative 1e-7. A path that needs
-   more than the most panels has no weight in the posterior. */
+/* Four Gauss-Legendre points, or a short series, integrate an exponential that swings by 2 to a relative
+   1e-7. A path that needs more than the most panels has no weight in the posterior. */
 enum { GAUSS_POINTS = 4, MOST_PANELS = 32 };
 #define PANEL_SWING 2.0
 
@@ -51,29 +51,64 @@ JS_INLINE int panels_for(const vec *exponent, int terms, vec end, vec width) {
   vec slope = terms > 1 ? vec_abs(exponent[1]) : vec_all(0);
   if (terms > 2)
     slope += 2 * vec_abs(exponent[2]) * end + vec_sqrt(6 * M_LOG2E * vec_abs(exponent[2]));
+  if (!vec_any((ivec)(slope * width >= PANEL_SWING / M_LN2)))
+    return 1; /* a branch, so that the usual case does not wait for the widest lane and a division */
   double panels = -vec_least(-slope * width) * (M_LN2 / PANEL_SWING);
   return panels < MOST_PANELS ? (int)panels + 1 : MOST_PANELS;
 }
 
-JS_INLINE void integrate_piece(const subjects *s, const vec *exponent, int piece, int terms,
-                               vec sums[POWERS]) {
+/* The hazard is 2 to the power of `exponent`, a polynomial in t, plus `log2_rate`. */
+JS_INLINE void add_curved_panel(const vec *exponent, double log2_rate, vec start, vec width,
+                                vec sums[POWERS]) {
   static const double node[] = {0.06943184420297371, 0.33000947820757187, 0.6699905217924281,
                                 0.9305681557970263};
   static const double weight[] = {0.17392742256872692, 0.32607257743127305, 0.32607257743127305,
                                   0.17392742256872692};
+  UNROLLED for (int point = 0; point < GAUSS_POINTS; point++) {
+    vec t = start + node[point] * width;
+    vec term = vec_exp2(polynomial(exponent, TERMS, t) + log2_rate) * (width * weight[point]);
+    UNROLLED for (int k = 0; k < POWERS; k++, term *= t) sums[k] += term;
+  }
+}
+
+/* The mean of x^k exp(u x) over [-1, 1], to a relative 1e-7 for |u| up to 1. It is the sum of
+   u^n / (n! (n + k + 1)) over the n that make n + k even. */
+JS_INLINE vec tilted_mean(vec u, int k) {
+  static const double factorial[] = {1, 1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800};
+  int last = k == 0 ? 8 : 8 + k;
+  vec sum = vec_all(1 / (factorial[last] * (last + k + 1)));
+  UNROLLED for (int n = last - 2; n >= 0; n -= 2) sum = sum * (u * u) + 1 / (factorial[n] * (n + k + 1));
+  return k % 2 ? u * sum : sum;
+}
+
+/* A straight path needs one exponential, at the panel's middle. */
+JS_INLINE void add_straight_panel(const vec *exponent, double log2_rate, vec start, vec width, int terms,
+                                  vec sums[POWERS]) {
+  vec half = width / 2, middle = start + half;
+  vec area = vec_exp2(polynomial(exponent, terms, middle) + log2_rate) * width;
+  if (terms == 1) {
+    sums[0] += area;
+    return;
+  }
+  vec u = M_LN2 * exponent[1] * half, mean = tilted_mean(u, 0), lean = half * tilted_mean(u, 1);
+  vec first = middle * mean + lean;
+  sums[0] += area * mean;
+  sums[1] += area * first;
+  sums[2] += area * (middle * (first + lean) + half * half * tilted_mean(u, 2));
+}
+
+JS_INLINE void integrate_piece(const subjects *s, const vec *exponent, int piece, int terms,
+                               vec sums[POWERS]) {
   vec start = vec_min(s->time, vec_all(s->l->edge[piece])),
       end = vec_min(s->time, vec_all(s->l->edge[piece + 1]));
   int panels = panels_for(exponent, terms, end, end - start);
-  vec width = (end - start) * (1.0 / panels);
+  vec width = panels == 1 ? end - start : (end - start) * (1.0 / panels);
   UNROLLED for (int k = 0; k < 2 * terms - 1; k++) sums[k] = vec_all(0);
-  int points = terms > 1 ? GAUSS_POINTS : 1;
   for (int panel = 0; panel < panels; panel++, start += width)
-    UNROLLED for (int point = 0; point < points; point++) {
-      vec t = start + node[point] * width;
-      vec term = vec_exp2(polynomial(exponent, terms, t) + M_LOG2E * s->log_rate[piece]) *
-                 (width * (terms > 1 ? weight[point] : 1));
-      UNROLLED for (int k = 0; k < 2 * terms - 1; k++, term *= t) sums[k] += term;
-    }
+    if (terms == TERMS)
+      add_curved_panel(exponent, M_LOG2E * s->log_rate[piece], start, width, sums);
+    else
+      add_straight_panel(exponent, M_LOG2E * s->log_rate[piece], start, width, terms, sums);
 }
 
 JS_INLINE void integrate(const subjects *s, const vec *path, int terms, moments *m) {
