@@ -4,7 +4,7 @@
 local js = require "jointseq"
 
 local build, here = arg[1], "scripts/benchmark/"
-local ROUNDS, TRIALS = 9, 10000
+local ROUNDS, TRIALS = 9, 5000 -- trials for each thread, so that rivals run about equally long
 local THREAD_ROUNDS = 21 -- the target is within 8% of a perfect gain, and one round can stray by more
 local rows, notes, scratch = {}, {}, { os.tmpname(), os.tmpname() }
 
@@ -116,7 +116,8 @@ end
 ---@param variant string?
 ---@return fun(): number seconds for one trial
 local function trial_time(threads, methods, variant)
-  return function() return work(threads, ("experiment %s %d %s"):format(methods, TRIALS, variant or ""))[1] end
+  local job = ("experiment %s %d %s"):format(methods, threads * TRIALS, variant or "")
+  return function() return work(threads, job)[1] end
 end
 
 ---@type table<string, function>
@@ -141,15 +142,20 @@ function sections.real()
     { "adjusted_cox", 4000, 0.5 },
     { "log_rank", 6000, 0.3 },
   }
-  for _, model in ipairs{ "pbc", "aids" } do
-    local rivals = { rpact_time }
-    for i, case in ipairs(cases) do
-      rivals[i + 1] = own_time(1, ("real %s %s %d"):format(model, case[1], case[2]))
+  local models, rivals = { "pbc", "aids" }, {}
+  for _, model in ipairs(models) do
+    for _, case in ipairs(cases) do
+      rivals[#rivals + 1] = own_time(1, ("real %s %s %d"):format(model, case[1], case[2]))
     end
-    local seconds = take_turns(rivals)
+  end
+  rivals[#rivals + 1] = rpact_time
+  local seconds = take_turns(rivals)
+  for m, model in ipairs(models) do
+    local before = (m - 1) * #cases
     for i, case in ipairs(cases) do
       local name = ("%s: %s over %s"):format(model, case[1], case[3] and "rpact" or "robust")
-      report_times(name, seconds[i + 1], seconds[case[3] and 1 or 2], i == 1 and case[3][model] or case[3] or 1.5)
+      local unit = seconds[case[3] and #rivals or before + 1]
+      report_times(name, seconds[before + i], unit, i == 1 and case[3][model] or case[3] or 1.5)
     end
   end
 end
@@ -175,7 +181,9 @@ function sections.rpact()
 end
 
 function sections.variants()
-  local seconds = take_turns({ trial_time(1, "1"), trial_time(1, "1", "irregular"), trial_time(1, "1", "noisy") }, 3)
+  local seconds = take_turns({
+    trial_time(1, "1"), own_time(1, "experiment 1 2000 irregular"), own_time(1, "experiment 1 2000 noisy"),
+  }, 3)
   local text = "A method 1 trial takes %.1f times as long with irregular visits, and %.1f times at sigma2 = 100.\n\n"
   notes[#notes + 1] = text:format(median(seconds[2], seconds[1]), median(seconds[3], seconds[1]))
 end
@@ -183,7 +191,7 @@ end
 ---Two processes share nothing, so they show what the machine allows two threads.
 ---@return number seconds for one trial
 local function two_process_time()
-  local half = command_for(1, "experiment 1 " .. TRIALS // 2)
+  local half = command_for(1, "experiment 1 " .. TRIALS)
   local numbers = measure(("sh -c '%s & %s && wait $!'"):format(half, half))
   return math.max(numbers[1], numbers[2]) / 2
 end
