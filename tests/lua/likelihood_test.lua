@@ -23,6 +23,9 @@ end
 local function subject_likelihood(fit, subject, visits)
   local mean, sd, rho, total = fit.effects.mean, fit.effects.sd, fit.effects.correlation, 0
   local across, along, exp = 0.25, 0.125, math.exp
+  if sd[1] < sd[2] / 10 then -- the slopes' posterior is then the narrow one
+    across, along = 0.0125, 1
+  end
   local gamma, event, count, precision = fit.gamma, subject.event, #visits, 1 / fit.sigma2
   for u = -6, 6, across do
     local slope, sum, squares = mean[2] + fit.slope_effect * subject.treatment + sd[2] * u, 0, 0
@@ -71,6 +74,22 @@ t.case("the fit is the maximum of a brute-force integral, even if visits end ear
     t.near(distance_from_peak(fit, "gamma", rows, peak), 0, 0.01)
     t.near(distance_from_peak(fit, "eta", rows, peak), 0, 0.01)
   end
+end)
+
+t.case("subjects who start almost alike have a fit, which is the maximum of that integral", function()
+  local alike, singular = js.model{ effects = { sd = { 0.1, 5 } } }, nil
+  for replicate = 1, 200 do
+    local data = alike:simulate{ n = 300, replicate = replicate }:cut{ events = 15 + replicate % 120 }
+    local fit = assert(js.fit(data, LIKELIHOOD))
+    singular = replicate == 170 and { fit, data:rows() } or singular -- its search creeps towards a correlation of 1
+  end
+  local fit, rows = table.unpack(singular)
+  local peak = log_likelihood(fit, rows)
+  t.near(fit.log_likelihood, peak, 0.01)
+  t.near(distance_from_peak(fit, "gamma", rows, peak), 0, 0.01)
+  t.near(distance_from_peak(fit, "eta", rows, peak), 0, 0.01)
+  local looser = s.merge(fit.effects, { sd = { 2 * fit.effects.sd[1], fit.effects.sd[2] }, correlation = 0.5 })
+  assert(log_likelihood(s.merge(fit, { effects = looser }), rows) < peak)
 end)
 
 t.case("trials whose visits end in the first year all have a fit, about the true effect", function()

@@ -97,7 +97,7 @@ struct js_likelihood {
   double log_likelihood, *score, *information, *factor;
   double *totals, *lanes, *scratch;
   bool *is_held; /* by parameter: it is given, or on the edge of its range */
-  bool sigma_at_floor, met_ridge;
+  bool sigma_at_floor, met_ridge, tried_arc;
   struct {
     bool known;
     double gamma, eta, shift, sigma, slope_effect;

@@ -42,7 +42,7 @@ enum { MOST_ROUGH_EVALUATIONS = 8 };
 /* Where L_jj is this near 0, in standard errors, its score is mostly quadrature error and steps can cycle. So
    a search that is slow sets it to 0. That costs the log likelihood an eighth of the square. */
 #define NEARLY_SINGULAR 0.1
-enum { SLOW_SEARCH = 10 };
+enum { SLOW_SEARCH = 10, CREEPING_SEARCH = 30 };
 /* With a singular covariance L can turn without changing it. So little curvature is added that nothing else
  * moves. */
 #define RIDGE 1e-6
@@ -50,8 +50,19 @@ enum { SLOW_SEARCH = 10 };
 #define SIGMA_FLOOR 1e-2
 #define SIGMA_FLOOR_WITH_REPEATS 1e-4
 
-/* Turns L to L Q, upper triangular, by Givens rotations. The first coordinate of the nodes then moves only
-   the intercept, which scales the hazard without changing its shape. */
+/* A Givens rotation of columns j and k, which makes upper[j][k] 0. */
+static void turn_columns(js_likelihood *l, int j, int k) {
+  double length = hypot(l->upper[j][j], l->upper[j][k]), cosine = l->upper[j][j] / length,
+         sine = l->upper[j][k] / length;
+  for (int row = 0; row < 2 * l->terms && length > 0; row++) {
+    double *m = row < l->terms ? l->upper[row] : l->rotation[row - l->terms], kept = m[j];
+    m[j] = cosine * kept + sine * m[k];
+    m[k] = cosine * m[k] - sine * kept;
+  }
+}
+
+/* Turns L to L Q, upper triangular. The first coordinate of the nodes then moves only the intercept, which
+   scales the hazard without changing its shape. */
 static void rotate_root(js_likelihood *l) {
   for (int j = 0; j < l->terms; j++)
     for (int k = 0; k < l->terms; k++) {
@@ -59,15 +70,8 @@ static void rotate_root(js_likelihood *l) {
       l->rotation[j][k] = j == k;
     }
   for (int j = l->terms - 1; j > 0; j--)
-    for (int k = 0; k < j; k++) {
-      double length = hypot(l->upper[j][j], l->upper[j][k]), cosine = l->upper[j][j] / length,
-             sine = l->upper[j][k] / length;
-      for (int row = 0; row < 2 * l->terms && length > 0; row++) {
-        double *m = row < l->terms ? l->upper[row] : l->rotation[row - l->terms], kept = m[j];
-        m[j] = cosine * kept + sine * m[k];
-        m[k] = cosine * m[k] - sine * kept;
-      }
-    }
+    for (int k = 0; k < j; k++)
+      turn_columns(l, j, k);
 }
 
 static void gather_chunk(js_likelihood *l, int c) {
@@ -209,7 +213,7 @@ static js_status refine(js_likelihood *l, int gain) {
 
 /* Shortens the step until the likelihood has not fallen. */
 static js_status climb(js_likelihood *l, int *evaluations) {
-  double before = l->log_likelihood, share = *evaluations < 3 * SLOW_SEARCH ? 1 : 0.5;
+  double before = l->log_likelihood, share = *evaluations < CREEPING_SEARCH ? 1 : 0.5;
   while (++*evaluations < MOST_EVALUATIONS) {
     move(l, share);
     if (isinf(l->log_likelihood))
@@ -222,6 +226,26 @@ static js_status climb(js_likelihood *l, int *evaluations) {
     share = share > SHORTEST_SHARE ? 0.4 * share : 0;
   }
   return JS_NO_ROOT;
+}
+
+/* Where intercepts barely differ, the other rows of L can turn almost freely, and steps creep round that arc.
+   At its end the intercept has no variance of its own. This goes there, unless the likelihood falls. */
+static js_status try_end_of_arc(js_likelihood *l) {
+  double before = l->log_likelihood;
+  l->tried_arc = true;
+  l->upper[0][0] = 0;
+  for (int j = 0; j < l->terms; j++) {
+    for (int k = j + 1; k < l->terms; k++)
+      turn_columns(l, j, k);
+    for (int k = 0; k <= j; k++)
+      l->theta[l->at.root + js_triangle(j, k)] = l->upper[j][k];
+  }
+  JS_TRY(evaluate(l));
+  if (l->log_likelihood >= before)
+    return JS_OK;
+  move(l, 0);
+  forget_modes(l);
+  return evaluate(l);
 }
 
 /* Whether some parameter can nearly be traded for others. Small errors in the information then move its
@@ -270,6 +294,8 @@ static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, boo
   }
   if (is_rough && *evaluations >= MOST_ROUGH_EVALUATIONS)
     return refine(l, 0);
+  if (*evaluations >= CREEPING_SEARCH && size < NEARLY_SINGULAR && !l->tried_arc)
+    return try_end_of_arc(l);
   if (*evaluations >= SLOW_SEARCH && size < NEARLY_SINGULAR)
     step_to_singular(l);
   return climb(l, evaluations);
@@ -277,7 +303,7 @@ static js_status advance(js_likelihood *l, bool is_newton, int *evaluations, boo
 
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
   bool converged = false;
-  l->met_ridge = false;
+  l->met_ridge = l->tried_arc = false;
   JS_TRY(js_grid_start(&l->grid, l->terms));
   forget_modes(l);
   js_status status = evaluate(l);
