@@ -156,7 +156,8 @@ t.case("a simulation has a likelihood fit at just the looks where js.fit has one
       model = model, design = js.design{ looks = 1 }, n = 365, at = { events = { 20 } }, seed = 7, replicates = 250,
       methods = { 1 }, fit = LIKELIHOOD,
       each = function(replicate)
-        t.equal(replicate.estimates[1] ~= false, js.fit(replicate.data(1), LIKELIHOOD) ~= nil, "trial " .. replicate.number)
+        local fit = js.fit(replicate.data(1), LIKELIHOOD)
+        t.equal(replicate.estimates[1] ~= false, fit ~= nil, "trial " .. replicate.number)
         compared = compared + 1
       end,
     }
