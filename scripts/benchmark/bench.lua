@@ -112,12 +112,19 @@ local function report_times(name, above, below, limit, is_floor)
 end
 
 ---@param threads integer
+---@param job string which prints its own time
+---@return fun(): number
+local function own_time(threads, job)
+  return function() return work(threads, job)[1] end
+end
+
+---@param threads integer
 ---@param methods string
 ---@param variant string?
+---@param trials integer? for each thread
 ---@return fun(): number seconds for one trial
-local function trial_time(threads, methods, variant)
-  local job = ("experiment %s %d %s"):format(methods, threads * TRIALS, variant or "")
-  return function() return work(threads, job)[1] end
+local function trial_time(threads, methods, variant, trials)
+  return own_time(threads, ("experiment %s %d %s"):format(methods, threads * (trials or TRIALS), variant or ""))
 end
 
 ---@type table<string, function>
@@ -125,13 +132,6 @@ local sections = {}
 
 ---@return number seconds for one trial
 local function rpact_time() return measure("Rscript " .. here .. "rpact.R")[1] end
-
----@param threads integer
----@param job string which prints its own time
----@return fun(): number
-local function own_time(threads, job)
-  return function() return work(threads, job)[1] end
-end
 
 function sections.real()
   local cases = {
@@ -182,7 +182,7 @@ end
 
 function sections.variants()
   local seconds = take_turns({
-    trial_time(1, "1"), own_time(1, "experiment 1 2000 irregular"), own_time(1, "experiment 1 2000 noisy"),
+    trial_time(1, "1"), trial_time(1, "1", "irregular", 2000), trial_time(1, "1", "noisy", 2000),
   }, 3)
   local text = "A method 1 trial takes %.1f times as long with irregular visits, and %.1f times at sigma2 = 100.\n\n"
   notes[#notes + 1] = text:format(median(seconds[2], seconds[1]), median(seconds[3], seconds[1]))

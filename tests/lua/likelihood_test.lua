@@ -77,13 +77,15 @@ t.case("the fit is the maximum of a brute-force integral, even if visits end ear
 end)
 
 t.case("subjects who start almost alike have a fit, which is the maximum of that integral", function()
-  local alike, singular = js.model{ effects = { sd = { 0.1, 5 } } }, nil
-  for replicate = 1, 200 do
-    local data = alike:simulate{ n = 300, replicate = replicate }:cut{ events = 15 + replicate % 120 }
-    local fit = assert(js.fit(data, LIKELIHOOD))
-    singular = replicate == 170 and { fit, data:rows() } or singular -- its search creeps towards a correlation of 1
+  local alike = js.model{ effects = { sd = { 0.1, 5 } } }
+  local function trial(number)
+    return alike:simulate{ n = 300, replicate = number }:cut{ events = 15 + number % 120 }
   end
-  local fit, rows = table.unpack(singular)
+  for number = 1, 200 do
+    assert(js.fit(trial(number), LIKELIHOOD))
+  end
+  local data = trial(170) -- its search creeps towards a correlation of 1
+  local fit, rows = assert(js.fit(data, LIKELIHOOD)), data:rows()
   local peak = log_likelihood(fit, rows)
   t.near(fit.log_likelihood, peak, 0.01)
   t.near(distance_from_peak(fit, "gamma", rows, peak), 0, 0.01)

@@ -75,7 +75,7 @@ JS_INLINE void add_curved_panel(const vec *exponent, double log2_rate, vec start
    u^n / (n! (n + k + 1)) over the n that make n + k even. */
 JS_INLINE vec tilted_mean(vec u, int k) {
   static const double factorial[] = {1, 1, 2, 6, 24, 120, 720, 5040, 40320, 362880, 3628800};
-  int last = k == 0 ? 8 : 8 + k;
+  int last = 8 + k;
   vec sum = vec_all(1 / (factorial[last] * (last + k + 1)));
   UNROLLED for (int n = last - 2; n >= 0; n -= 2) sum = sum * (u * u) + 1 / (factorial[n] * (n + k + 1));
   return k % 2 ? u * sum : sum;
@@ -102,7 +102,7 @@ JS_INLINE void integrate_piece(const subjects *s, const vec *exponent, int piece
   vec start = vec_min(s->time, vec_all(s->l->edge[piece])),
       end = vec_min(s->time, vec_all(s->l->edge[piece + 1]));
   int panels = panels_for(exponent, terms, end, end - start);
-  vec width = panels == 1 ? end - start : (end - start) * (1.0 / panels);
+  vec width = (end - start) * (1.0 / panels);
   UNROLLED for (int k = 0; k < 2 * terms - 1; k++) sums[k] = vec_all(0);
   for (int panel = 0; panel < panels; panel++, start += width)
     if (terms == TERMS)
