@@ -54,7 +54,7 @@ static void return_monitor(lua_State *L, int place) {
   lua_rawsetp(L, LUA_REGISTRYINDEX, &SHELF);
 }
 
-static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS]) {
+static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS], double settled[2]) {
   int t = lua_gettop(L);
   for (int j = bind_numbers(L, t, "covariance", covariance, JS_MAX_LOOKS); j < JS_MAX_LOOKS; j++)
     covariance[j] = NAN;
@@ -65,7 +65,8 @@ static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS]) {
                   bind_optional(L, t, "upper", NAN),
                   bind_optional(L, t, "lower", NAN),
                   bind_optional(L, t, "inner", NAN),
-                  bind_flag(L, t, "ignore_futility")};
+                  bind_flag(L, t, "ignore_futility"),
+                  bind_flag(L, t, "settled") && bind_numbers(L, t, "settled", settled, 2) == 2 ? settled : NULL};
   lua_pop(L, 1);
   return look;
 }
@@ -109,10 +110,10 @@ static int monitor(lua_State *L) {
   js_monitor_start(rule, &plan, (js_method)method, JS_FULL_ACCURACY, bind_stop(L));
   lua_createtable(L, looks, 0);
   for (int k = 1; k <= looks; k++) {
-    double covariance[JS_MAX_LOOKS];
+    double covariance[JS_MAX_LOOKS], settled[2];
     js_verdict verdict;
     lua_rawgeti(L, 3, k);
-    js_look look = pop_look(L, covariance);
+    js_look look = pop_look(L, covariance, settled);
     bind_callbacks_check(&callbacks, js_monitor_look(rule, &look, &verdict));
     push_verdict(L, &verdict, rule->over);
     lua_rawseti(L, -2, k);

@@ -248,15 +248,22 @@ static uint64_t mix(uint64_t state, double value) {
   return bits ^ bits >> 31;
 }
 
-/* (trial): a hash of each subject's measurements, in any order. Records hold it, so it must never change. */
+/* (trial, and perhaps a time by subject): a hash of each subject's measurements up to that time, in any order.
+   Records hold it, so it must never change. */
 static int marker_hashes(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
+  lua_settop(L, 2);
   const js_exposure *exposure = bind_exposure(L, t, (js_cut){INFINITY, JS_KEEP_ALL});
+  double *until = lua_isnil(L, 2) ? NULL : bind_scratch(L, (size_t)t->subjects, sizeof *until);
+  if (until) {
+    lua_pushvalue(L, 2);
+    bind_pop_numbers(L, until, t->subjects);
+  }
   lua_createtable(L, t->subjects, 0);
   for (int i = 0; i < t->subjects; i++) {
     uint64_t sum = 0;
     for (int j = t->first_visit[i], end = j + js_visits_seen(t, exposure, i); j < end; j++)
-      sum += mix(mix(0, t->visit_time[j]), t->value[j]);
+      sum += !until || t->visit_time[j] <= until[i] ? mix(mix(0, t->visit_time[j]), t->value[j]) : 0;
     lua_pushinteger(L, (uint32_t)sum);
     lua_rawseti(L, -2, i + 1);
   }

@@ -8,6 +8,7 @@
 void js_spender_start(js_spender *spender, const js_plan *plan, js_accuracy accuracy, js_stop stop) {
   spender->plan = plan;
   spender->information = spender->alpha_spent = spender->beta_spent = 0;
+  spender->amended = false;
   js_process_start(&spender->null, accuracy, stop);
   js_process_start(&spender->alternative, accuracy, stop);
 }
@@ -23,12 +24,18 @@ static js_status take_step(js_spender *spender, js_error_kind kind, const js_spe
                            double *step) {
   const js_plan *plan = spender->plan;
   double *spent = kind == JS_ALPHA ? &spender->alpha_spent : &spender->beta_spent;
+  if (look->settled) {
+    *step = fmax(0, look->settled[kind] - *spent);
+    *spent += *step;
+    return JS_OK;
+  }
   double total = kind == JS_ALPHA ? plan->alpha : plan->beta, now = total;
   double time =
       kind == JS_ALPHA ? look->time : js_spending_time(plan, kind, look->look, look->information, look->time);
   if (!look->final)
     JS_TRY(plan->spend(plan->context, kind, time, look->look, &now));
-  if (!(now >= *spent - ROUNDING * total && now <= total + ROUNDING * total))
+  double least = spender->amended ? 0 : *spent;
+  if (!(now >= least - ROUNDING * total && now <= total + ROUNDING * total))
     return JS_SPENDING_INVALID;
   now = fmax(*spent, fmin(now, total));
   *step = now - *spent;
@@ -39,7 +46,7 @@ static js_status take_step(js_spender *spender, js_error_kind kind, const js_spe
 static void fix_upper(js_spender *spender, js_spending_look *look) {
   const js_plan *plan = spender->plan;
   double fixed = js_fixed_bound(plan, JS_ALPHA, look->look, look->information),
-         left = plan->alpha - spender->alpha_spent;
+         left = fmax(0, plan->alpha - spender->alpha_spent);
   fixed = isnan(fixed) ? INFINITY : fixed;
   double step = js_process_tail(&spender->null, JS_ABOVE, fixed);
   look->raised = step > left;
@@ -51,7 +58,7 @@ static void fix_upper(js_spender *spender, js_spending_look *look) {
 static js_status find_upper(js_spender *spender, js_spending_look *look) {
   double step;
   JS_TRY(add_look(spender, &spender->null, look));
-  if (spender->plan->fixed[JS_ALPHA].scale && !look->final) {
+  if (spender->plan->fixed[JS_ALPHA].scale && !look->final && !look->settled) {
     fix_upper(spender, look);
     return JS_OK;
   }
@@ -90,7 +97,7 @@ static js_status find_futility(js_spender *spender, js_spending_look *look) {
   if (!isfinite(mean))
     return JS_OVERFLOW;
   JS_TRY(add_look(spender, &spender->alternative, look));
-  if (plan->fixed[JS_BETA].scale)
+  if (plan->fixed[JS_BETA].scale && !look->settled)
     fix_futility(spender, look, mean);
   else
     JS_TRY(spend_futility(spender, look, mean));
@@ -101,12 +108,14 @@ static js_status find_futility(js_spender *spender, js_spending_look *look) {
 js_status js_spender_test(js_spender *spender, js_spending_look *look) {
   const js_plan *plan = spender->plan;
   bool has_futility = plan->futility && (!look->final || plan->harm);
+  bool keeps_lower = look->settled && !isnan(look->lower);
+  spender->amended |= look->settled != NULL;
   JS_TRY(find_upper(spender, look));
-  if (!plan->two_sided || !has_futility)
+  if (!plan->two_sided || (!has_futility && !keeps_lower))
     look->inner = 0;
   if (plan->two_sided)
     look->lower = -look->upper;
-  else if (!has_futility)
+  else if (!has_futility && !keeps_lower)
     look->lower = look->final ? look->upper : -INFINITY;
   if (has_futility)
     JS_TRY(find_futility(spender, look));

@@ -14,11 +14,14 @@ typedef struct {
   double upper, lower;       /* NaN to be solved for, or a bound that must not change */
   double inner;              /* the same, for a two-sided futility bound on |z| */
   bool raised;               /* set if a fixed efficacy bound would have spent more alpha than is left */
+  /* If the look was held before the plan was amended, the error spent by then, by js_error_kind. Or NULL. */
+  const double *settled;
 } js_spending_look;
 
 typedef struct {
   const js_plan *plan;
   double information, alpha_spent, beta_spent; /* at the last tested look */
+  bool amended; /* another plan has spent error, perhaps more than this one would have */
   js_process null, alternative;
 } js_spender;
 

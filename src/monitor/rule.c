@@ -62,7 +62,8 @@ static js_status find_bounds(js_monitor *monitor, int index, const js_look *look
                            .correlation = correlated ? row : NULL,
                            .upper = look->upper,
                            .lower = look->lower,
-                           .inner = look->inner};
+                           .inner = look->inner,
+                           .settled = look->settled};
   JS_TRY(js_spender_test(&monitor->spender, &test));
   verdict->upper = test.upper;
   verdict->lower = test.lower;
@@ -108,8 +109,8 @@ static js_status judge(js_monitor *monitor, int index, const js_look *look, js_v
     return JS_OK;
   }
   bool full = verdict->information >= plan->max_information * (1 - ROUNDING);
-  verdict->final =
-      look->final || index == plan->looks - 1 || (full && plan->clock[JS_ALPHA].kind != JS_LESSER_TIME);
+  bool planned_end = index == plan->looks - 1 || (full && plan->clock[JS_ALPHA].kind != JS_LESSER_TIME);
+  verdict->final = look->final || (planned_end && !look->settled);
   if (usable)
     return test(monitor, index, look, verdict);
   if (estimated)

@@ -39,6 +39,7 @@ typedef struct {
   double spending_time;       /* NaN for the information fraction */
   double upper, lower, inner; /* NaN, or the bounds that this look has already used */
   bool ignore_futility;
+  const double *settled; /* see js_spending_look */
 } js_look;
 
 typedef struct {

@@ -21,7 +21,7 @@ t.case("every released name, option and default is still there", function()
     if current then found[current] = found[current] or {} end
     if option then table.insert(found[current], default == "" and option or option .. " = " .. default) end
   end
-  for line in io.lines("tests/stored/1.0.0/interface.txt") do
+  for line in s.succeed("cat tests/stored/*/interface.txt"):gmatch("[^\n]+") do
     local name = line:match("^[^\t]*")
     local now = "\t" .. table.concat(assert(found[name], name), "\t") .. "\t"
     for option in line:gmatch("\t([^\t]*)") do -- one that was required may become optional

@@ -300,7 +300,7 @@ t.case("any sequence of slips among the true looks leaves the record of the true
         local ok, problem = pcall(js.monitor, s.merge(options, random_slip(times, held), { record = slipped }))
         assert(ok or s.is_deliberate(problem), problem)
         slips, refused = slips + 1, refused + (ok and 0 or 1)
-        assert(s.read(slipped) == s.read(clean), "a slip changed the record")
+        assert(s.undated(slipped) == s.undated(clean), "a slip changed the record")
       end
     end
   end

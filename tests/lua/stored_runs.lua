@@ -1,4 +1,4 @@
--- The runs behind tests/stored/1.0.0. To write a release's files: jointseq tests/lua/stored_runs.lua FOLDER
+-- The runs behind tests/stored. To write a release's files: jointseq tests/lua/stored_runs.lua FOLDER
 local js = require "jointseq"
 
 local M = { methods = { "cox", 1, 2, 3 }, replicates = 2000 }
@@ -51,6 +51,22 @@ local function write_checkpoint(method, path)
   end)))
 end
 
+-- A trial with all that 1.1.0 added to a record: an overruled stop, accepted changes, and a rise in alpha.
+function M.eventful(meeting, record)
+  local futility = js.spending.power(1)
+  local planned = js.design{ looks = 4, alpha = 0.01, delta = 1.5, max_information = 60, futility = futility }
+  local rows = trial:cut{ time = ({ 1.5, 2, 2.5, 3 })[meeting] }:rows()
+  if meeting > 1 then rows.subjects[1].treatment = 1 - rows.subjects[1].treatment end
+  return {
+    design = meeting < 3 and planned or planned:with_alpha(0.025),
+    data = js.data(rows),
+    fit = { estimator = "last_value" },
+    ignore_futility = true,
+    accept = { [2] = "wrong kit" },
+    record = record,
+  }
+end
+
 if ... ~= "stored_runs" then
   local folder = ...
   for _, method in ipairs(M.methods) do
@@ -60,6 +76,9 @@ if ... ~= "stored_runs" then
     write_checkpoint(method, ("%s/checkpoint-%s.json"):format(folder, method))
   end
   write_checkpoint("own", folder .. "/checkpoint-own.json")
+  for meeting = 1, js.version == "1.0.0" and 0 or 3 do
+    js.monitor(M.eventful(meeting, folder .. "/record-eventful.json"))
+  end
 end
 
 return M

@@ -96,6 +96,9 @@ function M.read(path)
   return file:read("a")
 end
 
+-- A record without the times of its acts, and the checksum that follows from them.
+function M.undated(path) return (M.read(path):gsub('"time": "[^"]*"', ""):gsub('\n  "sha256": "%x+"', "")) end
+
 function M.write(path, bytes)
   local file <close> = assert(io.open(path, "wb"))
   assert(file:write(bytes))

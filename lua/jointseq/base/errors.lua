@@ -27,6 +27,9 @@ function M.fail(message, ...) error(origin() .. string.format(message, ...), 0) 
 ---@param message string
 function M.warn(message) io.stderr:write("jointseq: warning: ", message, "\n") end
 
+---@param message string
+function M.note(message) io.stderr:write("jointseq: note: ", message, "\n") end
+
 ---Text for whatever was raised, even if its `__tostring` is broken.
 ---@param problem any
 ---@return string

@@ -161,6 +161,14 @@ function M.calendar_time(about, time)
   return about.calendar and about.calendar.origin + time * dates.DAYS_IN[about.calendar.unit] or time
 end
 
+---The inverse of M.calendar_time.
+---@param about About
+---@param time number
+---@return number
+function M.own_time(about, time)
+  return about.calendar and (time - about.calendar.origin) / dates.DAYS_IN[about.calendar.unit] or time
+end
+
 ---@param data Data
 ---@param kind "time"|"events"|"date"
 ---@param value number|string

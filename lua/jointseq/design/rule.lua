@@ -15,6 +15,7 @@ local spending = require "jointseq.design.spending"
 ---@field lower number?
 ---@field inner number?
 ---@field ignore_futility boolean?
+---@field settled number[]? the alpha and beta spent by then, if the design has since been amended
 
 ---@class Verdict
 ---@field decision string
@@ -65,6 +66,14 @@ M.NOTES = {
   no_variance = "the combined estimate has no positive variance",
   raised = "the fixed efficacy bound would spend more alpha than is left, so it is raised",
 }
+
+---@param note string?
+---@param method integer
+---@return string?
+function M.note_words(note, method)
+  if note == "tested_without_growth" and method == 2 then return "the information did not grow" end
+  return M.NOTES[note]
+end
 
 ---@param design Design
 ---@return boolean

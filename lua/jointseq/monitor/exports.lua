@@ -1,7 +1,6 @@
--- Judges an export against a look that has been held: is it that look again, a later one, or a slip?
+-- How an export's cut and follow-up stand to those of a look that has been held.
 local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
-local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local rosters = require "jointseq.monitor.roster"
@@ -18,14 +17,13 @@ local M = {}
 ---How many of some subjects data cleaning could have touched: two, or one in twenty.
 ---@param count integer
 ---@return number
-local function few_of(count) return math.max(2, count / 20) end
+function M.few_of(count) return math.max(2, count / 20) end
 
 ---@param look Held
 ---@param export Export
 ---@return boolean
 function M.has_same_cut(look, export)
   local a, b = look.cut, export.cut
-  if a and b and a.rule and a.rule == b.rule then return true end
   if not (a and b) or a.kind ~= b.kind then return false end
   return a.rounded and look.at == b.name or math.abs(a.value - b.value) <= 1e-12 * math.abs(b.value)
 end
@@ -67,8 +65,8 @@ end
 ---@param export Export
 ---@return "older"|"same"|"newer"
 local function age_by_counts(look, export)
-  local events = (export.data.events - look.events) / few_of(look.events)
-  local subjects = (export.data.subjects - look.subjects) / few_of(look.subjects)
+  local events = (export.data.events - look.events) / M.few_of(look.events)
+  local subjects = (export.data.subjects - look.subjects) / M.few_of(look.subjects)
   if events > 1 or subjects > 1 and events >= -1 then return "newer" end
   return math.min(events, subjects) < -1 and "older" or "same"
 end
@@ -76,15 +74,41 @@ end
 ---How the export's follow-up compares with the look's. Corrections to a few subjects leave it the same.
 ---@param look Held
 ---@param export Export
----@return "older"|"same"|"newer"
+---@return "older"|"same"|"newer" age
+---@return boolean any whether even one subject is new, or followed for longer
 function M.age(look, export)
-  if not look.roster then return age_by_counts(look, export) end
+  if not look.roster then
+    return age_by_counts(look, export), export.data.events > look.events or export.data.subjects > look.subjects
+  end
   local changes, before = follow_up_changes(look.roster, export.roster)
-  local few = #before.id == 0 and 0 or few_of(#before.id - lists.sum(before.event))
+  local any = #changes.longer + #changes.added > 0
+  local few = #before.id == 0 and 0 or M.few_of(#before.id - lists.sum(before.event))
   local grew = #changes.longer + math.max(0, #changes.added - #changes.gone) > few
-  if #changes.shorter > few and not (grew and changes.gain > few * rosters.extent(before)) then return "older" end
-  if grew or extends_the_last_few(look, before, changes) then return "newer" end
-  return #changes.gone - #changes.added > few and "older" or "same"
+  if #changes.shorter > few and not (grew and changes.gain > few * rosters.extent(before)) then
+    return "older", any
+  end
+  if grew or extends_the_last_few(look, before, changes) then return "newer", any end
+  return #changes.gone - #changes.added > few and "older" or "same", any
+end
+
+---Whether the export ends no later on the calendar than the look's data did. Without entry times, none can say.
+---@param look Held
+---@param export Export
+---@return boolean
+function M.ends_no_later(look, export)
+  if not look.roster then return false end
+  local after = rosters.in_same_unit(look.roster, export.roster)
+  local is_staggered = lists.filter(after.entry, function(entry) return entry ~= after.entry[1] end)[1] ~= nil
+  local slack, ends = rosters.extent(look.roster)
+  return is_staggered and select(2, rosters.extent(after)) <= ends + slack
+end
+
+---When the look was cut or its data ended, on the calendar of trial.calendar_time.
+---@param look Held
+---@return number?
+function M.time_of(look)
+  local cut = look.cut or {}
+  return cut.time or cut.kind ~= "events" and cut.value or look.roster and select(2, rosters.extent(look.roster)) or nil
 end
 
 ---Whether the export was cut after the look's cut, or without one, after the end of the look's data.
@@ -117,15 +141,15 @@ end
 ---@param look Held
 ---@param k integer
 ---@param export Export
-function M.refuse_as_older(look, k, export)
+---@return string
+function M.older_words(look, k, export)
   local about = trial.about[export.data]
   local function summary(subjects, events, roster)
     local counts = format.count(subjects, "subject") .. " and " .. format.count(events, "event")
     return roster and roster.id[1] and counts .. " up to " .. moment(about, select(2, rosters.extent(roster))) or counts
   end
   local gone = look.roster and rosters.describe(rosters.compare(look.roster, export.roster), { "gone" })
-  errors.fail(
-    "%s cannot follow look %d%s: these data are older. They have %s, and that look had %s%s",
+  return ("%s cannot follow look %d%s: these data are older. They have %s, and that look had %s%s"):format(
     export.cut and "a look at " .. export.cut.name or "this export",
     k,
     look.at and ", which was at " .. look.at or "",
@@ -167,42 +191,11 @@ function M.difference(look, export)
   )
 end
 
----@param look Held one that 1.0.0 recorded
----@param export Export
----@return Changes
-local function changes_of_ids(look, export)
-  local present, known = {}, look.link and look.link.kind == "robust" and look.link.keys or {}
-  for _, id in ipairs(export.roster.id) do
-    present[id] = true
-  end
-  local ids = lists.map(known, function(id) return tostring(id) end)
-  return { gone = lists.filter(ids, function(id) return not present[id] end), arm = {}, entry = {}, event = {} }
-end
-
----@class Review
----@field grave string? changes that the user must accept
----@field warning string? changes that cleaning and adjudication make
----@field unlinked boolean? too many subjects have changed for the looks to be matched by id
-
----Compares a new look's subjects with those of the look before it.
----@param look Held
 ---@param k integer
----@param export Export
----@return Review
-function M.review(look, k, export)
-  local changes = look.roster and rosters.compare(look.roster, export.roster) or changes_of_ids(look, export)
-  local grave, slight = { "gone", "arm" }, {}
-  -- Many changed entries mean that ids were dealt out anew, and most events changed that their codes are reversed.
-  table.insert(#changes.entry > math.max(5, look.subjects / 10) and grave or slight, "entry")
-  table.insert(#changes.event > math.max(5, look.events / 2) and grave or slight, "event")
-  local warning = rosters.describe(changes, lists.join(slight, { "shorter" }))
-  return {
-    grave = rosters.describe(changes, grave),
-    unlinked = #changes.gone + #changes.arm + #changes.entry > few_of(look.subjects),
-    warning = warning and ("changed since look %d: %s"):format(k, warning)
-      or not look.roster and ("1.0.0 recorded look %d, so its arms, entries and events could not be checked"):format(k)
-      or nil,
-  }
+---@param change string
+---@return string
+function M.changed_words(k, change)
+  return ("the data of look %d have changed: %s. The look stands as it was recorded"):format(k, change)
 end
 
 return M

@@ -7,19 +7,6 @@ local rule = require "jointseq.design.rule"
 local solve = require "jointseq.design.solve"
 local spending = require "jointseq.design.spending"
 
----What js.monitor knows of a trial.
----@class Course
----@field design Design
----@field analysis Analysis
----@field method integer
----@field looks Held[]
----@field verdicts Verdict[]
----@field covariance (number|false)[][]
----@field ignore_futility boolean
----@field data Data? of the last look that was asked for
----@field alpha_changes AlphaChange[]
----@field later_looks integer in the record, after these
-
 local M = {}
 
 ---@param list any[]
@@ -35,6 +22,7 @@ local function first(list, count) return table.move(list, 1, count, 1, {}) end
 local function past_looks(course, k, fresh)
   return lists.map(first(course.verdicts, k), function(verdict, j)
     local look = { estimate = verdict.estimate, final = verdict.final, spending_time = verdict.spending_time }
+    look.settled = course.looks[j].settled
     look.covariance = course.method == 2 and course.looks[j].covariance
       or lists.build(j, function() return verdict.information and 1 / verdict.information or false end)
     if verdict.tested and not fresh then
@@ -96,11 +84,13 @@ local function least_rejecting_alpha(course, from, k)
   return numeric.above(-numeric.refine(excess, low, at_low, high, at_high, 1e-7)) * design.sided
 end
 
----The repeated and sequential p-values. There are none if a script's spending function serves only its own total.
+---The repeated and sequential p-values. There are none if a script's spending function serves only its own total,
+---or after an amendment, since the function that the earlier looks spent by is no longer at hand.
 ---@param course Course
 ---@param k integer
 ---@return number? repeated, number? sequential
 function M.p_values(course, k)
+  if course.looks[1].settled then return nil end
   local efficacy, times = course.design.efficacy, solve.times(course.design)
   for _, total in ipairs(type(efficacy) == "function" and { LEAST_P, MOST_P } or {}) do
     if not pcall(spending.sample, "efficacy", efficacy, total, times, 20) then return nil end

@@ -4,6 +4,7 @@ local core = require "jointseq.core"
 local dates = require "jointseq.data.dates"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local measurements = require "jointseq.monitor.measurements"
 local trial = require "jointseq.data.trial"
 
 ---Lists by subject. With dates, `entry` is a day number and `time` is in days, whatever the export's own unit.
@@ -15,6 +16,10 @@ local trial = require "jointseq.data.trial"
 ---@field event integer[]
 ---@field marker integer[] a hash of the measurements
 ---@field covariates integer[]? a hash of the covariates and strata that the fit uses
+---@field measurements MarkerSummary[]? left out by 1.1.0, as are the fields below
+---@field unit string?
+---@field calendar { origin: number, unit: string, first_day: integer, timed: boolean? }?
+---@field labels { treated: string?, control: string? }?
 
 ---Lists of ids, each for one way in which a later roster departs from an earlier one.
 ---@class Changes
@@ -28,6 +33,7 @@ local trial = require "jointseq.data.trial"
 ---@field marker string[]
 ---@field covariates string[]
 ---@field gain number the follow-up that the shared subjects have gained in all
+---@field scale number the later roster's times over the earlier one's, which is 1 unless their unit has changed
 
 local M = {}
 
@@ -61,7 +67,51 @@ function M.of(data, names)
     event = columns.event,
     marker = core.marker_hashes(about.handle),
     covariates = covariate_hashes(about, names),
+    measurements = measurements.summaries(about, days),
+    unit = about.unit,
+    calendar = about.calendar,
+    labels = { treated = about.labels.treated, control = about.labels.control },
   }
+end
+
+---Each id's place.
+---@param roster Roster
+---@return table<string, integer>
+function M.places(roster)
+  local places = {}
+  for i, id in ipairs(roster.id) do
+    places[id] = i
+  end
+  return places
+end
+
+---The factor by which nearly all the shared events' times have changed, or else 1.
+---@param before Roster
+---@param after Roster
+---@return number
+local function scale_between(before, after)
+  local places, ratios = M.places(after), {}
+  for i, id in ipairs(before.id) do
+    local j = places[id]
+    if j and before.event[i] == 1 and after.event[j] == 1 and before.time[i] > 0 then
+      ratios[#ratios + 1] = after.time[j] / before.time[i]
+    end
+  end
+  local median = lists.quantile(ratios, 0.5)
+  local near = lists.filter(ratios, function(ratio) return math.abs(ratio / median - 1) < 0.02 end)
+  return #near >= math.max(3, 0.8 * #ratios) and math.abs(math.log(median)) > 0.5 and median or 1
+end
+
+---The later roster with its times in the earlier one's unit.
+---@param before Roster
+---@param after Roster
+---@return Roster after, number scale
+function M.in_same_unit(before, after)
+  local scale = scale_between(before, after)
+  local function rescaled(times) return lists.map(times, function(time) return time / scale end) end
+  if scale == 1 then return after, 1 end
+  local entry = after.calendar and after.entry or rescaled(after.entry)
+  return lists.merge(after, { time = rescaled(after.time), entry = entry }), scale
 end
 
 ---How far apart two of its times must be to differ, and the calendar time at which its follow-up ends.
@@ -102,12 +152,10 @@ local KINDS = { "gone", "added", "arm", "entry", "event", "longer", "shorter", "
 ---@param after Roster
 ---@return Changes
 function M.compare(before, after)
-  local changes, unmatched, slack = { gain = 0 }, {}, M.extent(before)
+  local changes, unmatched, slack = { gain = 0 }, M.places(after), M.extent(before)
+  after, changes.scale = M.in_same_unit(before, after)
   for _, kind in ipairs(KINDS) do
     changes[kind] = {}
-  end
-  for j, id in ipairs(after.id) do
-    unmatched[id] = j
   end
   for i, id in ipairs(before.id) do
     local j = unmatched[id]
@@ -141,7 +189,8 @@ local WORDS = {
   longer = "longer follow-up of %s",
   shorter = "shorter follow-up of %s",
   marker = "the measurements of %s",
-  covariates = "the covariates of %s",
+  earlier = "the earlier measurements of %s",
+  covariates = "the covariates or strata of %s",
 }
 
 ---Such as "the arm of 2 subjects ('7', '19')", or nil if there is no change of these kinds.
@@ -149,7 +198,7 @@ local WORDS = {
 ---@param kinds string[]? left out: all
 ---@return string?
 function M.describe(changes, kinds)
-  local parts = {}
+  local parts = { not kinds and changes.scale ~= 1 and "the unit of time" or nil }
   for _, kind in ipairs(kinds or KINDS) do
     local ids = changes[kind] or {}
     local subjects = WORDS[kind]:format(format.count(#ids, "subject"))

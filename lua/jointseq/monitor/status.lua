@@ -1,4 +1,5 @@
--- What js.monitor returns: the looks, the decision in words, and inference on request.
+-- What js.monitor and the acts of a record return: the looks, the decision in words, and inference on request.
+local acts = require "jointseq.monitor.acts"
 local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
@@ -9,6 +10,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
+local trial = require "jointseq.data.trial"
 
 local inference = lazy "jointseq.monitor.inference"
 
@@ -22,6 +24,7 @@ local inference = lazy "jointseq.monitor.inference"
 ---@field looks table<string, any>[]
 ---@field covariance (number|false)[][]
 ---@field warnings string[]
+---@field acts Act[]
 
 local M = {}
 
@@ -34,7 +37,11 @@ M.courses = api.private("a status")
 function M.sentence(status)
   local k, design = status.stopped_at or #status.looks, M.courses[status].design
   local look, claim = status.looks[k], design.margin > 0 and "non-inferiority" or "benefit"
-  if look.outcome == "overruled" then claim = design.harm and "harm" or "futility" end
+  if not look then return "No look has been held." end
+  if look.outcome == "overruled" and look.decision == "efficacy" then
+    return ("Continue: at look %d the result crossed the bound that shows %s, but was overruled."):format(k, claim)
+  end
+  if look.outcome == "overruled" then claim = look.decision end
   return (({
     efficacy = "Stop for efficacy: at look %d the result crossed the bound that shows %s.",
     harm = "Stop for harm: at look %d the result crossed the lower bound.",
@@ -47,6 +54,15 @@ function M.sentence(status)
     skipped = "Continue: look %d could not be tested, and no earlier look stopped the trial.",
     continue = "Continue: at look %d the result has crossed no bound.",
   })[look.outcome]):format(k, claim)
+end
+
+---The decision of look k as a table shows it.
+---@param status Status
+---@param k integer
+---@return string
+function M.decision_words(status, k)
+  local words = rule.outcome_words(status.looks[k].outcome)
+  return k > (status.stopped_at or k) and words .. " (after the stop)" or words
 end
 
 ---@param status Status
@@ -64,39 +80,27 @@ function M.rows(status)
     column("hazard ratio", "hazard_ratio", 3),
     column("information", "information", 2),
     column("z", "z", 3),
-    rule.has_lower(design) and column("lower", "lower", 3),
+    (rule.has_lower(design) or any("lower")) and column("lower", "lower", 3),
     column("upper", "upper", 3),
     design.inner ~= nil and column("futility |z|", "inner", 3),
     column("alpha spent", "alpha_spent"),
-    { "decision", function(k) return rule.outcome_words(looks[k].outcome) end },
+    { "decision", function(k) return M.decision_words(status, k) end },
   })
 end
 
 ---@param status Status
+---@param dated boolean? whether to say when each act was recorded
 ---@return string[]
-function M.notes(status)
+function M.notes(status, dated)
   local notes, course = {}, M.courses[status]
   for k, look in ipairs(status.looks) do
-    local accepted = course.looks[k].accepted
-    notes[#notes + 1] = look.reason and ("look %d: %s"):format(k, look.reason)
-    notes[#notes + 1] = look.outcome == "overruled" and (
-      "look %d: its %s stop was overruled"
-    ):format(k, look.decision) or nil
-    notes[#notes + 1] = accepted
-      and ("look %d: these changes were accepted (%s): %s%s"):format(
-        k,
-        accepted.reason,
-        accepted.changes,
-        accepted.unlinked and ". Its covariance with earlier looks is taken to be canonical" or ""
-      )
+    notes[#notes + 1] = look.reason and not course.looks[k].skipped and ("look %d: %s"):format(k, look.reason) or nil
   end
-  for _, change in ipairs(course.alpha_changes) do
-    notes[#notes + 1] = (
-      "alpha rose to %s after look %d, and the bounds up to then are those for the new level"
-    ):format(
-      format.short(change.alpha),
-      change.after
-    )
+  local deciding = status.stopped_at or #status.looks
+  local left_out = deciding > 0 and trial.left_out_lines(status.looks[deciding].left_out or {}) or {}
+  notes[#notes + 1] = left_out[1] and ("look %d leaves out %s"):format(deciding, table.concat(left_out, "; "))
+  for _, act in ipairs(course.acts) do
+    notes[#notes + 1] = acts.words(act, course, dated)
   end
   if status.stopped_at and status.stopped_at < #status.looks then
     notes[#notes + 1] = ("looks after look %d are shown as if the trial had gone on%s"):format(
@@ -111,9 +115,9 @@ local Status = api.class("status", function(status)
   local course = M.courses[status]
   local lines = {
     ("Monitoring by %s. %s"):format(analyses.words(course.analysis), M.sentence(status)),
-    format.aligned(M.rows(status)),
-    course.data and ("The hazard ratio is %s."):format(estimators.EFFECT_WORDS[status.effect]),
   }
+  lines[#lines + 1] = status.looks[1] and format.aligned(M.rows(status))
+  lines[#lines + 1] = status.effect and ("The hazard ratio is %s."):format(estimators.EFFECT_WORDS[status.effect])
   format.append(lines, "Note: ", M.notes(status))
   format.append(lines, "Warning: ", status.warnings)
   return table.concat(lines, "\n")
@@ -122,13 +126,16 @@ M.schema = Status.schema
 
 ---@param held Held
 ---@param verdict Verdict
----@param design Design
+---@param course Course
 ---@return Row
-local function public_look(held, verdict, design)
+local function public_look(held, verdict, course)
+  local design = course.design
+  local has_lower = rule.has_lower(design) or held.settled and not verdict.final and verdict.lower > -math.huge
   return {
     at = held.at,
     subjects = held.subjects,
     events = held.events,
+    left_out = held.left_out,
     fit = held.fit,
     estimate = verdict.estimate,
     hazard_ratio = verdict.estimate and math.exp(verdict.estimate),
@@ -138,11 +145,11 @@ local function public_look(held, verdict, design)
     outcome = verdict.outcome,
     final = verdict.final,
     upper = verdict.tested and verdict.upper or nil,
-    lower = verdict.tested and rule.has_lower(design) and verdict.lower or nil,
+    lower = verdict.tested and has_lower and verdict.lower or nil,
     inner = verdict.inner,
     alpha_spent = verdict.alpha_spent * design.sided,
     beta_spent = design.futility and (verdict.final and design.beta or verdict.beta_spent),
-    reason = verdict.note == "no_estimate" and held.reason or rule.NOTES[verdict.note],
+    reason = verdict.note == "no_estimate" and held.reason or rule.note_words(verdict.note, course.method),
   }
 end
 
@@ -150,20 +157,22 @@ end
 ---@param warnings string[]
 ---@return Status
 function M.new(course, warnings)
+  local from_data = lists.filter(course.looks, function(look) return look.subjects end)[1]
   local status = {
     decision = "continue",
     outcome = "continue",
     later_looks = course.later_looks,
     method = course.analysis.name,
-    estimator = course.data and course.analysis.fit.estimator,
-    effect = course.data and estimators.effect(course.analysis.fit),
+    estimator = from_data and course.analysis.fit.estimator,
+    effect = from_data and estimators.effect(course.analysis.fit),
     design = course.design,
     looks = {},
+    acts = lists.map(course.acts, acts.public),
     warnings = warnings,
     covariance = lists.submatrix(course.covariance, lists.range(#course.looks)),
   }
   for k, verdict in ipairs(course.verdicts) do
-    status.looks[k] = public_look(course.looks[k], verdict, course.design)
+    status.looks[k] = public_look(course.looks[k], verdict, course)
     if not status.stopped_at and verdict.stops then
       status.decision, status.outcome, status.stopped_at = verdict.decision, verdict.outcome, k
     end
@@ -246,8 +255,9 @@ M.interim = Status.method{
 local Adjusted = api.class(
   "set of adjusted results",
   function(adjusted)
-    return ("Adjusted for stopping at look %d: hazard ratio %s, %s interval %s, %s p = %s"):format(
+    return ("Adjusted for stopping at look %d%s: hazard ratio %s, %s interval %s, %s p = %s"):format(
       adjusted.look,
+      adjusted.overrun and ", with the data that came after" or "",
       format.figure(adjusted.hazard_ratio),
       M.percent(adjusted.level),
       format.interval(adjusted.hazard_ratio_interval),
@@ -260,17 +270,20 @@ local Adjusted = api.class(
 M.adjusted = Status.method{
   name = "status:adjusted",
   gives = "set of adjusted results",
-  summary = "Inference after a stop, by the stagewise ordering.",
+  summary = "Inference after a stop, by the stagewise ordering. Over-running data replace those of that look.",
   options = { { "level", schema.between(0.5, 0.999999), "Of the two-sided interval. Left out: that of the test." } },
   returns = "`look`; `p`, with as many sides (`sided`) as the design; the median-unbiased `estimate` and "
-    .. "`hazard_ratio`; `level`, `interval` and `hazard_ratio_interval`.",
+    .. "`hazard_ratio`; `level`, `interval` and `hazard_ratio_interval`; and `overrun`, if it used such data.",
   run = function(status, options)
     local course, k = M.courses[status], status.stopped_at or errors.fail("the trial has not stopped")
+    local has_overrun = course.overrun ~= nil
+    course = course.overrun or course
     if not course.verdicts[k].tested then errors.fail("the trial ended at a look that could not be tested") end
     local level = options.level or matching_level(course.design)
     local p, estimate, interval = inference.adjusted(course, k, level)
     return Adjusted.new{
       look = k,
+      overrun = has_overrun or nil,
       p = p,
       sided = course.design.sided,
       level = level,

@@ -152,16 +152,26 @@ local function members_of(about, subgroup)
   return members
 end
 
+---The conditions of look k, as text that a record can keep.
+---@param at At
+---@param k integer
+---@return string
+function M.rule(at, k)
+  local timing = M.compile(at)
+  return json.compact{ timing.looks[k], timing.arm, at.subgroup }
+end
+
 ---The data of a real trial at look k, or nil if it is not yet due.
 ---@param data Data
 ---@param at At
 ---@param k integer
+---@param previous number? when the look before was held, on the calendar of trial.calendar_time
 ---@param information_of fun(data: Data): number?
 ---@return Data?
-function M.place(data, at, k, information_of)
+function M.place(data, at, k, previous, information_of)
   local about, timing, date_of = trial.about[data], M.compile(at), {}
-  local rule = json.compact{ timing.looks[k], timing.arm, at.subgroup }
-  timing.looks = table.move(timing.looks, 1, k, 1, {})
+  local before = previous and { time = trial.own_time(about, previous) }
+  timing.looks = lists.join({ before }, { timing.looks[k] })
   for _, look in ipairs(timing.looks) do
     for name, value in pairs(look) do
       look[name] = type(value) == "string" and trial.date_cut(about, value) or value
@@ -169,13 +179,15 @@ function M.place(data, at, k, information_of)
     end
   end
   timing.members = at.subgroup and members_of(about, at.subgroup[1])
-  local look = core.place_looks(about.handle, timing, function(each) return information_of(M.cut(data, each)) end)[k]
+  local placed = core.place_looks(about.handle, timing, function(each) return information_of(M.cut(data, each)) end)
+  local look = placed[#placed]
   local slack = 1e-3 * math.abs(about.ends or 0) -- an export's rounding
   if not about.complete and (look.is_short or look.time > (about.ends or 0) + slack) then return nil end
   local date = look.event == 0 and date_of[look.time]
   local cut_data = date and trial.cut(data, "date", date) or M.cut(data, look)
   local cut = trial.about[cut_data].cut
-  cut.rule, cut.name = rule, cut.kind == "time" and about.calendar and dates.day_text(cut.time) or cut.name
+  cut.rule = M.rule(at, k)
+  cut.name = cut.kind == "time" and about.calendar and dates.day_text(cut.time) or cut.name
   return cut_data
 end
 

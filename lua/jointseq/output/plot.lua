@@ -114,7 +114,7 @@ M.label, M.designs_option = label, { "designs", several(designs.schema), "The de
 
 define("bounds", "Plots designs' bounds, or a monitored trial's z against its bounds.", {
   M.designs_option,
-  { "status", statuses.schema, "Or the result of `js.monitor`." },
+  { "status", statuses.schema, "Or a trial's status." },
 }, function(options)
   if schema.exactly_one(options, { "designs", "status" }) == "status" then return M.path(options.status) end
   local series = {}

@@ -99,7 +99,7 @@ function M.progress(about, groups)
       row("Subjects", function(subjects) return #subjects end),
       row("Events", function(subjects) return math.tointeger(lists.sum(lists.pick(columns.event, subjects))) end),
       row("Median follow-up" .. unit, function(_, group) return median_follow_up(columns, group) end),
-      row("Measurements for each subject", function(subjects)
+      columns.value[1] and row("Measurements for each subject", function(subjects)
         return median_and_quartiles(lists.map(subjects, function(i) return #curves.path_of(columns, i) end))
       end),
     },
@@ -169,7 +169,7 @@ end
 ---@param groups Arm[]
 ---@return Markup[]
 function M.curves(about, groups)
-  return page.section("Survival and the marker", {
+  return page.section(about.counts.measurements > 0 and "Survival and the marker" or "Survival", {
     page.figure(curves.survival(about, groups), "All subjects, with 95% confidence bands for each time."),
     page.figure(
       curves.marker(about, groups), "Means at each visit among those still followed, and some subjects' own paths."

@@ -1,6 +1,7 @@
 -- The report's account of the result, in a clinician's words.
 local conduct = require "jointseq.report.conduct"
 local estimators = require "jointseq.fit.estimators"
+local exports = require "jointseq.monitor.exports"
 local forecast = require "jointseq.planning.forecast"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
@@ -27,6 +28,15 @@ local function percent(share) return format.fixed(100 * share, 0) .. "%" end
 ---@return string
 local function range(interval) return format.fixed(interval[1], 2) .. " to " .. format.fixed(interval[2], 2) end
 
+---What the chance of success takes a later committee to do.
+---@param course Course
+---@return string
+local function later_stops(course)
+  if not (course.design.futility or course.design.harm) then return "The design has no later stop for futility." end
+  return course.ignore_futility and "That assumes that the trial never stops for futility."
+    or "That assumes that the trial stops if it crosses a later futility bound."
+end
+
 ---@param status Status
 ---@param k integer the look that decides
 ---@return string[]
@@ -42,19 +52,29 @@ local function effect_sentences(status, k)
       statuses.percent(interim.level), range(interim.hazard_ratio_interval)
     ),
   }
+  local went_on = status.stopped_at and status.stopped_at < #status.looks
   if k == status.stopped_at then
     local adjusted = statuses.adjusted(status)
-    sentences[3] = ("If the trial stops here, report the adjusted hazard ratio %s (%s interval %s; %s p = %s)."):format(
+    sentences[3] = ("%s the adjusted hazard ratio %s (%s interval %s; %s p = %s)."):format(
+      adjusted.overrun and "With the data that came after the stop, report"
+        or went_on and "Had the trial stopped there, it would report"
+        or "If the trial stops here, report",
       format.fixed(adjusted.hazard_ratio, 2), statuses.percent(adjusted.level), range(adjusted.hazard_ratio_interval),
       design.sided == 2 and "two-sided" or "one-sided", format.probability(adjusted.p)
     )
   end
-  if interim.conditional_power and status.decision ~= "efficacy" and status.decision ~= "harm" then
+  if went_on then
+    local last = status.looks[#status.looks]
+    sentences[#sentences + 1] = ("The trial went on past that stop. At look %d, the last that was held, %s."):format(
+      #status.looks,
+      last.hazard_ratio and "the hazard ratio is " .. format.fixed(last.hazard_ratio, 2) or "there is no estimate"
+    )
+  elseif interim.conditional_power and status.decision ~= "efficacy" and status.decision ~= "harm" then
     sentences[#sentences + 1] = ("If the trial goes on, its chance of success (conditional power) is %s at the planned "
-      .. "hazard ratio of %s, and %s if the present trend holds."):format(
+      .. "hazard ratio of %s, and %s if the present trend holds. %s"):format(
       percent(interim.conditional_power), format.fixed(math.exp(-design.delta), 2), percent(
         interim.conditional_power_at_estimate
-      )
+      ), later_stops(statuses.courses[status])
     )
   end
   return sentences
@@ -79,59 +99,75 @@ function M.expected(data, events, n)
 end
 
 ---@param status Status
----@param course Course
+---@param data Data?
 ---@param options { next_events: integer?, n: integer? }
 ---@return string?
-local function next_look(status, course, options)
-  local k, design = #status.looks, course.design
-  local look, planned = status.looks[k], design.information[k + 1]
+local function next_look(status, data, options)
+  local k, design = #status.looks, status.design
+  local look, planned = status.looks[k] or {}, design.information[k + 1]
   if status.stopped_at or not planned then return nil end
   local sentence = ("The next look, look %d of %d, is planned at %s of the information"):format(
     k + 1, design.looks, percent(design.fractions[k + 1])
   )
   local events =
     options.next_events or look.events and look.information and math.ceil(look.events * planned / look.information)
-  if not (events and course.data) then return sentence .. "." end
+  if not (events and data) then return sentence .. "." end
   local count = (options.next_events and "" or "about ") .. format.count(events, "event")
-  return ("%s, at %s. %s"):format(sentence, count, M.expected(course.data, events, options.n))
+  return ("%s, at %s. %s"):format(sentence, count, M.expected(data, events, options.n))
+end
+
+---@param look Held
+---@param shown Shown
+---@return string?
+local function cut_off(look, shown)
+  local time = exports.time_of(look)
+  return time and shown.data and conduct.cut_off(trial.about[shown.data], { time = time }) or look.at
+end
+
+---@param status Status
+---@param shown Shown
+---@return string
+local function opening(status, shown)
+  local course, k, design = statuses.courses[status], #status.looks, status.design
+  local last, when = status.looks[k] or {}, k > 0 and cut_off(course.looks[k], shown)
+  local facts = { ("Look %d of %d"):format(k, design.looks) }
+  facts[#facts + 1] = when and "data cut off at " .. when or nil
+  facts[#facts + 1] = last.events and format.count(last.subjects, "subject") .. " and "
+    .. format.count(last.events, "event")
+  facts[#facts + 1] = last.information and percent(last.information / design.max_information) .. " of the planned information"
+  local margin = design.margin ~= 0 and (" The trial tests %s: that the hazard ratio is below the margin of %s."):format(
+    design.margin > 0 and "non-inferiority" or "superiority by a margin",
+    format.fixed(math.exp(design.margin), 2)
+  )
+  return table.concat(facts, "; ") .. "." .. (margin or "")
 end
 
 ---The recommendation, the effect and its meaning, and the next look.
 ---@param status Status
+---@param shown Shown
 ---@param options { next_events: integer?, n: integer? }
 ---@return Markup[]
-function M.summary(status, options)
-  local course, k, last = statuses.courses[status], statuses.last_tested(status), status.looks[#status.looks]
-  local facts = { ("Look %d of %d"):format(#status.looks, course.design.looks) }
-  facts[#facts + 1] = course.data and "data cut off at " .. conduct.cut_off(trial.about[course.data])
-  facts[#facts + 1] = last.events and format.count(last.subjects, "subject") .. " and "
-    .. format.count(last.events, "event")
-  facts[#facts + 1] = last.information and percent(
-    last.information / course.design.max_information
-  ) .. " of the planned information"
+function M.summary(status, shown, options)
+  local k = statuses.last_tested(status)
   return {
-    page.paragraph(table.concat(facts, "; ") .. "."),
+    page.paragraph(opening(status, shown)),
     page.paragraph(statuses.sentence(status), "decision"),
     lists.map(k and effect_sentences(status, k) or {}, function(sentence) return page.paragraph(sentence) end),
-    page.paragraph(next_look(status, course, options)),
+    page.paragraph(next_look(status, shown.data, options)),
     page.bullets(status.warnings, "warnings"),
   }
 end
 
 ---@param status Status
+---@param shown Shown
 ---@return string[][]
-local function course_rows(status)
+local function course_rows(status, shown)
   local course, looks = statuses.courses[status], status.looks
-  local function when(k)
-    local cut, about = course.looks[k].cut, trial.about[course.data]
-    if not (cut and cut.time) then return looks[k].at or k == #looks and conduct.cut_off(about) or "-" end
-    return conduct.cut_off(about, cut)
-  end
   return format.rows(#looks, {
     { "Look", tostring },
-    { "Decision", function(k) return rule.outcome_words(looks[k].outcome) end },
-    course.data ~= nil and { "Cut-off", when },
-    course.data ~= nil and format.column("Events", lists.field(looks, "events"), 0),
+    { "Decision", function(k) return statuses.decision_words(status, k) end },
+    shown.look ~= nil and { "Cut-off", function(k) return cut_off(course.looks[k], shown) or "-" end },
+    shown.look ~= nil and format.column("Events", lists.field(looks, "events"), 0),
     {
       "Information",
       function(k) return looks[k].information and percent(
@@ -164,9 +200,10 @@ local function bound_rows(status)
 end
 
 ---@param status Status
+---@param shown Shown
 ---@return Markup[]
-function M.looks(status)
-  local design, course = status.design, statuses.courses[status]
+function M.looks(status, shown)
+  local design = status.design
   local plan = ("The trial has %s power for a hazard ratio of %s%s, with a %s type 1 error of %s over all its "
     .. "looks.%s"):format(
     percent(design:probabilities().power),
@@ -174,16 +211,16 @@ function M.looks(status)
     design.margin ~= 0 and " against a margin of " .. format.fixed(math.exp(design.margin), 2) or "",
     design.sided == 2 and "two-sided" or "one-sided",
     statuses.percent(design.alpha),
-    course.data and (" The main analysis is by %s."):format(estimators.named[status.estimator].label) or ""
+    status.estimator and (" The main analysis is by %s."):format(estimators.named[status.estimator].label) or ""
   )
   return page.section("The looks so far", {
     page.paragraph(plan),
-    page.grid(course_rows(status)),
+    page.grid(course_rows(status, shown)),
     page.grid(bound_rows(status)),
     page.paragraph(
       ("The p-values are nominal and %s."):format(design.sided == 2 and "two-sided" or "one-sided"), "small"
     ),
-    page.bullets(statuses.notes(status)),
+    page.bullets(statuses.notes(status, true)),
     page.figure(plot.path(status), "The tested looks, beside the bounds that were planned."),
   })
 end

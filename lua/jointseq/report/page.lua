@@ -33,6 +33,9 @@ figure, table, .decision { break-inside: avoid }
 @media screen and (max-width: 600px) {
   .wide { display: none } .narrow { display: block } th, td { padding: .25em .3em } table { font-size: .85em }
 }
+.confidential { color: #a00; font-weight: bold; font-size: .9em; margin: 0 }
+.sheets { width: 100%; table-layout: fixed; font-size: 1em; margin: 0; break-inside: auto }
+.sheets > * > tr > td { padding: 0; border: 0; text-align: left }
 @page { margin: 16mm }
 @media print { body { font-size: 10pt; margin: 0; max-width: none } figure div > svg { max-width: 80% } }
 </style>
@@ -102,14 +105,25 @@ end
 ---@return Markup
 function M.folded(heading, content) return element("details", { element("summary", { heading }), content }) end
 
+---A table's head is the one thing that every browser prints on each page.
+---@param content any[]
+---@return Markup
+local function marked_confidential(content)
+  local function part(name, inside) return element(name, { element("tr", { element("td", inside) }) }) end
+  local mark = M.paragraph("Confidential: closed report, for the monitoring committee only", "confidential")
+  return element("table", { class = "sheets", role = "presentation", part("thead", { mark }), part("tbody", content) })
+end
+
 ---@param title string
 ---@param content any[]
+---@param confidential boolean?
 ---@return string
-function M.html(title, content)
+function M.html(title, content, confidential)
+  local body = { element("h1", { title }), content }
   return "<!DOCTYPE html>\n" .. markup.render(element("html", {
     lang = "en",
     element("head", { { markup = HEAD }, element("title", { title }) }),
-    element("body", { element("h1", { title }), content }),
+    element("body", { confidential and marked_confidential(body) or body }),
   }))
 end
 

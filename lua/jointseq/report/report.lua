@@ -18,6 +18,7 @@ local conduct = lazy "jointseq.report.conduct"
 local findings = lazy "jointseq.report.findings"
 local forest = lazy "jointseq.report.forest"
 local page = lazy "jointseq.report.page"
+local shown_of = lazy "jointseq.report.shown"
 
 ---@class ReportOptions
 ---@field status Status?
@@ -31,20 +32,6 @@ local page = lazy "jointseq.report.page"
 
 -- Other columns are shown only on request, as one of them may name the arm.
 local USUAL_BASELINE = { "age", "sex", "gender", "race", "ethnic", "region", "ecog", "stage", "bmi", "bmibl", "weight" }
-
----Masked, the arm that is called A depends on the first subject, not on which is the control.
----@param data Data
----@param mask boolean
----@return Arm[]
-local function arms_of(data, mask)
-  local arms = { lists.merge(data.arms.control, { treatment = 0 }), lists.merge(data.arms.treated, { treatment = 1 }) }
-  local about = trial.about[data]
-  if mask and core.columns(about.handle).treatment[1] == 1 then arms = { arms[2], arms[1] } end
-  for a, arm in ipairs(arms) do
-    arm.colour, arm.name = a, mask and "Arm " .. ("AB"):sub(a, a) or arm.label
-  end
-  return arms
-end
 
 ---@param data Data
 ---@param options ReportOptions
@@ -86,7 +73,7 @@ local function origin_lines(course, mask)
     versions.lapack,
     versions.instruction_set
   )
-  lines[2] = course.data and "Fit options: " .. format.value(course.analysis.fit)
+  lines[2] = course.looks[1] and course.looks[1].subjects and "Fit options: " .. format.value(course.analysis.fit)
   for k, look in ipairs(course.looks) do
     for _, input in ipairs(look.inputs or {}) do
       lines[#lines + 1] = not seen[input.sha256]
@@ -115,7 +102,7 @@ local function appendix(status, mask, fit)
     page.paragraph(("Analysis: %s. Design: %s; maximum information %s."):format(
       analyses.words(course.analysis), designs.summary(course.design), format.fixed(course.design.max_information, 2)
     )),
-    page.grid(statuses.rows(status)),
+    status.looks[1] and page.grid(statuses.rows(status)) or false,
     fit and fit.strata and page.grid(describe.strata_rows(fit.strata)) or false,
     k and page.code(tostring(statuses.interim(status))) or false,
     page.bullets(origin_lines(course, mask)),
@@ -128,14 +115,18 @@ end
 local function closed_report(options)
   local status = options.status or errors.fail("a report from data alone is an open one; give open = true, or a status")
   local course = statuses.courses[status]
-  local rows = course.data and forest.rows(course)
-  local fit = rows and rows[1].fit
+  local shown = shown_of.of(course) or {}
+  local rows = shown.whole and forest.rows(course)
+  local fit, arms = rows and rows[1].fit, shown.data and shown_of.arms(course, shown.data, options.mask)
   return {
-    findings.summary(status, options),
-    findings.looks(status),
-    rows and {
-      forest.section(rows), data_sections(course.data, arms_of(course.data, options.mask), options, fit),
-    } or false,
+    findings.summary(status, shown, options),
+    findings.looks(status, shown),
+    shown.look and page.section(("The data of look %d"):format(shown.look), {
+      page.paragraph(shown.note or "The sections below are of these data, which are those that the look was held on."),
+    }) or false,
+    rows and { forest.section(rows), data_sections(shown.data, arms, options, fit) }
+      or arms and { conduct.progress(trial.about[shown.data], arms), conduct.curves(trial.about[shown.data], arms) }
+      or false,
     appendix(status, options.mask, fit),
   }
 end
@@ -166,14 +157,14 @@ return api.define{
   name = "js.report",
   summary = "One self-contained HTML page for a monitoring committee.",
   options = {
-    { "status", statuses.schema, "From `js.monitor`." },
+    { "status", statuses.schema, "From an act of a `js.record`, or from `js.monitor`." },
     { "data", trial.schema, "Or, for an open report, the trial's data." },
     { "file", schema.name, "Where to write it." },
     { "title", schema.text, "The heading.", default = "Interim monitoring report" },
     {
       "mask",
       schema.boolean,
-      "Calls the arms A and B, and withholds the script's text. The hazard ratio can still give them away.",
+      "Calls the arms A and B, the same at every meeting, and withholds the script's text. The hazard ratio can still give them away.",
       default = false,
     },
     { "open", schema.boolean, "For those who must stay blind: only pooled data, and no result.", default = false },
@@ -193,7 +184,7 @@ return api.define{
   returns = "the page as text.",
   run = function(options)
     schema.exactly_one(options, { "status", "data" })
-    local html = page.html(options.title, (options.open and open_report or closed_report)(options))
+    local html = page.html(options.title, (options.open and open_report or closed_report)(options), not options.open)
     if options.file then files.write(options.file, html) end
     return html
   end,

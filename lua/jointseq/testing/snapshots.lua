@@ -9,24 +9,37 @@ local stored = require "jointseq.base.stored"
 ---@field path string
 ---@field update boolean
 ---@field values table<string, any>? loaded on first use
----@field from_1_0 table<string, true> the values that 1.0.0 stored
+---@field older table<string, integer> the format version, of each value that an earlier release stored
 ---@field used table<string, true>
 ---@field changed boolean?
 local Snapshots = {}
 Snapshots.__index = Snapshots
 
----Fields that jointseq's results have gained since 1.0.0. A value stored then must still agree without them.
-local ADDED_FIELDS = lists.join(
-  { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" },
-  { "estimator", "effect", "notes", "fits", "estimates", "looks", "repeated_p", "sequential_p" }
-)
+---The fields that jointseq's results gained after each format version. An older value must still agree without them.
+local ADDED_AFTER = {
+  lists.join(
+    { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" },
+    { "estimator", "effect", "notes", "fits", "estimates", "looks", "repeated_p", "sequential_p" }
+  ),
+  { "acts", "left_out" },
+}
 
 ---@param document Document
-local function mark_as_from_1_0(document)
-  document.from_1_0 = lists.keys(type(document.snapshots) == "table" and document.snapshots or {})
+---@return string[]
+local function names_in(document) return lists.keys(type(document.snapshots) == "table" and document.snapshots or {}) end
+
+---@param document Document
+local function mark_as_from_1_0(document) document.from_1_0 = names_in(document) end
+
+---@param document Document
+local function mark_as_older(document)
+  document.older = {}
+  for _, name in ipairs(names_in(document)) do
+    document.older[name] = lists.find(document.from_1_0 or {}, name) and 1 or 2
+  end
 end
 
-local FORMAT = stored.format("snapshots", { mark_as_from_1_0 }, true)
+local FORMAT = stored.format("snapshots", { mark_as_from_1_0, mark_as_older }, true)
 
 ---@param value any
 ---@return any
@@ -46,13 +59,14 @@ local function as_stored(value) return with_numbers(core.parse_json(json.compact
 
 ---@param now any
 ---@param before any
+---@param added string[]
 ---@return any
-local function without_added_fields(now, before)
+local function without_added_fields(now, before, added)
   if type(now) ~= "table" or type(before) ~= "table" then return now end
   local kept = {}
   for key, entry in pairs(now) do
-    if before[key] ~= nil or not lists.find(ADDED_FIELDS, key) then
-      kept[key] = without_added_fields(entry, before[key])
+    if before[key] ~= nil or not lists.find(added, key) then
+      kept[key] = without_added_fields(entry, before[key], added)
     end
   end
   return kept
@@ -60,10 +74,7 @@ end
 
 function Snapshots:load()
   local document = FORMAT:load(self.path) or {}
-  self.values = document.snapshots or {}
-  for _, name in ipairs(document.from_1_0 or {}) do
-    self.from_1_0[name] = true
-  end
+  self.values, self.older = document.snapshots or {}, type(document.older) == "table" and document.older or {}
 end
 
 ---Updating leaves alone a value that still agrees, so that the file changes only when something has.
@@ -75,21 +86,22 @@ function Snapshots:check(name, found, compare)
   self.used[name] = true
   if not self.values then self:load() end
   local now, before = as_stored(found), with_numbers(self.values[name])
-  local comparable = self.from_1_0[name] and without_added_fields(now, before) or now
+  local version = lists.find(lists.range(#ADDED_AFTER), self.older[name])
+  local comparable = version and without_added_fields(now, before, lists.join(table.unpack(ADDED_AFTER, version))) or now
   if not self.update then
     if before == nil then
       errors.fail("there is no snapshot '%s' in %s; run with --update to store it", name, self.path)
     end
     compare(comparable, before)
   elseif not pcall(compare, comparable, before) then
-    self.values[name], self.from_1_0[name], self.changed = now, nil, true
+    self.values[name], self.older[name], self.changed = now, nil, true
   end
 end
 
 ---@return boolean written
 function Snapshots:save()
   if self.changed then
-    FORMAT:save(self.path, { snapshots = self.values, from_1_0 = next(self.from_1_0) and lists.keys(self.from_1_0) })
+    FORMAT:save(self.path, { snapshots = self.values, older = next(self.older) and self.older })
   end
   return self.changed or false
 end
@@ -99,5 +111,5 @@ end
 ---@return Snapshots
 return function(test_file, update)
   local path = test_file:gsub("%.lua$", "") .. ".snapshots.json"
-  return setmetatable({ path = path, update = update, used = {}, from_1_0 = {} }, Snapshots)
+  return setmetatable({ path = path, update = update, used = {} }, Snapshots)
 end
