@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(jointseq VERSION 1.1.0 LANGUAGES C
+project(jointseq VERSION 1.2.0 LANGUAGES C
   DESCRIPTION "Group sequential survival trials with a joint model for a biomarker")
 
 option(JOINTSEQ_TESTS "Build the tests and the benchmark" OFF)

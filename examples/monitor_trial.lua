@@ -13,7 +13,10 @@ local export = js.read{
 }:cut{ time = cut_time }
 
 local design = js.design{ looks = 4, efficacy = js.spending.obrien_fleming(), futility = js.spending.power(2) }
-local status = js.monitor{ design = design, data = export, method = 2, record = "record.json" }
+local record = js.record{ file = "record.json", design = design, method = 2 }
+
+print(record:check{ look = meeting, data = export }) -- blind, so it can be run while the export is being cleaned
+local status = record:hold{ look = meeting, data = export }
 
 print(status)
 print(status.stopped_at and status:adjusted() or status:interim())

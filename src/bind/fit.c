@@ -130,6 +130,7 @@ static void push_result(lua_State *L, const js_result *result) {
   bind_set_numbers(L, "coef", result->coef, result->terms);
   bind_set_matrix(L, "variance", result->variance, result->terms);
   bind_set_number(L, "eta", result->eta);
+  bind_set_number(L, "gamma", result->markers > 0 ? result->coef[0] : NAN);
   bind_set_integer(L, "subjects", result->risk->count);
   bind_set_integer(L, "events", result->risk->events);
   bind_set_integer(L, "subjects_left_out", result->risk->subjects_left_out);
@@ -156,7 +157,7 @@ static int fit(lua_State *L) {
   if (status != JS_OK)
     return no_estimate(L, status, &f->fitter.result);
   push_result(L, &f->fitter.result);
-  estimator->report(f->fitter.state, &(table_report){{set_field}, L}.report);
+  js_fitter_report(&f->fitter, &(table_report){{set_field}, L}.report);
   return 1;
 }
 

@@ -3,11 +3,12 @@
 #ifndef JS_ESTIMATORS_ESTIMATOR_H
 #define JS_ESTIMATORS_ESTIMATOR_H
 
+#include "estimators/reduce.h"
 #include "numeric/runtime.h"
 #include "survival/covariance.h"
 
 typedef struct {
-  const js_option *options; /* each is one that the estimator names; they are read only by `prepare` */
+  const js_option *options; /* each is one that the estimator names; they last as long as the fits */
   int count;
   js_isa isa;
   js_stop stop;
@@ -17,7 +18,9 @@ typedef struct {
 
 /* One look's fit, in the data's own units. Its arrays last until the next. */
 typedef struct {
-  int terms, treatment; /* the coefficients, and treatment's place among them; gamma may precede it */
+  int terms, treatment; /* the coefficients, and treatment's place among them */
+  int markers;          /* how many of the first coefficients are of a marker's value */
+  int first_covariate;  /* the trial's covariates, as `culprit` numbers them */
   const double *coef, *variance; /* terms * terms */
   double eta;                    /* the effect that is tested */
   js_link link;                  /* its variance, and its covariance with other looks */
@@ -57,13 +60,23 @@ typedef struct {
   const js_estimator *estimator;
   void *state;
   js_result result;
+  const js_trial *trial;
+  js_settings settings;
+  bool reduced; /* the latest fit is of the reduction's trial, by the spare state */
+  js_reduction reduction;
+  void *spare;
+  double ahead[JS_MAX_ORDER], back[JS_MAX_ORDER]; /* a link by term, with zeros for those dropped */
 } js_fitter;
 
 js_status js_fitter_prepare(js_fitter *fitter, const js_estimator *estimator, const js_trial *shape,
                             int visits, const js_settings *settings);
 void js_fitter_start(js_fitter *fitter, const js_trial *trial, bool same_visits);
-/* Fills the result. Any variance that is not a positive number is a failure. */
+/* Fills the result. Any variance that is not a positive number is a failure. Covariates that have no finite
+   coefficient are left out of it, and the report then has their `fates` and any new `stratum` by subject. */
 js_status js_fitter_fit(js_fitter *fitter, const js_exposure *exposure);
+void js_fitter_report(js_fitter *fitter, js_report *report);
+/* A term's place among those that a fit with every covariate would have. */
+int js_fitter_place(const js_fitter *fitter, int term);
 void js_fitter_free(js_fitter *fitter);
 
 #endif

@@ -9,7 +9,8 @@
 #include "monitor/rule.h"
 
 struct js_workspace {
-  js_buffer exposure;
+  js_buffer exposure, every_term;
+  js_trial trial; /* the caller's may be gone when a detail is asked for */
   js_fitter fitter;
   js_status status; /* of the latest fit */
   bool has_fit;
@@ -35,6 +36,7 @@ void js_workspace_free(js_workspace *workspace) {
   if (!workspace)
     return;
   js_buffer_free(&workspace->exposure);
+  js_buffer_free(&workspace->every_term);
   js_fitter_free(&workspace->fitter);
   free(workspace);
 }
@@ -49,8 +51,28 @@ static js_status run_fit(js_workspace *workspace, const js_trial *trial, double 
   js_cut_apply(trial, (js_cut){cut, JS_KEEP_NONE}, workspace->exposure.data);
   JS_TRY(js_fitter_prepare(&workspace->fitter, estimator, trial, trial->first_visit[trial->subjects],
                            &settings));
-  js_fitter_start(&workspace->fitter, trial, false);
+  workspace->trial = *trial;
+  js_fitter_start(&workspace->fitter, &workspace->trial, false);
   return js_fitter_fit(&workspace->fitter, workspace->exposure.data);
+}
+
+/* Callers find each term in its usual place, so one that the fit has dropped is there as NaN. */
+static js_status restore_dropped_terms(js_workspace *workspace, js_estimate *estimate) {
+  const js_fitter *fitter = &workspace->fitter;
+  int kept = estimate->terms, terms = fitter->result.first_covariate + fitter->trial->covariates;
+  JS_TRY(js_buffer_reserve(&workspace->every_term, (size_t)(terms * (terms + 1)) * sizeof(double)));
+  double *coef = workspace->every_term.data, *variance = coef + terms;
+  for (int cell = 0; cell < terms * (terms + 1); cell++)
+    coef[cell] = NAN;
+  for (int j = 0; j < kept; j++) {
+    coef[js_fitter_place(fitter, j)] = estimate->coef[j];
+    for (int k = 0; k < kept; k++)
+      variance[js_fitter_place(fitter, j) * terms + js_fitter_place(fitter, k)] = estimate->variance[j * kept + k];
+  }
+  estimate->terms = terms;
+  estimate->coef = coef;
+  estimate->variance = variance;
+  return JS_OK;
 }
 
 js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *estimator,
@@ -66,7 +88,8 @@ js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, con
   *estimate = (js_estimate){
       fit->eta, sqrt(fit->link.variance), NAN, fit->risk->events, fit->terms, fit->coef, fit->variance};
   js_fit_detail(workspace, "sigma2", &estimate->sigma2, 1);
-  return JS_OK;
+  bool lacks_terms = workspace->fitter.reduced && fit->terms >= fit->first_covariate;
+  return lacks_terms ? restore_dropped_terms(workspace, estimate) : JS_OK;
 }
 
 js_status js_fit_joint(js_workspace *workspace, const js_trial *trial, js_fit_options options,
@@ -112,7 +135,7 @@ int js_fit_detail(js_workspace *workspace, const char *name, double *values, int
   detail_search search = {{take_if_wanted}, name, NULL, values ? most : 0, 0};
   search.values = values;
   if (workspace && workspace->has_fit && name)
-    workspace->fitter.estimator->report(workspace->fitter.state, &search.report);
+    js_fitter_report(&workspace->fitter, &search.report);
   return search.count;
 }
 

@@ -33,6 +33,11 @@ local adtte =
 local bds = s.file("bds.csv", "USUBJID,PARAMCD,ADT,AVAL\n1,ALT,2014-03-01,5\n")
 local long = s.file("long.csv", "id,time,event,treatment,visit_time,value\n1,2,1,1,0,5\n")
 
+local record_options = { file = s.path("trial.json"), design = js.design{ futility = s.square }, method = "cox" }
+local record, stopped = js.record(record_options), js.record{ file = s.path("stopped.json"), design = design }
+record:hold{ look = 1, data = data:cut{ time = 3 } }
+stopped:hold{ look = 1, estimate = 1, information = 20 }
+
 local calls = {
   {
     "js.model",
@@ -142,6 +147,15 @@ local calls = {
     js.monitor,
     { design = design, estimates = { -0.1, 0 }, information = { 10, 20 }, spending_time = { 0.5, 1 } },
   },
+  { "js.record", js.record, record_options },
+  { "record:check", record.check, record, { look = 2, data = data } },
+  { "record:hold", record.hold, record, { look = 1, data = data, accept = "why" } },
+  { "record:amend", record.amend, record, { design = js.design{ looks = 6 }, reason = "why" } },
+  { "record:skip", record.skip, record, { look = 2, reason = "why" } },
+  { "record:withdraw", record.withdraw, record, { look = 2, reason = "why" } },
+  { "record:status", record.status, record },
+  { "record:overrun", record.overrun, stopped, { estimate = 1, information = 25 } },
+  { "record:overrule", record.overrule, stopped, { look = 1, reason = "why" } },
   { "status:interim", status.interim, status, { look = 1, effect = 0.2 } },
   { "status:adjusted", status.adjusted, status, { level = 0.9 } },
   { "js.experiment", js.experiment, s.merge(study, { methods = { "cox", 2 }, each = type }) },

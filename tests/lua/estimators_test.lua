@@ -191,7 +191,7 @@ t.case("bad input gets a reason", function()
   s.holds(reason(once, FITS.constant), "give sigma2")
   for _, name in ipairs{ "likelihood", "last_value", "adjusted_cox" } do
     s.holds(reason(constant, FITS[name]), "marker' is constant")
-    s.holds(reason(trial, s.merge(FITS[name], { covariates = { "age", "age" } })), "'age' is collinear")
+    s.holds(js.fit(trial, s.merge(FITS[name], { covariates = { "age", "age" } })), "determine it, so it is dropped")
   end
   s.holds(
     reason(trial, { estimator = "likelihood", knots = { 3, 3.000001 } }), "piece of the baseline hazard has no events"

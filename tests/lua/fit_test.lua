@@ -183,9 +183,7 @@ t.case("data that have no fit give nil and the cause", function()
     ["no events"] = function(row) row.event = 0 end,
     ["only one arm"] = function(row) row.treatment = 1 end,
     ["no events in one arm"] = function(row) row.event = row.event * row.treatment end,
-    ["'male' is constant"] = function(row) row.male = 0.1 end,
-    ["'male' is collinear"] = function(row) row.male = 3 * row.age - row.treatment end,
-    ["a coefficient is infinite"] = function(row) row.male = row.event end,
+    ["a coefficient is infinite"] = function(row) row.time, row.event = row.time + row.treatment * 100, 1 end,
   } do
     for _, fit in ipairs{ js.fit, js.cox } do
       local result, why = fit(changed(sample(1), { subject = change }), { covariates = { "age", "male" } })

@@ -36,6 +36,7 @@ for name, method in stored("record", runs.methods) do
     local options = runs.look(method, 4, s.path("record.json"))
     local record = js.record{ file = copy(name), design = options.design, method = method, fit = options.fit }
     t.equal(s.field(record:status().acts, "look"), { 1, 2 })
+    if record:status().stopped_at then record:overrule{ look = 2, reason = "too few deaths" } end
     local found = record:hold{ look = 3, data = s.trial365():cut{ time = 4 } }
     local expected = js.monitor(s.merge(options, { data = s.trial365(), at = { times = { 2, 3, 4 } } }))
     t.near({ results(found), found.covariance }, { results(expected), expected.covariance }, 1e-7)
@@ -98,12 +99,11 @@ for name, method in stored("checkpoint", { "cox", 1, 2, 3, "own" }) do
   end)
 end
 
--- As a release from before the option would have written it, with the checksum that docs/data.md describes.
+-- As a release from before the option would have written it.
 local function without(path, option)
   local text, count = s.read(path):gsub('\n *"' .. option .. '": [^\n]*,', "")
-  local compact = text:gsub('\n *"sha256": "%x+",', ""):gsub("\n *", ""):gsub('": ', '":'):gsub(", ", ",")
   assert(count == 1)
-  s.write(path, (text:gsub("%x" .. ("%x"):rep(63), s.succeed("sha256sum " .. s.file("x", compact)):match("%x+"))))
+  s.reseal(path, text)
 end
 
 t.case("an option that a stored file lacks is taken to have had its default", function()

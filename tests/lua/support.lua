@@ -122,6 +122,14 @@ end
 
 function M.file(name, bytes) return M.write(M.path(name), bytes) end
 
+-- Writes a changed record or checkpoint, with the checksum that docs/data.md describes.
+function M.reseal(path, text)
+  local bare = text:gsub('\n  "sha256": "%x+",', ""):gsub("\n *", "")
+  local compact = bare:gsub('([^"]*)("[^"]*")', function(between, quoted) return between:gsub(" ", "") .. quoted end)
+  local checksum = M.succeed("sha256sum " .. M.file("x", (compact:gsub(": (%d+)}$", ":%1}")))):match("%x+")
+  M.write(path, (text:gsub('\n  "sha256": "%x+"', '\n  "sha256": "' .. checksum .. '"')))
+end
+
 -- A SAS, Stata or SPSS file; tests/c/write_statfile.c explains the header's marks.
 function M.statfile(ending, csv)
   local path = M.path("data." .. ending)

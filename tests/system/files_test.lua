@@ -31,6 +31,15 @@ t.case("two processes that update one record at once lose no look", function()
   t.equal(s.succeed("ls " .. folder), "inside\nlog\nrecord.json\n")
 end)
 
+t.case("two processes cannot both add look 2", function()
+  local file = s.path("trial.json")
+  local record = js.record{ file = file, design = js.design() }
+  record:hold{ look = 1, estimate = 0, information = 5 }
+  local code = "js = require 'jointseq'; js.record{ file = '%s', design = js.design() }:hold{ look = 2, estimate = 0, information = $i }"
+  local output = s.succeed(('for i in 11 12 13 14 15 16; do %s -e "%s" & done; wait'):format(s.jointseq, code:format(file)))
+  t.equal({ #record:status().acts, select(2, output:gsub("stands as it was recorded", "")) }, { 2, 5 })
+end)
+
 t.case("a replaced file keeps its owner, group and mode, whoever replaces it", function()
   if s.succeed("id -u") ~= "0\n" then t.skip("only root can set up another user's file") end
   local folder = s.succeed("mktemp -d"):gsub("\n", "")

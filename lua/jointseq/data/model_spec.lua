@@ -308,6 +308,22 @@ function M.event_times(spec, shares)
   return core.event_times(spec, shares)
 end
 
+---The mean, from entry to the horizon, of what treatment adds to the marker.
+---@param spec ModelSpec
+---@param horizon number
+---@return number
+function M.mean_marker_effect(spec, horizon)
+  local starts, area = spec.curves.start, 0
+  if not starts[1] or spec.slope_effect == 0 then return spec.slope_effect * horizon / 2 end
+  for piece, start in ipairs(starts) do
+    local from, to = math.max(0, start) - start, math.min(horizon, starts[piece + 1] or horizon) - start
+    for power = 1, to > from and 4 or 0 do -- the cubic of the path's second term
+      area = area + spec.curves.coef[4 * ((piece - 1) * (spec.degree + 1) + 1) + power] * (to ^ power - from ^ power) / power
+    end
+  end
+  return spec.slope_effect * area / horizon
+end
+
 ---The place of a column among the model's.
 ---@param spec ModelSpec
 ---@param name string

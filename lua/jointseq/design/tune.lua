@@ -49,7 +49,7 @@ end
 ---@return number
 function Search:objective_at(x, design, excess)
   local value = schema.check(schema.number, self.options.objective(design), "the objective")
-  if excess <= 0 and value < self.best.objective then self.best = { objective = value, parameters = x } end
+  if excess <= 0 and self:outside(x) == 0 and value < self.best.objective then self.best = { objective = value, parameters = x } end
   return value
 end
 
@@ -92,7 +92,8 @@ function Search:smooth_view()
     last.moved = last.moved or gradient and lists.map(x, function(value, j)
       local step = STEP * math.max(1, math.abs(value))
       step = self:outside(lists.merge(x, { [j] = value + step })) > 0 and -step or step
-      return { step = step, values = both(lists.merge(x, { [j] = value + step })) }
+      local moved = lists.merge(x, { [j] = value + step })
+      return { step = step, values = self:outside(moved) > 0 and last.values or both(moved) }
     end)
     self.latest = gradient and x or self.latest
     local here = last.values[constraint]
@@ -157,6 +158,11 @@ end
 local function tune(options)
   for _, side in ipairs{ "lower", "upper" } do
     if options[side] and #options[side] ~= #options.start then errors.fail("%s must be as long as start", side) end
+  end
+  for j, start in ipairs(options.start) do
+    local least, most = options.lower and options.lower[j] or -math.huge, options.upper and options.upper[j] or math.huge
+    if least > most then errors.fail("lower[%d] is above upper[%d]", j, j) end
+    options.start[j] = math.max(least, math.min(most, start))
   end
   local search = setmetatable({ options = options, best = { objective = math.huge } }, Search)
   search:run()

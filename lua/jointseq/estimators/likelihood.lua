@@ -52,8 +52,8 @@ local function finish(fit, raw, options)
   local rates = lists.map(raw.log_rates, function(row)
     return lists.map(row, function(x) return math.exp(x) end)
   end)
-  fit.rates = not fit.strata and rates[1] or nil
-  for s, stratum in ipairs(fit.strata or {}) do
+  fit.rates = not (fit.strata or raw.stratum) and rates[1] or nil
+  for s, stratum in ipairs(not raw.stratum and fit.strata or {}) do
     stratum.rates = rates[raw.stratum_places[s]]
   end
   fit.notes = lists.join({

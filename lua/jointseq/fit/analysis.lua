@@ -21,8 +21,8 @@ M.fit_schema = schema.record(api.borrowed(estimators.options))
 ---@type Field
 M.fit_option = { "fit", M.fit_schema, "The options of `js.fit`.", default = {} }
 
----1.0.0 let `"cox"` pass over these, so it still may, and its variance stays the model's.
-local PASSED_OVER_BY_COX = { degree = true, sigma2 = true, variance = true }
+---1.0.0 let `"cox"` pass over these, so it still may.
+local PASSED_OVER_BY_COX = { degree = true, sigma2 = true }
 
 ---@param entry MethodEntry
 ---@param shared table<string, any>
@@ -34,8 +34,7 @@ local function resolve(entry, shared)
   local own, inherited = long.fit or {}, {}
   local estimator = estimators.named[own.estimator or shared.estimator or estimators.DEFAULT]
   for name, value in pairs(shared) do
-    local passed_over = entry == "cox" and shared.estimator ~= entry and PASSED_OVER_BY_COX[name]
-    if estimators.takes(estimator, name, value) and not passed_over then inherited[name] = value end
+    if estimators.takes(estimator, name, value) then inherited[name] = value end
   end
   local fit = estimators.resolve(lists.merge(inherited, own))
   return lists.merge(long, { method = long.method or 1, fit = fit }), inherited
@@ -68,6 +67,17 @@ function M.stored(shared)
   options.estimator = options.estimator ~= estimators.DEFAULT and options.estimator or nil
   return options
 end
+
+---The shared variance, if the method `"cox"` takes it in place of its own. M.stored cannot show that, and releases
+---before 1.2.0 passed over it.
+---@param entries MethodEntry[]
+---@param shared table<string, any>
+---@return string?
+function M.cox_variance(entries, shared)
+  return lists.find(entries, "cox") and shared.estimator ~= "cox" and shared.variance ~= "model" and shared.variance or nil
+end
+
+M.KEEPS_MODEL_VARIANCE = 'an earlier release began %s with the model-based variance for "cox", which it keeps'
 
 ---An analysis's key as it is printed.
 ---@param name string|integer

@@ -9,6 +9,7 @@ local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local trial = require "jointseq.data.trial"
 
+local reduced = lazy "jointseq.fit.reduced"
 local terms_of = lazy "jointseq.fit.terms"
 local warnings_of = lazy "jointseq.fit.warnings"
 
@@ -43,6 +44,8 @@ local warnings_of = lazy "jointseq.fit.warnings"
 ---@field events integer
 ---@field subjects_left_out integer
 ---@field events_left_out integer
+---@field fates number[]? of the covariates, if some have no finite coefficient
+---@field stratum number[]? by subject, if the limit of such a fit has split the strata
 ---@field stratum_places integer[]? of the fit's strata, among the kernel's
 ---@field [string] any what the estimator reports
 
@@ -74,7 +77,7 @@ local function new(raw, names)
     coef = raw.coef,
     coef_se = lists.map(raw.variance, function(row, j) return math.sqrt(row[j]) end),
     coef_covariance = raw.variance,
-    gamma = names[1] == "marker" and raw.coef[1] or nil,
+    gamma = raw.gamma,
     eta = raw.eta,
     se = se,
     z = -raw.eta / se,
@@ -120,9 +123,12 @@ function M.run(data, options, margin)
   local machine = { instruction_set = settings.instruction_set(), threads = settings.threads }
   local raw, reason, culprit =
     core.fit(about.handle, lists.merge(terms, machine, estimators.for_kernel(options, context)))
-  local names = lists.join(estimator.terms, estimator.adjusts_for or {}, terms.names)
+  local own = lists.join(estimator.terms, estimator.adjusts_for)
+  local names = lists.join(own, terms.names)
   if not raw then return nil, culprit and ("'%s'%s"):format(names[culprit], reason:gsub("^a term", "")) or reason end
-  local fit = new(raw, table.move(names, 1, #raw.coef, 1, {}))
+  local kept = raw.fates and lists.join(own, lists.pick(terms.names, reduced.kept(terms, raw.fates))) or names
+  local fit = new(raw, table.move(kept, 1, #raw.coef, 1, {}))
+  if raw.fates then terms.warnings = lists.join(terms.warnings, reduced.warnings(terms, raw.fates)) end
   local needed = estimator.measurements_needed and estimator.measurements_needed(options) or 0
   local from_data =
     lists.filter(data.left_out, function(item) return item.what == "subject" or not estimator.ignores_marker end)

@@ -4,9 +4,11 @@ local encoding = require "jointseq.data.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local trial = require "jointseq.data.trial"
 
 ---@class Terms
 ---@field names string[]
+---@field references table<integer, string> the level that each indicator is compared with
 ---@field covariates number[][]
 ---@field stratum integer[]?
 ---@field excluded integer[]? 1 for a subject who lacks a value
@@ -32,6 +34,17 @@ local function exclude_missing(terms, name, values)
     end
   end
   if count > 0 then table.insert(terms.left_out, { count = count, what = "subject", reason = "with no " .. name }) end
+end
+
+---@param terms Terms
+---@param events integer[]
+local function warn_of_excluded(terms, events)
+  local lost = lists.sum(lists.map(events, function(event, i) return event * terms.excluded[i] end))
+  table.insert(terms.warnings, ("the fit leaves out %s, and so %d of the %s"):format(
+    table.concat(trial.left_out_lines(terms.left_out), " and "),
+    lost,
+    format.count(lists.sum(events), "event")
+  ))
 end
 
 ---The distinct texts among the subjects who take part, in order.
@@ -83,6 +96,7 @@ local function add_covariate(terms, name, values)
   end
   for l = 2, #levels do
     table.insert(terms.names, name .. ": " .. levels[l])
+    terms.references[#terms.names] = name .. ": " .. levels[1]
     table.insert(terms.covariates, lists.map(values, function(value) return value == levels[l] and 1 or 0 end))
   end
 end
@@ -134,7 +148,7 @@ end
 ---@return Terms
 return function(about, options)
   options = { covariates = options.covariates or {}, strata = options.strata or {} }
-  local terms = { names = {}, covariates = {}, left_out = {}, warnings = {} }
+  local terms = { names = {}, references = {}, covariates = {}, left_out = {}, warnings = {} }
   local columns = lists.map(options.covariates, function(name) return about.covariate(name) end)
   local strata = lists.map(options.strata, function(name) return about.covariate(name, true) end)
   for j, name in ipairs(options.covariates) do
@@ -145,6 +159,7 @@ return function(about, options)
     warn_of_twins(terms, name, levels_of(terms, strata[j]))
     terms.stratum = subdivide(terms.stratum, strata[j])
   end
+  if terms.excluded then warn_of_excluded(terms, core.columns(about.handle, true).event) end
   if terms.stratum then
     terms.strata, terms.stratum_places = count_strata(terms, strata, core.columns(about.handle, true).event)
   end

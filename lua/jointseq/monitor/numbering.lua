@@ -161,7 +161,7 @@ function Meeting:known_by_cut(i, export)
   if k or not (self.options.at and self:is_in_step(i)) then return k end
   if self.count > self.recorded then return i end
   local last = looks.last_with_data(self.held)
-  return not self.held[i].cut and (i > 1 or not last or exports.age(last, export) ~= "newer") and i or nil
+  return (i > 1 and not self.held[i].cut or not last or exports.age(last, export) ~= "newer") and i or nil
 end
 
 ---Raises if an export with new follow-up could as well be a recorded look with its late reports.

@@ -61,20 +61,35 @@ local function to_digits(digits)
   return function(x) return math.type(x) == "integer" and tostring(x) or format.fixed(x, digits) end
 end
 
+---In a column that has numbers or text, false stands for a missing value, as it does in jointseq's lists.
+---@param t Tidy
+---@return Row[]
+local function with_gaps(t)
+  local rows = lists.map(t.rows, function(row) return lists.merge(row) end)
+  for _, name in ipairs(t.columns) do
+    local is_mixed = lists.filter(rows, function(row) return row[name] and row[name] ~= true end)[1]
+    for _, row in ipairs(is_mixed and rows or {}) do
+      row[name] = row[name] or nil
+    end
+  end
+  return rows
+end
+
 ---@param t Tidy
 ---@param columns string[]
 ---@param style fun(rows: Row[], name: string): fun(x: number): string
 ---@param escape fun(text: string): string
 ---@return string[][]
 local function cells(t, columns, style, escape)
+  local rows = with_gaps(t)
   return format.rows(
     #t.rows,
     lists.map(columns, function(name)
-      local number = t.digits and to_digits(t.digits) or style(t.rows, name)
+      local number = t.digits and to_digits(t.digits) or style(rows, name)
       return {
         escape(name),
         function(r)
-          local value = t.rows[r][name]
+          local value = rows[r][name]
           return type(value) == "number" and number(value) or value == nil and "-" or escape(tostring(value))
         end,
       }
@@ -108,7 +123,7 @@ function WRITERS.csv(t)
   local origin =
     { jointseq = core.versions.jointseq, seed = t.seed, settings = t.settings and json.compact(t.settings) }
   local extra = lists.filter(lists.keys(origin), function(name) return not lists.find(t.columns, name) end)
-  return csv.text(lists.join(t.columns, extra), lists.map(t.rows, function(row) return lists.merge(origin, row) end))
+  return csv.text(lists.join(t.columns, extra), lists.map(with_gaps(t), function(row) return lists.merge(origin, row) end))
 end
 
 ---@param t Tidy

@@ -108,14 +108,40 @@ local function degree_rows(fit)
   return rows, notes
 end
 
+---Subjects from the fitted population. A model takes only so many strata, and none without events.
+---@param options Options
+---@param strata FittedStratum[]
+---@return Columns
+local function simulated_subjects(options, strata)
+  local all, subjects = { time = {}, event = {}, treatment = {} }, lists.sum(lists.field(strata, "subjects"))
+  local function add(some, draw)
+    local n = math.ceil(SIMULATED * lists.sum(lists.field(some, "subjects")) / subjects)
+    for name, values in pairs(draw(n)) do
+      all[name] = all[name] and lists.join(all[name], values)
+    end
+  end
+  local with_events = lists.filter(strata, function(stratum) return stratum.hazard end)
+  for first = 1, #with_events, core.limits.strata do
+    local some = table.move(with_events, first, math.min(#with_events, first + core.limits.strata - 1), 1, {})
+    local model = fitted_model.with_strata(options, some, #strata > 1)
+    add(some, function(n)
+      local bare = models.spec(lists.merge(model, { dropout = 0, visits = { 0 } }))
+      return core.columns(trial.about[models.simulate(bare, { n = math.max(2, n), seed = 1, replicate = first })].handle, true)
+    end)
+  end
+  add(lists.filter(strata, function(stratum) return not stratum.hazard end), function(n)
+    local function each(value) return lists.build(n, value) end
+    local arm = each(function(i) return i <= n * options.allocation and 1 or 0 end)
+    return { time = each(function() return math.huge end), event = each(function() return 0 end), treatment = arm }
+  end)
+  return all
+end
+
 ---@param columns Columns
----@param model Model
+---@param simulated Columns
 ---@param arms table<"control"|"treated", { label: string }>
 ---@return table<string, any>[] rows, Series[] curves
-local function survival_rows(columns, model, arms)
-  local bare = models.spec(lists.merge(model, { dropout = 0, visits = { 0 } }))
-  local simulated =
-    core.columns(trial.about[models.simulate(bare, { n = SIMULATED, seed = 1, replicate = 1 })].handle, true)
+local function survival_rows(columns, simulated, arms)
   local rows, series, last = {}, {}, lists.quantile(columns.time, 0.95)
   for a, arm in ipairs{ arms.control, arms.treated } do
     local seen, fitted = curves.kaplan_meier(columns, a - 1), curves.kaplan_meier(simulated, a - 1)
@@ -156,13 +182,13 @@ M.schema = Diagnostics.schema
 ---@param fit Fit
 ---@return Diagnostics
 local function diagnose(fit)
-  local model, source = fitted_model.of(fit), fits.sources[fit]
+  local simulated, source = simulated_subjects(fitted_model.parts(fit)), fits.sources[fit]
   local about = trial.about[source.data]
   local columns = core.columns(about.handle)
   local times, residuals = innovations(columns, source.raw)
   local degrees, notes = degree_rows(fit)
   local tests, periods = hazard_checks(source.data, source.options)
-  local survival, series = survival_rows(columns, model, source.data.arms)
+  local survival, series = survival_rows(columns, simulated, source.data.arms)
   local quantiles =
     lists.map(lists.filter(SHARES, function(share) return math.min(share, 1 - share) * #times >= 1 end), function(share)
     return { share = share, normal = -numeric.critical(share), residual = lists.quantile(residuals, share) }

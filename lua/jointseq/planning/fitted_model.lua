@@ -6,9 +6,11 @@ local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.data.model"
+local schema = require "jointseq.base.schema"
 local trial = require "jointseq.data.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
+local reduced = lazy "jointseq.fit.reduced"
 local schedule = lazy "jointseq.planning.schedule"
 local terms_of = lazy "jointseq.fit.terms"
 
@@ -55,9 +57,10 @@ end
 ---@return number
 local function add_covariates(model, fit, terms)
   local offset = 0
-  model.covariates = lists.map(terms.covariates, function(column, j)
+  model.covariates = lists.map(reduced.kept(terms, fits.sources[fit].raw.fates), function(place, j)
+    local column = terms.covariates[place]
     local used = lists.filter(lists.range(#column), function(i) return not terms.excluded or terms.excluded[i] == 0 end)
-    local values, law = lists.pick(column, used), { name = terms.names[j], effect = fit.coef[j + 2] }
+    local values, law = lists.pick(column, used), { name = terms.names[place], effect = fit.coef[j + 2] }
     local mean = lists.sum(values) / #values
     if #lists.filter(values, function(x) return x ~= 0 and x ~= 1 end) == 0 then
       return lists.merge(law, { probability = mean })
@@ -71,28 +74,59 @@ local function add_covariates(model, fit, terms)
   return offset
 end
 
----@param model Model
+---@alias FittedStratum { name: string, subjects: integer, hazard: { rates: number[], durations: number[] }? }
+
+---The fit's strata, as the limit of an infinite coefficient may have split them.
 ---@param fit Fit
----@param log_rates number[][] by the fit's strata
+---@param terms Terms
+---@return FittedStratum[] strata, integer[] places among the kernel's
+local function strata_of(fit, terms)
+  local raw, by_number = fits.sources[fit].raw, {}
+  if not raw.stratum then return fit.strata or { { name = "all", subjects = fit.subjects } }, raw.stratum_places or { 1 } end
+  for i, number in ipairs(raw.stratum) do
+    if not terms.excluded or terms.excluded[i] == 0 then by_number[number] = (by_number[number] or 0) + 1 end
+  end
+  local counts = lists.pick(by_number, lists.keys(by_number))
+  return lists.map(counts, function(count, s) return { name = tostring(s), subjects = count } end), lists.range(#counts)
+end
+
+---A stratum with no events has no hazard.
+---@param fit Fit
+---@param terms Terms
 ---@param offset number
-local function add_hazards(model, fit, log_rates, offset)
+---@return FittedStratum[]
+local function with_hazards(fit, terms, offset)
   local durations = lists.map(fit.knots, function(knot, k) return knot - (fit.knots[k - 1] or 0) end)
-  local hazards = lists.map(log_rates, function(row)
-    local rates = lists.map(row, function(x) return math.exp(x + offset) end)
-    if not (lists.sum(rates) > 0 and lists.sum(rates) < math.huge) then
-      errors.fail("a stratum has no events, or the marker is too far from 0 for its baseline hazard to be written")
+  local strata, places = strata_of(fit, terms)
+  return lists.map(strata, function(stratum, s)
+    local log_rates = fits.sources[fit].raw.log_rates[places[s]]
+    local rates = lists.map(log_rates, function(x) return math.exp(x + offset) end)
+    local has_events = math.max(table.unpack(log_rates)) > -math.huge
+    if has_events and not schema.positive.test(lists.sum(rates)) then
+      errors.fail("the marker is too far from 0 for its baseline hazard to be written")
     end
-    return { rates = rates, durations = durations }
-  end)
-  model.hazard = hazards[1]
-  model.strata = fit.strata and lists.map(fit.strata, function(stratum, s)
-    return { name = stratum.name, probability = stratum.subjects / fit.subjects, hazard = hazards[s] }
+    local hazard = has_events and { rates = rates, durations = durations } or nil
+    return { name = stratum.name, subjects = stratum.subjects, hazard = hazard }
   end)
 end
 
----@param fit Fit
+---@param options Options of a model, but for its hazards
+---@param strata FittedStratum[] each with a hazard
+---@param stratified boolean
 ---@return Model
-function M.of(fit)
+function M.with_strata(options, strata, stratified)
+  local subjects = lists.sum(lists.field(strata, "subjects"))
+  return models.new(lists.merge(options, {
+    hazard = strata[1].hazard,
+    strata = stratified and lists.map(strata, function(stratum)
+      return { name = stratum.name, probability = stratum.subjects / subjects, hazard = stratum.hazard }
+    end) or nil,
+  }))
+end
+
+---@param fit Fit
+---@return Options options, FittedStratum[] strata
+function M.parts(fit)
   local source = fits.sources[fit]
   if not source.raw.log_rates then
     errors.fail('this needs a fit with estimator = "likelihood"; got "%s"', source.options.estimator)
@@ -101,7 +135,7 @@ function M.of(fit)
   local columns = core.columns(about.handle)
   local share = lists.sum(columns.treatment) / #columns.time
   local model = lists.merge(schedule.estimate(columns), {
-    gamma = raw.coef[1],
+    gamma = fit.gamma,
     eta = raw.coef[2],
     sigma2 = fit.sigma2,
     effects = fit.effects,
@@ -114,9 +148,22 @@ function M.of(fit)
     },
   })
   add_follow_up(model, about, columns)
-  local offset = add_covariates(model, fit, terms_of(about, source.options))
-  add_hazards(model, fit, lists.pick(raw.log_rates, raw.stratum_places or { 1 }), offset)
-  return models.new(model)
+  local terms = terms_of(about, source.options)
+  return model, with_hazards(fit, terms, add_covariates(model, fit, terms))
+end
+
+---@param fit Fit
+---@return Model
+function M.of(fit)
+  local options, strata = M.parts(fit)
+  if fits.sources[fit].raw.stratum then
+    errors.fail("a covariate has an infinite coefficient, which a model cannot have; merge its levels or leave it out")
+  end
+  local empty = lists.filter(strata, function(stratum) return not stratum.hazard end)
+  if empty[1] then
+    errors.fail("a stratum has no events, so a model has no hazard for it: %s", format.names(lists.field(empty, "name")))
+  end
+  return M.with_strata(options, strata, fit.strata ~= nil)
 end
 
 fits.class.method{

@@ -113,6 +113,9 @@ local function entry_law(columns, now, options, notes)
   elseif law.to_enter > 0 and law.entries == 0 then
     errors.fail("the entry times do not show a rate of entry; give accrual_rate")
   end
+  notes[#notes + 1] = lists.quantile(columns.entry, 0) == lists.quantile(columns.entry, 1)
+      and "all subjects have one entry time, so times are since entry, and not on the calendar"
+    or nil
   notes[#notes + 1] = law.to_enter > 0
       and ("%d more subjects enter, at about %s in a unit of time"):format(
         law.to_enter, format.number("%.3g", law.entries / law.entry_period)
@@ -122,12 +125,25 @@ local function entry_law(columns, now, options, notes)
   return law
 end
 
+---Without entry times, those who entered late look like dropouts, and the calendar is unknown.
+---@param about About
+---@return boolean
+function M.lacks_entries(about)
+  local columns = core.columns(about.handle, true)
+  local all_at_once = lists.quantile(columns.entry, 0) == lists.quantile(columns.entry, 1)
+  return all_at_once and not about.simulated and follow_up.classify(columns, about.ends).lost_after > 0
+end
+
 ---@param about About
 ---@param options Options
 ---@param notes string[]
 ---@return number[] times of every draw
 local function draw_times(about, options, notes)
   local columns, seen = core.columns(about.handle, true), options.data.events
+  if not options.lost_after and M.lacks_entries(about) then
+    errors.fail("the data have no entry times, so they do not show when events happened or who is still followed. "
+      .. "Read them with an entry column; or, if all subjects did enter at once, give lost_after")
+  end
   if options.events <= seen then
     notes[1] = "the trial has had these events already"
     return { core.event_calendar_time(about.handle, options.events) }

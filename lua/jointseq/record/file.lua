@@ -53,6 +53,7 @@ function M.settings(options)
     design = designs.settings(designs.as_planned(options.design), true),
     method = options.method,
     fit = analyses.stored(options.fit),
+    cox_variance = analyses.cox_variance({ options.method }, options.fit),
   }
 end
 

@@ -1,4 +1,5 @@
 -- A trial's acts, and the looks that follow from them. Acts are added, and never changed.
+local analyses = require "jointseq.fit.analysis"
 local courses = require "jointseq.monitor.course"
 local errors = require "jointseq.base.errors"
 local file = require "jointseq.record.file"
@@ -159,6 +160,10 @@ function Ledger:load(charter)
   self.settings, self.saved, self.alpha = document.settings, #document.acts, document.settings.design.alpha
   for _, act in ipairs(document.acts) do
     self:replay(act)
+  end
+  if given.cox_variance and not self.settings.cox_variance and self.acts[1] and not self.acts[1].time then
+    errors.warn(analyses.KEEPS_MODEL_VARIANCE:format(path))
+    given.cox_variance, charter.analysis.fit.variance = nil, "model"
   end
   local amendment, alpha = self.amendment, charter.design.alpha
   file.check_settings(path, given, lists.merge(self.settings, amendment and { design = amendment.design }), amendment ~= nil)

@@ -32,9 +32,9 @@ local function range(interval) return format.fixed(interval[1], 2) .. " to " .. 
 ---@param course Course
 ---@return string
 local function later_stops(course)
-  if not (course.design.futility or course.design.harm) then return "The design has no later stop for futility." end
-  return course.ignore_futility and "That assumes that the trial never stops for futility."
-    or "That assumes that the trial stops if it crosses a later futility bound."
+  if not (course.design.futility or course.design.harm) then return "" end
+  return course.ignore_futility and " That assumes that the trial never stops for futility."
+    or " That assumes that the trial stops if it crosses a later futility bound."
 end
 
 ---@param status Status
@@ -71,7 +71,7 @@ local function effect_sentences(status, k)
     )
   elseif interim.conditional_power and status.decision ~= "efficacy" and status.decision ~= "harm" then
     sentences[#sentences + 1] = ("If the trial goes on, its chance of success (conditional power) is %s at the planned "
-      .. "hazard ratio of %s, and %s if the present trend holds. %s"):format(
+      .. "hazard ratio of %s, and %s if the present trend holds.%s"):format(
       percent(interim.conditional_power), format.fixed(math.exp(-design.delta), 2), percent(
         interim.conditional_power_at_estimate
       ), later_stops(statuses.courses[status])
@@ -89,6 +89,7 @@ function M.expected(data, events, n)
   local about = trial.about[data]
   if events <= data.events then return "The trial has had them already." end
   if data.events < forecast.LEAST_EVENTS then return "There are too few events so far to forecast when." end
+  if forecast.lacks_entries(about) then return "The data have no entry times, so there is no forecast of when." end
   local found = forecast.run{ data = data, events = events, n = n, replicates = 500 }
   local function moment(time) return time < 1e6 and conduct.moment(about, time) or "never" end
   if found.time == math.huge then return "With the present subjects, it will probably never reach them." end

@@ -14,6 +14,7 @@ local stored = require "jointseq.base.stored"
 ---@field done integer replicates
 ---@field totals number[]
 ---@field from_1_0 integer? the first replicates, if 1.0.0 ran them: the totals that it did not keep lack them
+---@field from_1_1 integer? the same, if a release before 1.2.0 ran them
 
 ---@class Checkpoint
 ---@field tallies Tally[]
@@ -39,7 +40,14 @@ local function widen_totals(document)
   end
 end
 
-local FORMAT = stored.format("checkpoint", { widen_totals })
+---@param document Document
+local function mark_as_from_1_1(document)
+  for _, tally in ipairs(document.tallies) do
+    tally.from_1_1 = tally.done > 0 and tally.done or nil
+  end
+end
+
+local FORMAT = stored.format("checkpoint", { widen_totals, mark_as_from_1_1 })
 
 ---Writes the file if it is due, or if `now`. Writing never takes more than a twentieth of the time.
 ---@param now boolean?
@@ -74,6 +82,10 @@ local function check_same(document, settings, path)
     stored.add_defaults(before.model, models.options)
     stored.add_defaults(before.design, designs.options)
     before.fit = analyses.stored(before.fit)
+    if settings[i] and settings[i].cox_variance and not before.cox_variance and document.tallies[i].from_1_1 then
+      errors.warn(analyses.KEEPS_MODEL_VARIANCE:format(path))
+      settings[i].cox_variance = nil
+    end
     if other_release and settings[i] then excuse_checksums(before, settings[i], path) end
   end
   local change = difference(settings, document.settings, { relative = 1e-7 })

@@ -3,6 +3,7 @@ local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local model_spec = require "jointseq.data.model_spec"
 
 ---@alias Measures table<string, number> each of MEASURES and its `_se`, with `truth`, `mean` and `count`
 
@@ -17,7 +18,8 @@ M.MEASURES = { "bias", "sd", "mean_se", "rmse", "coverage" }
 ---@param spec ModelSpec
 ---@return number?
 local function truth_of(analysis, spec)
-  return spec.truth and spec.truth + spec.gamma * spec.slope_effect * (analysis.fit.horizon or 0) / 2
+  local horizon = analysis.fit.horizon
+  return spec.truth and spec.truth + (horizon and spec.gamma * model_spec.mean_marker_effect(spec, horizon) or 0)
 end
 
 ---What core.tally takes.

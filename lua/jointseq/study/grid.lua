@@ -106,10 +106,29 @@ local function cell_options(base, values, setup)
   return options
 end
 
+local COLUMNS = lists.union(lists.join(results.RELEASED_COLUMNS, { "cell" }), results.COLUMNS)
+
+---A parameter keeps its name, and a result of that name takes another.
+---@param varied string[]
+---@return table<string, string> renamed, string[] notes
+local function renamed_results(varied)
+  local renamed, notes = {}, {}
+  for _, name in ipairs(varied) do
+    if lists.find(COLUMNS, name) and name ~= "replicates" then
+      renamed[name] = "result_" .. name
+      if lists.find(varied, renamed[name]) then errors.fail("vary cannot have both %s and %s", name, renamed[name]) end
+      notes[#notes + 1] = ("the column %s is the parameter, and %s is the result"):format(name, renamed[name])
+    end
+  end
+  return renamed, notes
+end
+
 ---@param options Options
 ---@return Tidy
 local function grid(options)
-  local base, cells, rows, notes, settings = {}, combinations(options.vary), {}, {}, {}
+  local base, cells, rows, settings = {}, combinations(options.vary), {}, {}
+  local varied = lists.field(options.vary, "name")
+  local renamed, notes = renamed_results(varied)
   for _, name in ipairs(lists.field(PER_CELL, 1)) do
     base[name] = options[name]
   end
@@ -119,23 +138,29 @@ local function grid(options)
   end)
   for i, result in ipairs(run(experiments, "Grid", options.checkpoint)) do
     for _, row in ipairs(results.rows(result)) do
-      rows[#rows + 1] = lists.merge(row, cells[i].labels, { cell = i })
+      row.cell = i
+      for name, other in pairs(renamed) do
+        row[other] = row[name]
+      end
+      rows[#rows + 1] = lists.merge(row, cells[i].labels)
     end
     for _, note in ipairs(result.notes) do
-      note = note:find("type 1 error is above") and ("cell %d: %s"):format(i, note) or note
+      note = lists.find(results.excess_notes(result), note) and ("cell %d: %s"):format(i, note) or note
       notes[#notes + 1] = not lists.find(notes, note) and note or nil
     end
     settings[i] = result.settings
   end
-  local varied = lists.field(options.vary, "name")
+  local function final_names(names)
+    return lists.join(varied, lists.map(names, function(name) return renamed[name] or name end))
+  end
   local shown = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "events" }
   return tidy.new({
-    columns = lists.union(lists.union(varied, lists.join(results.RELEASED_COLUMNS, { "cell" })), results.COLUMNS),
+    columns = lists.union({}, final_names(COLUMNS)),
     rows = rows,
     notes = notes,
     seed = not lists.find(varied, "seed") and experiments[1].seed or nil,
     settings = { cells = settings },
-  }, lists.join(varied, shown))
+  }, final_names(shown))
 end
 
 return api.define{
@@ -155,6 +180,6 @@ return api.define{
     { "each", schema.func, "Called in order with every replicate, its cell's labels by name, and the cell's number." },
   }, api.borrowed(plan.options, true)),
   returns = "a table (see `js.table`) with a row for each cell and method, and the columns of `result:table`. It "
-    .. "prints the main ones.",
+    .. "prints the main ones. A result that has a parameter's name is in the column `result_NAME`.",
   run = grid,
 }

@@ -253,8 +253,8 @@ M.depends_on_release = lists.weak()
 ---@param f function
 ---@return string checksum, boolean? holds_ours
 local function checksum_of(f)
-  local packed, _, holds_ours = serialise.pack(f, true)
-  return core.sha256(packed or serialise.pack(debug.getinfo(f, "S").linedefined)), holds_ours
+  local packed, holds_ours = serialise.fingerprint(f)
+  return core.sha256(packed), holds_ours
 end
 
 ---@param method { name: string, analyse: function }
@@ -287,6 +287,7 @@ function M.settings(options, study)
     design = designs.settings(options.design),
     n = options.n,
     fit = analyses.stored(options.fit),
+    cox_variance = analyses.cox_variance(options.methods, options.fit),
     at = study.given_at,
     replicates = options.replicates,
     seed = options.seed,

@@ -77,23 +77,38 @@ local function add_fits(replicate, by_fit, job)
   end
 end
 
+---Shows the looks at which one fit was made. They differ between fits if they wait for information.
+---@param replicate Replicate
+---@param details number[][] of that fit
+---@param whole fun(): Data
+local function show_looks(replicate, details, whole)
+  replicate.looks = looks_from(details)
+  function replicate.data(k)
+    if k == nil then return whole() end
+    local detail = details[k] or details[schema.check(schema.integer(1, #details), k, "the look")]
+    return timing.cut(whole(), { time = detail[1], event = detail[layout.DETAIL_EVENT] // 1 | 0 })
+  end
+end
+
 ---@param by_fit number[][][] details by fit and look
 ---@param job Job
 ---@param number integer
 ---@param whole Data? if it has been generated already
----@return Replicate
+---@return Replicate replicate, fun(f: integer?) show the looks of fit f, or else of the shared one
 local function replicate_from(by_fit, job, number, whole)
-  local study = job.study
-  local details = by_fit[study.shared_fit or study.fit_of[1]]
-  local replicate = { number = number, outcomes = {}, endings = {}, looks = looks_from(details) }
-  function replicate.data(k)
+  local study, replicate, shown = job.study, { number = number, outcomes = {}, endings = {} }, nil
+  local function whole_trial()
     whole = whole or models.simulate(study.model, { n = study.n, seed = job.seed, replicate = number })
-    if k == nil then return whole end
-    local detail = details[k] or details[schema.check(schema.integer(1, #details), k, "the look")]
-    return timing.cut(whole, { time = detail[1], event = detail[layout.DETAIL_EVENT] // 1 | 0 })
+    return whole
   end
+  local function show(f)
+    f = study.given_at.information and f or study.shared_fit or study.fit_of[1]
+    if f ~= shown then show_looks(replicate, by_fit[f], whole_trial) end
+    shown = f
+  end
+  show()
   if study.shared_fit then add_fits(replicate, by_fit, job) end
-  return replicate
+  return replicate, show
 end
 
 local ANSWER = schema.record(lists.join(rule.summary_options, {
@@ -183,15 +198,17 @@ function M.complete(records, first, job, how)
     for f in ipairs(study.fits) do
       by_fit[f], at = take(records, at, #study.at.looks, detail_width(study))
     end
-    local replicate = replicate_from(by_fit, job, number, how.whole)
+    local replicate, show = replicate_from(by_fit, job, number, how.whole)
     for m, method in ipairs(job.methods) do
       local is_own = how.runner and type(method) == "table" and method.analyse
+      if is_own then show(study.fit_of[m]) end
       local outcome =
         is_own and own_outcome(method, replicate, by_fit[study.fit_of[m]], study, how.runner) or table.remove(known, 1)
       parts[#parts + 1] = string.pack(OUTCOME, table.unpack(outcome))
       show_outcome(replicate, plan.name_of(method), outcome)
     end
     parts[#parts + 1] = how.keeps_details and records:sub(details_at, at - 1) or nil
+    show()
     if how.each then how.each(replicate) end
     number = number + 1
   end

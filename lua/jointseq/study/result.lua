@@ -241,17 +241,34 @@ local Result = api.class("result", describe)
 -- A rate this many Monte Carlo errors above alpha arises by chance in one experiment of 200.
 local CLEARLY = 2.58
 
+---Whether what the analysis estimates equals the margin. Hazard ratios do not collapse: over subjects whose risks
+---differ, the ratio is nearer to 1 than eta is.
+---@param analysis Analysis
+---@param spec ModelSpec
+---@param margin number
+---@return boolean
+local function is_null(analysis, spec, margin)
+  if spec.truth ~= margin or spec.slope_effect * spec.gamma ~= 0 then return false end
+  local terms = lists.join(analysis.fit.covariates or {}, analysis.fit.strata)
+  local omitted = lists.filter(spec.columns, function(column)
+    return column.effect ~= 0 and not lists.find(terms, column.name)
+  end)
+  local has_marker = not analysis.analyse and lists.find(estimators.named[analysis.fit.estimator].terms, "marker")
+  return margin == 0 or not omitted[1] and (spec.gamma == 0 or has_marker ~= nil and has_marker ~= false)
+end
+
 ---@param result Result
 ---@return string[]
-local function excess_notes(result)
+function M.excess_notes(result)
   local spec, design, notes = tallied[result].spec, result.settings.design, {}
-  local is_null = spec.truth == design.margin and spec.slope_effect * spec.gamma == 0
   local limit = design.alpha + CLEARLY * math.sqrt(design.alpha * (1 - design.alpha) / result.replicates)
-  for _, name in ipairs(is_null and result.replicates * design.alpha >= 5 and tallied[result].names or {}) do
-    notes[#notes + 1] = result.methods[name].reject > limit
-        and ("treatment has no effect, yet %s rejects in %s of trials: its type 1 error is above alpha = %s"):format(
-          analyses.label(name),
-          format.fixed(result.methods[name].reject, 4),
+  for _, analysis in ipairs(result.replicates * design.alpha >= 5 and tallied[result].analyses or {}) do
+    local reject = result.methods[analysis.name].reject
+    notes[#notes + 1] = reject > limit and is_null(analysis, spec, design.margin)
+        and ("%s, yet %s rejects in %s of trials: its type 1 error is above alpha = %s"):format(
+          design.margin == 0 and "treatment has no effect" or "treatment's effect is at the margin",
+          analyses.label(analysis.name),
+          format.fixed(reject, 4),
           format.short(design.alpha)
         )
       or nil
@@ -282,7 +299,7 @@ local function notes_on(result)
       and "the design is binding, so going on past its futility bounds raises the type 1 error above alpha"
     or nil
   notes[#notes + 1] = not result.endings and "the checkpoint of 1.0.0 did not tell futility from other ends" or nil
-  return lists.join(notes, excess_notes(result))
+  return lists.join(notes, M.excess_notes(result))
 end
 
 ---@param options Options
@@ -315,11 +332,14 @@ function M.new(options, study, settings, tally)
     state.together[m] =
       table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
     result.methods[name] = summarise(own, #names, #at, options.replicates, not options.design.harm)
-    if not study.model.truth then
+    local spec, other_truth = study.model, tally.from_1_1 and resolved[m].fit.horizon
+    other_truth = other_truth and spec.path and spec.slope_effect * spec.gamma ~= 0 -- 1.1.0 took the path for a line
+    if not spec.truth or other_truth then
       result.methods[name].bias, result.methods[name].bias_se, result.methods[name].coverage = nil, nil, nil
     end
     if result.endings then
       result.estimates[name] = estimates.of(own, resolved[m], study.model)
+      if other_truth then result.estimates[name].eta = nil end
       result.endings[name] = split_futility(own, result.methods[name], #names, options.replicates)
     end
   end

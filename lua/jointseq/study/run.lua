@@ -1,4 +1,5 @@
 -- Runs experiments in batches. Between two batches Lua shows progress, keeps the checkpoint and calls the script.
+local analyses = require "jointseq.fit.analysis"
 local batch = require "jointseq.study.batch"
 local cluster = require "jointseq.study.cluster"
 local core = require "jointseq.core"
@@ -116,6 +117,14 @@ return function(experiments, label, path)
   local studies = lists.map(experiments, plan.study)
   local all_settings = lists.map(experiments, function(options, i) return plan.settings(options, studies[i]) end)
   local checkpoint = new_checkpoint(path, all_settings)
+  for i, options in ipairs(experiments) do
+    if analyses.cox_variance(options.methods, options.fit) and not all_settings[i].cox_variance then
+      local by_model = { name = "cox", fit = { estimator = "cox", variance = "model" } }
+      options.methods = lists.merge(options.methods, { [lists.find(options.methods, "cox")] = by_model })
+      options.fit = #options.methods > 1 and options.fit or lists.merge(options.fit, { variance = "model" })
+      studies[i] = plan.study(options)
+    end
+  end
   local progress <close> = new_progress(label, lists.sum(lists.field(experiments, "replicates")))
   progress:skip(lists.sum(lists.field(checkpoint.tallies, "done")))
   local function after_batch(count)

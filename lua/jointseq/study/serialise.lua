@@ -1,10 +1,14 @@
 -- Packs a value, with its closures and the globals that they name, so that another process can rebuild it.
 local api = require "jointseq.base.api"
+local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
+local trial = require "jointseq.data.trial"
 
 local M = {}
 
 local LIBRARIES = { "coroutine", "debug", "io", "math", "os", "string", "table", "utf8" }
+-- Those that jointseq's own modules do not share with scripts.
+local GLOBAL_FUNCTIONS = { "dofile", "loadfile", "print", "require" }
 
 ---What every process has, and so is sent by name.
 local name_of, value_of = {}, {}
@@ -34,6 +38,10 @@ function M.prepare()
       register(name, _ENV[name], 0)
     end
   end
+  for _, name in ipairs(GLOBAL_FUNCTIONS) do
+    local f = rawget(_G, name)
+    if type(f) == "function" and debug.getinfo(f, "S").what == "C" then register("global " .. name, f, 0) end
+  end
   register("js", api.js, 2)
   register("class", api.metatables, 1)
   for _, name in ipairs(lists.keys(_MODULES)) do
@@ -48,7 +56,8 @@ end
 ---@field upvalues table<userdata, integer[]> the function and place at which each was first met
 ---@field globals string[] those that a packed function may use
 ---@field strip boolean
----@field holds_ours boolean? whether it has met one of jointseq's closures or objects
+---@field holds_ours boolean? whether it has met what another release would pack differently
+---@field variable string? the upvalue or global that is being packed
 local Packer = {}
 Packer.__index = Packer
 
@@ -71,6 +80,10 @@ function Packer:table(t)
       self:value(api.privates[name][t])
     end
   end
+  local about = self.strip and rawget(trial.about, t)
+  if about then self:value{ core.trial_checksum(about.handle), lists.map(about.covariates, function(name)
+    return (select(2, pcall(about.covariate, name, true)))
+  end) } end
   if not self.strip then self:put("c1", ".") end
 end
 
@@ -78,20 +91,31 @@ end
 ---@param code string
 function Packer:note_globals(code)
   for _, name in ipairs(lists.keys(_G)) do
-    local wanted = type(name) == "string" and not name_of[rawget(_G, name)] and name ~= "package"
-    if wanted and code:find(string.char(0x81 + math.min(#name, 126)) .. name, 1, true) then
-      self.globals[#self.globals + 1] = not lists.find(self.globals, name) and name or nil
+    if type(name) == "string" and code:find(string.char(0x81 + math.min(#name, 126)) .. name, 1, true) then
+      local value = rawget(_G, name)
+      local is_standard = name == "package" or name ~= "js" and rawequal(value_of[name], value)
+      self.holds_ours = self.holds_ours or not is_standard and name_of[value] ~= nil
+      self.globals[#self.globals + 1] = not is_standard and not lists.find(self.globals, name) and name or nil
     end
   end
 end
 
+---What cannot be copied still has a place in a checksum, so that all else is covered.
+---@param what string
+function Packer:opaque(what)
+  if not self.strip then error(self.variable and ("'%s', which holds %s"):format(self.variable, what) or what, 0) end
+  self.holds_ours = true
+  self:put("c1", "U")
+end
+
 ---@param f function
 function Packer:closure(f)
-  if debug.getinfo(f, "S").what == "C" then error("a native function", 0) end
+  if debug.getinfo(f, "S").what == "C" then return self:opaque("a native function") end
   self.holds_ours = self.holds_ours or debug.getinfo(f, "S").source:find("^@jointseq/") and true
   self:put("c1s4", "F", string.dump(f, self.strip))
   for place = 1, debug.getinfo(f, "u").nups do
-    local id, value = debug.upvalueid(f, place), select(2, debug.getupvalue(f, place))
+    local id, name, value = debug.upvalueid(f, place), debug.getupvalue(f, place)
+    self.variable = not debug.getinfo(f, "S").source:find("^@jointseq/") and name or self.variable
     local shared = self.upvalues[id]
     self:put("I4B", table.unpack(shared or { 0, 0 }))
     self.upvalues[id] = shared or { self.ids[f], place }
@@ -109,7 +133,9 @@ function Packer:value(value)
   if kind == "nil" or kind == "boolean" then return self:put("c1", value and "+" or value == nil and "0" or "-") end
   if name_of[value] then return self:put("c1s4", "N", name_of[value]) end
   if self.ids[value] then return self:put("c1I4", "R", self.ids[value]) end
-  if kind ~= "table" and kind ~= "function" then error("a value of type " .. kind, 0) end
+  if kind ~= "table" and kind ~= "function" then
+    return self:opaque(io.type(value) and "a file" or "a value of type " .. kind)
+  end
   self.count = self.count + 1
   self.ids[value] = self.count
   if kind == "table" then
@@ -122,12 +148,13 @@ end
 ---@param value any
 ---@param strip boolean? for a checksum: leaves out line numbers, and the private state of objects
 ---@return string? bytes, string? obstacle, boolean? holds_ours
-function M.pack(value, strip)
+local function pack(value, strip)
   M.prepare()
   local packer = setmetatable({ parts = {}, ids = {}, count = 0, upvalues = {}, globals = {}, strip = strip }, Packer)
   local ok, obstacle = pcall(function()
     packer:value(value)
     for _, name in ipairs(packer.globals) do -- the list grows as it is read
+      packer.variable = name
       packer:value(name)
       packer:value(rawget(_G, name))
     end
@@ -135,6 +162,21 @@ function M.pack(value, strip)
   end)
   if not ok then return nil, obstacle end
   return table.concat(packer.parts), nil, packer.holds_ours
+end
+
+---@param value any
+---@return string? bytes, string? obstacle
+function M.pack(value)
+  local bytes, obstacle = pack(value, false)
+  return bytes, obstacle
+end
+
+---What a checksum of a function covers: its code, and all the values that it holds or names.
+---@param f function
+---@return string bytes, boolean? holds_ours
+function M.fingerprint(f)
+  local bytes, obstacle, holds_ours = pack(f, true)
+  return bytes or error(obstacle, 0), holds_ours
 end
 
 ---@class Unpacker
@@ -160,7 +202,12 @@ function Unpacker:table()
     local key = self:value()
     t[key] = self:value()
   end
-  setmetatable(t, self:value())
+  local metatable = self:value()
+  local finaliser = metatable and rawget(metatable, "__gc")
+  -- What a finaliser releases belongs to the original, so the copy must not be marked for one.
+  if finaliser then rawset(metatable, "__gc", nil) end
+  setmetatable(t, metatable)
+  if finaliser then rawset(metatable, "__gc", finaliser) end
   while self:take("c1") == "P" do
     local private = api.privates[self:take("s4")]
     private[t] = self:value()

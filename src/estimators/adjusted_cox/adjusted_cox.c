@@ -176,7 +176,7 @@ static js_status adjust(adjusted_cox *a) {
 
 static js_status fit(void *state, const js_exposure *exposure, js_result *result) {
   adjusted_cox *a = state;
-  *result = (js_result){.terms = 1, .risk = &a->partial.risk};
+  *result = (js_result){.terms = 1, .first_covariate = 2, .risk = &a->partial.risk};
   JS_TRY(js_partial_fit(&a->partial, &a->treatment_only, exposure));
   take_baselines(a);
   if (a->missing == result->risk->count)

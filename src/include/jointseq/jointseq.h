@@ -36,7 +36,7 @@ typedef struct js_estimate {
   double eta, se; /* the treatment effect */
   double sigma2;  /* NAN if the estimator has none */
   int events, terms;
-  const double *coef;     /* gamma (if the marker is a term), eta, covariates */
+  const double *coef;     /* gamma (if the marker is a term), eta, covariates; NAN if aliased or infinite */
   const double *variance; /* terms * terms */
 } js_estimate;
 

@@ -1,7 +1,7 @@
--- From the top of a checkout: luarocks --lua-version 5.4 make scripts/packaging/jointseq-1.1.0-1.rockspec
+-- From the top of a checkout: luarocks --lua-version 5.4 make scripts/packaging/jointseq-1.2.0-1.rockspec
 rockspec_format = "3.0"
 package = "jointseq"
-version = "1.1.0-1"
+version = "1.2.0-1"
 source = { url = "file://." }
 description = {
   summary = "Group sequential survival trials with a joint model for a biomarker",
