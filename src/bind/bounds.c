@@ -66,7 +66,8 @@ static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS], double se
                   bind_optional(L, t, "lower", NAN),
                   bind_optional(L, t, "inner", NAN),
                   bind_flag(L, t, "ignore_futility"),
-                  bind_flag(L, t, "settled") && bind_numbers(L, t, "settled", settled, 2) == 2 ? settled : NULL};
+                  bind_flag(L, t, "settled") && bind_numbers(L, t, "settled", settled, 2) == 2 ? settled
+                                                                                               : NULL};
   lua_pop(L, 1);
   return look;
 }

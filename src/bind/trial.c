@@ -248,8 +248,8 @@ static uint64_t mix(uint64_t state, double value) {
   return bits ^ bits >> 31;
 }
 
-/* (trial, and perhaps a time by subject): a hash of each subject's measurements up to that time, in any order.
-   Records hold it, so it must never change. */
+/* (trial, and perhaps a time by subject): a hash of each subject's measurements up to that time, in any
+   order. Records hold it, so it must never change. */
 static int marker_hashes(lua_State *L) {
   const js_trial *t = bind_trial(L, 1);
   lua_settop(L, 2);

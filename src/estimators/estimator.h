@@ -18,9 +18,9 @@ typedef struct {
 
 /* One look's fit, in the data's own units. Its arrays last until the next. */
 typedef struct {
-  int terms, treatment; /* the coefficients, and treatment's place among them */
-  int markers;          /* how many of the first coefficients are of a marker's value */
-  int first_covariate;  /* the trial's covariates, as `culprit` numbers them */
+  int terms, treatment;          /* the coefficients, and treatment's place among them */
+  int markers;                   /* how many of the first coefficients are of a marker's value */
+  int first_covariate;           /* the trial's covariates, as `culprit` numbers them */
   const double *coef, *variance; /* terms * terms */
   double eta;                    /* the effect that is tested */
   js_link link;                  /* its variance, and its covariance with other looks */

@@ -67,7 +67,8 @@ static js_status restore_dropped_terms(js_workspace *workspace, js_estimate *est
   for (int j = 0; j < kept; j++) {
     coef[js_fitter_place(fitter, j)] = estimate->coef[j];
     for (int k = 0; k < kept; k++)
-      variance[js_fitter_place(fitter, j) * terms + js_fitter_place(fitter, k)] = estimate->variance[j * kept + k];
+      variance[js_fitter_place(fitter, j) * terms + js_fitter_place(fitter, k)] =
+          estimate->variance[j * kept + k];
   }
   estimate->terms = terms;
   estimate->coef = coef;

@@ -133,11 +133,14 @@ t.case("a mistyped path starts no trial in silence", function()
   t.raises(function() hold_z(record, 2, 1, 40) end, "check the path")
   t.raises(function() record:amend{ design = five, reason = "x" } end, "check the path")
   t.equal(io.open(record.file), nil)
-  local code = "js = require 'jointseq'; js.monitor{ design = js.design(), estimates = {0}, information = {9}, record = '%s' }"
+  local code =
+    "js = require 'jointseq'; js.monitor{ design = js.design(), estimates = {0}, information = {9}, record = '%s' }"
   s.holds(s.succeed(('%s -e "%s"'):format(s.jointseq, code:format(record.file))), "a new trial's record starts")
 end)
 
-local function monitor(file, options) return js.monitor(s.merge({ design = three, method = "cox", record = file }, options)) end
+local function monitor(file, options)
+  return js.monitor(s.merge({ design = three, method = "cox", record = file }, options))
+end
 
 t.case("the first entries of at are the recorded looks, whatever has been reported since", function()
   for _, first in ipairs{ export(1.65), all:cut{ time = 1.65 } } do
@@ -181,7 +184,15 @@ t.case("looks with equal conditions are distinct, and a gap runs from the record
   local at, design = { events = { 60, false, false, false }, gap = 0.5 }, five:with{ looks = 4 }
   local expected
   local function keep(replicate) expected = s.field(replicate.looks, "events") end
-  js.experiment{ model = js.model{ gamma = 0.06, eta = -0.3 }, design = design, n = 400, seed = 4, at = at, replicates = 1, each = keep }
+  js.experiment{
+    model = js.model{ gamma = 0.06, eta = -0.3 },
+    design = design,
+    n = 400,
+    seed = 4,
+    at = at,
+    replicates = 1,
+    each = keep,
+  }
   for _, file in ipairs{ false, s.path("trial.json") } do
     for _ = 1, 2 do
       t.equal(s.field(monitor(file or nil, { design = design, data = export(6), at = at }).looks, "events"), expected)
@@ -229,7 +240,10 @@ for words, change in pairs(WHOLESALE) do
     t.equal(s.read(record.file), saved)
     s.holds(table.concat(monitor(s.file("copy.json", saved), { data = wrong, method = 1, fit = fit }).warnings), words)
     local right = export(2.6, with_site)
-    t.equal({ record:check{ look = 2, data = right }.problems, record:hold{ look = 2, data = right }.warnings }, { {}, {} })
+    t.equal(
+      { record:check{ look = 2, data = right }.problems, record:hold{ look = 2, data = right }.warnings },
+      { {}, {} }
+    )
   end)
 end
 
@@ -273,7 +287,9 @@ local function untidy(time)
   return export(time, function(rows)
     for _, subject in ipairs(rows.subjects) do
       local reported = time - subject.entry - 0.15
-      if math.random(3) == 1 and reported > 0 and reported < subject.time then subject.time, subject.event = reported, 0 end
+      if math.random(3) == 1 and reported > 0 and reported < subject.time then
+        subject.time, subject.event = reported, 0
+      end
     end
     rows.subjects[math.random(#rows.subjects)].event = math.random(0, 1)
     shuffle(rows.subjects)
@@ -301,9 +317,15 @@ function RIGHT.withdraw(record, held)
   table.remove(held)
 end
 function WRONG.ahead(record, held) record:hold{ look = #held + 2, data = next_export(held) } end
-function WRONG.again(record, held) return #held > 0 and record:hold{ look = math.random(#held), data = next_export(held) } end
-function WRONG.same(record, held) return held[#held] and record:hold{ look = #held + 1, data = held[#held], final = true } end
-function WRONG.older(record, held) return #held > 1 and held[#held] and record:hold{ look = #held + 1, data = untidy(1.2) } end
+function WRONG.again(record, held)
+  return #held > 0 and record:hold{ look = math.random(#held), data = next_export(held) }
+end
+function WRONG.same(record, held)
+  return held[#held] and record:hold{ look = #held + 1, data = held[#held], final = true }
+end
+function WRONG.older(record, held)
+  return #held > 1 and held[#held] and record:hold{ look = #held + 1, data = untidy(1.2) }
+end
 function WRONG.check(record, held) record:check{ look = #held + 1, data = next_export(held) } end
 function WRONG.withdraw(record, held) return #held > 1 and record:withdraw{ look = #held - 1, reason = "x" } end
 

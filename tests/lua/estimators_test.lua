@@ -198,7 +198,7 @@ t.case("bad input gets a reason", function()
   )
   s.holds(reason(model:with{ sigma2 = 0 }:simulate{ n = 100 }, FITS.likelihood), "without error")
   local fated = changed_rows(trial, function(row) return s.merge(row, { age = row.event }) end)
-  s.holds(reason(fated, { estimator = "likelihood", covariates = "age" }), "no convergence")
+  s.holds(js.fit(fated, { estimator = "likelihood", covariates = "age" }), "'age' has an infinite coefficient")
   for cause, options in pairs{
     ["knots must be rising"] = { estimator = "likelihood", knots = { 4, 2 } },
     ['"conditional_score" does not use knots'] = { knots = { 2 } },

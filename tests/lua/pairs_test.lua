@@ -3,24 +3,38 @@ local js = require "jointseq"
 local s = require "support"
 local t = js.test
 
-local map, field = s.map, s.field
-
 local function by_cox(replicate)
-  local fits = map(replicate.looks, function(_, k) return js.cox(replicate.data(k)) end)
-  return { estimates = field(fits, "eta"), information = field(fits, "information") }
+  local answer = { estimates = {}, information = {} }
+  for k in ipairs(replicate.looks) do
+    local fit = js.cox(replicate.data(k))
+    answer.estimates[k], answer.information[k] = fit.eta, fit.information
+  end
+  return answer
 end
 
 -- Each option changes some of: the model, the design, the fit, the looks, the method, and the experiment.
 local OPTIONS = {
-  { "strata", fit = { strata = "stratum" }, model = { strata = { { name = "a", probability = 0.4 }, { name = "b", probability = 0.6 } } } },
-  { "rare covariate", fit = { covariates = "x" }, model = { covariates = { { name = "x", probability = 0.02, effect = 1 } } } },
+  {
+    "strata",
+    fit = { strata = "stratum" },
+    model = { strata = { { name = "a", probability = 0.4 }, { name = "b", probability = 0.6 } } },
+  },
+  {
+    "rare covariate",
+    fit = { covariates = "x" },
+    model = { covariates = { { name = "x", probability = 0.02, effect = 1 } } },
+  },
   { "robust", fit = { variance = "robust" } },
   { "model variance", fit = { variance = "model" } },
   { "cox", fit = { estimator = "cox" } },
   { "log-rank", fit = { estimator = "log_rank" } },
   { "adjusted", fit = { estimator = "adjusted_cox" } },
   { "last value", fit = { estimator = "last_value" } },
-  { "total effect", fit = { estimator = "likelihood", effect = "total", horizon = 3 }, model = { slope_effect = -0.5 } },
+  {
+    "total effect",
+    fit = { estimator = "likelihood", effect = "total", horizon = 3 },
+    model = { slope_effect = -0.5 },
+  },
   { "method 2", entry = { method = 2 } },
   { "method 3", entry = { method = 3 } },
   { "binding", design = { futility = s.square, binding = true } },
@@ -56,17 +70,24 @@ end
 local function check_against_monitor(study)
   local entry = study.methods[1]
   js.experiment(s.merge(study, { each = function(replicate)
-    local outcome, options = replicate.outcomes.tested, {
-      design = study.design, at = study.at, method = entry.method, fit = entry.fit, ignore_futility = study.ignore_futility,
-    }
+      local outcome, options =
+        replicate.outcomes.tested, {
+          design = study.design,
+          at = study.at,
+          method = entry.method,
+          fit = entry.fit,
+          ignore_futility = study.ignore_futility,
+        }
     local record = replicate.number == 1 and s.path("record.json") or nil
     local status = js.monitor(s.merge(options, { data = replicate.data(), record = record }))
     local look = status.looks[status.stopped_at]
-    t.near(
-      { status.decision, status.stopped_at, look.estimate, look.information },
-      { outcome.decision, outcome.look, outcome.estimate, outcome.information },
-      { relative = 1e-3, absolute = 1e-4 }
-    )
+      t.near(
+        { status.decision, status.stopped_at, look.estimate, look.information },
+        { outcome.decision, outcome.look, outcome.estimate, outcome.information },
+        -- A simulation takes the likelihood's variance from before a last step of up to 0.03 standard errors.
+        entry.fit.estimator == "likelihood" and { relative = 0.01, absolute = 1e-3 }
+          or { relative = 1e-6, absolute = 1e-7 }
+      )
   end }))
 end
 
@@ -96,7 +117,13 @@ t.case("js.monitor, js.experiment, and parallel and resumed runs agree for pairs
   end
 end)
 
-local SMALL = { model = js.model{ gamma = 0.06 }, design = js.design{ looks = 2 }, n = 150, at = { events = { 40, 80 } }, replicates = 20 }
+local SMALL = {
+  model = js.model{ gamma = 0.06 },
+  design = js.design{ looks = 2 },
+  n = 150,
+  at = { events = { 40, 80 } },
+  replicates = 20,
+}
 
 local function run(changes) return js.experiment(s.merge(SMALL, changes)) end
 
@@ -125,7 +152,8 @@ t.case('method "cox" takes the variance that is asked for', function()
 end)
 
 t.case("the total effect's truth follows the model's path", function()
-  local model = js.model{ gamma = 0.2, eta = 0, slope_effect = -1, path = function(x) return { 1, 1 - math.exp(-x) } end }
+  local model =
+    js.model{ gamma = 0.2, eta = 0, slope_effect = -1, path = function(x) return { 1, 1 - math.exp(-x) } end }
   local fit = { estimator = "likelihood", effect = "total", horizon = 4 }
   local truth = run{ model = model, methods = { { name = "total", fit = fit } } }.estimates.total.eta.truth
   t.near(truth, -0.2 * (1 - (1 - math.exp(-4)) / 4), 1e-5)
@@ -137,8 +165,8 @@ t.case("parallel functions have their global aliases and require, and an obstacl
     local calls, log = 0, arg[1] and io.tmpfile()
     local function analyse(replicate)
       calls = calls + (log and 1 or 1)
-      local fit = js.cox(replicate.data(1))
-      return { estimates = { fit.eta }, information = { sqrt(require "jointseq".cox(replicate.data(1)).information ^ 2) } }
+      local fit, again = js.cox(replicate.data(1)), require "jointseq".cox(replicate.data(1))
+      return { estimates = { fit.eta }, information = { sqrt(again.information ^ 2) } }
     end
     local result = js.experiment{ model = js.model(), design = js.design{ looks = 1 }, n = 99, at = { events = { 50 } },
       replicates = 40, threads = 2, parallel = true, methods = { "cox", { name = "own", analyse = analyse } } }
@@ -162,8 +190,14 @@ t.case("a scripted method sees the cuts of its own fit", function()
 end)
 
 t.case("a grid loses neither a parameter nor the result of the same name", function()
-  local grid = js.grid(s.merge(SMALL, { methods = { "cox" }, vary = { futility = { square = s.square }, visits = { two = { 0, 1 } } } }))
-  local alone = run{ methods = { "cox" }, design = SMALL.design:with{ futility = s.square }, model = SMALL.model:with{ visits = { 0, 1 } } }
+  local grid = js.grid(
+    s.merge(SMALL, { methods = { "cox" }, vary = { futility = { square = s.square }, visits = { two = { 0, 1 } } } })
+  )
+  local alone = run{
+    methods = { "cox" },
+    design = SMALL.design:with{ futility = s.square },
+    model = SMALL.model:with{ visits = { 0, 1 } },
+  }
   local row = grid.rows[1]
   t.equal({ row.futility, row.visits }, { "square", "two" })
   t.equal({ row.result_futility, row.result_visits }, { alone.methods.cox.futility, alone.methods.cox.visits })
@@ -192,17 +226,26 @@ end)
 
 t.case("notes claim only what is so", function()
   local result = run{
-    model = js.model{ gamma = 0.5, eta = 0.5 }, design = js.design{ looks = 2, margin = 0.5 }, methods = { "cox" }, replicates = 400,
+    model = js.model{ gamma = 0.5, eta = 0.5 },
+    design = js.design{ looks = 2, margin = 0.5 },
+    methods = { "cox" },
+    replicates = 400,
   }
   assert(result.methods.cox.reject > 0.1)
   s.lacks(result, "type 1 error")
   for method, cites in ipairs{ true, false } do
-    local status = js.monitor{ design = SMALL.design, estimates = { 0, 0 }, covariance = { { 0.1, 0.05 }, { 0.05, 0.1 } }, method = method }
+    local status = js.monitor{
+      design = SMALL.design,
+      estimates = { 0, 0 },
+      covariance = { { 0.1, 0.05 }, { 0.05, 0.1 } },
+      method = method,
+    }
     t.equal(status.looks[2].reason:find("1.001") ~= nil, cites)
   end
 end)
 
 t.case("a missing number is an empty field of a CSV table", function()
-  local text = js.table{ columns = { "z", "ok" }, rows = { { z = 1.5, ok = true }, { z = false, ok = false } } }:text("csv")
+  local text = js.table{ columns = { "z", "ok" }, rows = { { z = 1.5, ok = true }, { z = false, ok = false } } }
+    :text("csv")
   s.holds(text, "\n1.5,TRUE,", "\n,FALSE,")
 end)

@@ -22,10 +22,15 @@ t.case("the fit and the status both say who is left out", function()
   for _, result in ipairs{ js.fit(data, fit), js.monitor{ design = js.design(), data = data, fit = fit } } do
     s.holds(table.concat(result.warnings), "73 subjects with no region", "57 of the 116 events")
   end
-  s.holds(js.monitor{ design = js.design(), data = s.trial365():cut{ time = 1.5 } }, "look 1 leaves out", "measurement times")
+  s.holds(
+    js.monitor{ design = js.design(), data = s.trial365():cut{ time = 1.5 } },
+    "look 1 leaves out",
+    "measurement times"
+  )
 end)
 
-local trial = js.model{ gamma = 0.06, covariates = { { name = "age", effect = 0.3 } } }:simulate{ n = 300 }:cut{ time = 3 }
+local trial =
+  js.model{ gamma = 0.06, covariates = { { name = "age", effect = 0.3 } } }:simulate{ n = 300 }:cut{ time = 3 }
 local columns = trial:columns()
 
 -- The first few censored subjects get the level.
@@ -74,7 +79,14 @@ t.case("a rare covariate costs a simulated trial no look", function()
     design = js.design{ looks = 2 },
     n = 200,
     at = { events = { 50, 100 } },
-    methods = { "cox", "adjusted_cox", "last_value", "likelihood", 1, { name = "paper", method = 2, fit = { variance = "model" } } },
+    methods = {
+      "cox",
+      "adjusted_cox",
+      "last_value",
+      "likelihood",
+      1,
+      { name = "paper", method = 2, fit = { variance = "model" } },
+    },
     fit = { covariates = "rare" },
     replicates = 100,
   }

@@ -35,8 +35,11 @@ t.case("two processes cannot both add look 2", function()
   local file = s.path("trial.json")
   local record = js.record{ file = file, design = js.design() }
   record:hold{ look = 1, estimate = 0, information = 5 }
-  local code = "js = require 'jointseq'; js.record{ file = '%s', design = js.design() }:hold{ look = 2, estimate = 0, information = $i }"
-  local output = s.succeed(('for i in 11 12 13 14 15 16; do %s -e "%s" & done; wait'):format(s.jointseq, code:format(file)))
+  local code =
+    "js = require 'jointseq'; js.record{ file = '%s', design = js.design() }:hold{ look = 2, estimate = 0, "
+      .. "information = $i }"
+  local output =
+    s.succeed(('for i in 11 12 13 14 15 16; do %s -e "%s" & done; wait'):format(s.jointseq, code:format(file)))
   t.equal({ #record:status().acts, select(2, output:gsub("stands as it was recorded", "")) }, { 2, 5 })
 end)
 

@@ -20,7 +20,7 @@ end
 
 ---Keeps other jointseq processes from the file until the result is closed.
 ---@param path string
----@return userdata
+---@return any
 function M.lock(path)
   local lock, problem, busy = core.lock_file(path, false)
   if busy then

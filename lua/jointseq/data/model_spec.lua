@@ -318,7 +318,8 @@ function M.mean_marker_effect(spec, horizon)
   for piece, start in ipairs(starts) do
     local from, to = math.max(0, start) - start, math.min(horizon, starts[piece + 1] or horizon) - start
     for power = 1, to > from and 4 or 0 do -- the cubic of the path's second term
-      area = area + spec.curves.coef[4 * ((piece - 1) * (spec.degree + 1) + 1) + power] * (to ^ power - from ^ power) / power
+      area = area
+        + spec.curves.coef[4 * ((piece - 1) * (spec.degree + 1) + 1) + power] * (to ^ power - from ^ power) / power
     end
   end
   return spec.slope_effect * area / horizon

@@ -49,7 +49,9 @@ end
 ---@return number
 function Search:objective_at(x, design, excess)
   local value = schema.check(schema.number, self.options.objective(design), "the objective")
-  if excess <= 0 and self:outside(x) == 0 and value < self.best.objective then self.best = { objective = value, parameters = x } end
+  if excess <= 0 and self:outside(x) == 0 and value < self.best.objective then
+    self.best = { objective = value, parameters = x }
+  end
   return value
 end
 
@@ -160,7 +162,8 @@ local function tune(options)
     if options[side] and #options[side] ~= #options.start then errors.fail("%s must be as long as start", side) end
   end
   for j, start in ipairs(options.start) do
-    local least, most = options.lower and options.lower[j] or -math.huge, options.upper and options.upper[j] or math.huge
+    local least, most =
+      options.lower and options.lower[j] or -math.huge, options.upper and options.upper[j] or math.huge
     if least > most then errors.fail("lower[%d] is above upper[%d]", j, j) end
     options.start[j] = math.max(least, math.min(most, start))
   end

@@ -74,7 +74,8 @@ end
 ---@param shared table<string, any>
 ---@return string?
 function M.cox_variance(entries, shared)
-  return lists.find(entries, "cox") and shared.estimator ~= "cox" and shared.variance ~= "model" and shared.variance or nil
+  return lists.find(entries, "cox") and shared.estimator ~= "cox" and shared.variance ~= "model" and shared.variance
+    or nil
 end
 
 M.KEEPS_MODEL_VARIANCE = 'an earlier release began %s with the model-based variance for "cox", which it keeps'

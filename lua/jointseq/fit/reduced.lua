@@ -25,7 +25,8 @@ local function warning(terms, j, fate)
   end
   local infinite = "has an infinite coefficient, as when a level has no events. The other terms are their limits"
   if fate == INFINITE then return ("'%s' %s"):format(name, infinite) end
-  local level = reference and ("'%s'"):format(format.plain(reference)) or ("the level that '%s' is compared with"):format(name)
+  local level = reference and ("'%s'"):format(format.plain(reference))
+    or ("the level that '%s' is compared with"):format(name)
   return ("%s %s, and '%s' takes its place as the reference"):format(level, infinite, name)
 end
 

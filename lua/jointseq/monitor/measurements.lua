@@ -116,7 +116,8 @@ function M.are_stale(before, after, match)
   for j, time in ipairs(after.time) do
     local i = origin[j]
     if not i or time > before.time[i] + match.slack and before.time[i] < latest then
-      local same = i and before.marker[i] == after.marker[j] or now.count[j] <= (i and earlier and earlier.count[i] or 0)
+      local same = i and before.marker[i] == after.marker[j]
+        or now.count[j] <= (i and earlier and earlier.count[i] or 0)
       due, gained = due + 1, gained + (same and 0 or 1)
     end
   end

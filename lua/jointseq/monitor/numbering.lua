@@ -63,7 +63,8 @@ end
 ---@return Accepted? accepted, string[] warnings
 function Meeting:review(export, final)
   local k, review = #self.held + 1, looks.review(export, self.protocol, self.held, final)
-  local reason, grave = self.options.accept[k], lists.filter(review.problems, function(each) return each.of_subjects end)
+  local reason, grave =
+    self.options.accept[k], lists.filter(review.problems, function(each) return each.of_subjects end)
   if grave[1] and not reason then
     errors.fail(
       "look %d differs from look %d in ways that follow-up cannot explain: %s. Check the export, its ids and its "
@@ -238,7 +239,12 @@ function Meeting:take_data()
   self.count = at and #timing.compile(at).looks or #all
   if #all > 1 and #all ~= self.count then
     local name = timing.plain(at)
-    errors.fail("at%s must have an entry for each of the %d data sets; got %d", name and "." .. name or "", #all, self.count)
+    errors.fail(
+      "at%s must have an entry for each of the %d data sets; got %d",
+      name and "." .. name or "",
+      #all,
+      self.count
+    )
   end
   for i = 1, self.count do
     local known = self:known_by_conditions(i)

@@ -122,7 +122,10 @@ local function review_subjects(review, comparison)
   problems[#problems + 1] = unit_problem(comparison, changes)
   review.unlinked = #changes.gone + #changes.arm + #changes.entry > exports.few_of(look.subjects)
   if is_wholesale(changes.covariates, look.subjects) then
-    table.insert(problems, { text = ("changed since look %d: %s"):format(k, rosters.describe(changes, { "covariates" })) })
+    table.insert(
+      problems,
+      { text = ("changed since look %d: %s"):format(k, rosters.describe(changes, { "covariates" })) }
+    )
   else
     table.insert(slight, "covariates")
   end
@@ -131,7 +134,10 @@ local function review_subjects(review, comparison)
   if corrections[1] then
     table.insert(review.warnings, ("changed since look %d: %s"):format(k, table.concat(corrections, "; ")))
   elseif not look.roster then
-    table.insert(review.warnings, ("1.0.0 recorded look %d, so its arms, entries and events could not be checked"):format(k))
+    table.insert(
+      review.warnings,
+      ("1.0.0 recorded look %d, so its arms, entries and events could not be checked"):format(k)
+    )
   end
 end
 

@@ -123,7 +123,10 @@ function WRITERS.csv(t)
   local origin =
     { jointseq = core.versions.jointseq, seed = t.seed, settings = t.settings and json.compact(t.settings) }
   local extra = lists.filter(lists.keys(origin), function(name) return not lists.find(t.columns, name) end)
-  return csv.text(lists.join(t.columns, extra), lists.map(with_gaps(t), function(row) return lists.merge(origin, row) end))
+  return csv.text(
+    lists.join(t.columns, extra),
+    lists.map(with_gaps(t), function(row) return lists.merge(origin, row) end)
+  )
 end
 
 ---@param t Tidy

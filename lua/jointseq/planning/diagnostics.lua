@@ -126,7 +126,10 @@ local function simulated_subjects(options, strata)
     local model = fitted_model.with_strata(options, some, #strata > 1)
     add(some, function(n)
       local bare = models.spec(lists.merge(model, { dropout = 0, visits = { 0 } }))
-      return core.columns(trial.about[models.simulate(bare, { n = math.max(2, n), seed = 1, replicate = first })].handle, true)
+      return core.columns(
+        trial.about[models.simulate(bare, { n = math.max(2, n), seed = 1, replicate = first })].handle,
+        true
+      )
     end)
   end
   add(lists.filter(strata, function(stratum) return not stratum.hazard end), function(n)

@@ -82,7 +82,9 @@ end
 ---@return FittedStratum[] strata, integer[] places among the kernel's
 local function strata_of(fit, terms)
   local raw, by_number = fits.sources[fit].raw, {}
-  if not raw.stratum then return fit.strata or { { name = "all", subjects = fit.subjects } }, raw.stratum_places or { 1 } end
+  if not raw.stratum then
+    return fit.strata or { { name = "all", subjects = fit.subjects } }, raw.stratum_places or { 1 }
+  end
   for i, number in ipairs(raw.stratum) do
     if not terms.excluded or terms.excluded[i] == 0 then by_number[number] = (by_number[number] or 0) + 1 end
   end
@@ -161,7 +163,10 @@ function M.of(fit)
   end
   local empty = lists.filter(strata, function(stratum) return not stratum.hazard end)
   if empty[1] then
-    errors.fail("a stratum has no events, so a model has no hazard for it: %s", format.names(lists.field(empty, "name")))
+    errors.fail(
+      "a stratum has no events, so a model has no hazard for it: %s",
+      format.names(lists.field(empty, "name"))
+    )
   end
   return M.with_strata(options, strata, fit.strata ~= nil)
 end

@@ -55,7 +55,9 @@ function M.overrule(ledger, options)
   local k, course = options.look, ledger:judge()
   if not ledger.looks[k] then errors.fail("look %d has not been held, so it cannot be overruled", k) end
   if ledger.looks[k].overruled then return M.status(ledger, ("look %d was overruled already"):format(k)) end
-  if courses.stopped_at(course) ~= k then errors.fail("look %d did not stop the trial, so there is nothing to overrule", k) end
+  if courses.stopped_at(course) ~= k then
+    errors.fail("look %d did not stop the trial, so there is nothing to overrule", k)
+  end
   if course.verdicts[k].over then errors.fail("look %d cannot be overruled, as no later look could be tested", k) end
   ledger:add{ act = "overrule", look = k, reason = options.reason, decision = course.verdicts[k].decision }
   return M.status(ledger)
@@ -67,9 +69,15 @@ end
 function M.withdraw(ledger, options)
   need_record(ledger)
   local k, last = options.look, ledger.acts[ledger.saved]
-  if last.act == "withdraw" and last.look == k then return M.status(ledger, ("look %d was withdrawn already"):format(k)) end
+  if last.act == "withdraw" and last.look == k then
+    return M.status(ledger, ("look %d was withdrawn already"):format(k))
+  end
   if k ~= #ledger.looks then
-    errors.fail("only the last look can be withdrawn, and the record has %s; got look %d", format.count(#ledger.looks, "look"), k)
+    errors.fail(
+      "only the last look can be withdrawn, and the record has %s; got look %d",
+      format.count(#ledger.looks, "look"),
+      k
+    )
   end
   ledger:add{ act = "withdraw", look = k, reason = options.reason, z = ledger.looks[k].result.z }
   return M.status(ledger)
@@ -84,7 +92,10 @@ local function check_amendment(old, new, held)
     errors.fail("the design counts the looks already held, so it needs more than %d; it has %d", held, new.looks)
   end
   if new.alpha > old.alpha then
-    errors.fail("an amendment cannot raise alpha from %s. For alpha passed on, use design:with_alpha", format.short(old.alpha))
+    errors.fail(
+      "an amendment cannot raise alpha from %s. For alpha passed on, use design:with_alpha",
+      format.short(old.alpha)
+    )
   end
   local fixed = {
     { "sided", old.sided ~= new.sided },

@@ -51,7 +51,9 @@ end
 ---@param options HoldOptions
 local function check_source(options)
   schema.exactly_one(options, { "data", "estimate" })
-  if (options.estimate ~= nil) ~= (options.information ~= nil) then errors.fail("give estimate and information together") end
+  if (options.estimate ~= nil) ~= (options.information ~= nil) then
+    errors.fail("give estimate and information together")
+  end
 end
 
 ---@param information number
@@ -77,7 +79,11 @@ local function refuse_unless_accepted(what, problems, reason)
   local firm = lists.filter(problems, function(problem) return problem.firm end)
   if firm[1] then errors.fail("%s is refused: %s. Check the export", what, reviews.words(firm)) end
   if problems[1] and not reason then
-    errors.fail('%s is refused: %s. Mend that, or if it is right, give accept = "the reason"', what, reviews.words(problems))
+    errors.fail(
+      '%s is refused: %s. Mend that, or if it is right, give accept = "the reason"',
+      what,
+      reviews.words(problems)
+    )
   end
 end
 
@@ -115,7 +121,10 @@ local function difference(ledger, look, options)
   if options.data or look.subjects then return "it was held on " .. (look.subjects and "data" or "a summary") end
   local variance = look.covariance[#look.covariance]
   if look.estimate == options.estimate and variance == 1 / options.information then return nil end
-  return ("it had the estimate %s, with information %s"):format(format.short(look.estimate), format.short(variance and 1 / variance))
+  return ("it had the estimate %s, with information %s"):format(
+    format.short(look.estimate),
+    format.short(variance and 1 / variance)
+  )
 end
 
 ---@param ledger Ledger
@@ -125,8 +134,13 @@ local function repeat_warnings(ledger, options)
   local k, look = options.look, ledger.looks[options.look]
   local change = difference(ledger, look, options)
   local warnings = { change and exports.changed_words(k, change) }
-  if options.final and not look.result.final or options.spending_time and options.spending_time ~= look.spending_time then
-    table.insert(warnings, ("look %d was not held with this final or spending_time, and its bounds cannot change"):format(k))
+  if
+    options.final and not look.result.final or options.spending_time and options.spending_time ~= look.spending_time
+  then
+    table.insert(
+      warnings,
+      ("look %d was not held with this final or spending_time, and its bounds cannot change"):format(k)
+    )
   end
   return warnings, change
 end
@@ -135,7 +149,8 @@ end
 ---@param k integer
 ---@return string?
 local function was_skipped(ledger, k)
-  return ledger.looks[k].skipped and ("look %d was skipped. To hold it after all, first use record:withdraw"):format(k) or nil
+  return ledger.looks[k].skipped and ("look %d was skipped. To hold it after all, first use record:withdraw"):format(k)
+    or nil
 end
 
 ---@param ledger Ledger
@@ -174,9 +189,12 @@ end
 function M.overrun(ledger, options)
   check_source(options)
   local course = ledger:judge()
-  local k = courses.stopped_at(course) or errors.fail("the trial has not stopped, so new data are a look: use record:hold")
+  local k = courses.stopped_at(course)
+    or errors.fail("the trial has not stopped, so new data are a look: use record:hold")
   ---@cast k integer
-  if ledger.overrun and not difference(ledger, assert(ledger.overrun.held), options) then return ledger:status(course, {}) end
+  if ledger.overrun and not difference(ledger, assert(ledger.overrun.held), options) then
+    return ledger:status(course, {})
+  end
   if options.data then ledger:check_source(true) end
   local earlier = table.move(ledger.looks, 1, k - 1, 1, {})
   local look = new_look(ledger, lists.merge(options, { final = true }), earlier, "the over-run")
@@ -194,7 +212,8 @@ end
 ---@return string?
 local function pooled_lack(data, protocol)
   if data.events == 0 then return "there will be no estimate: the data have no events" end
-  return data.measurements == 0 and looks.reads_marker(protocol) and "the data have no measurements, which the fit uses" or nil
+  return data.measurements == 0 and looks.reads_marker(protocol) and "the data have no measurements, which the fit uses"
+    or nil
 end
 
 ---It fits nothing, so it is not a look.
@@ -210,7 +229,11 @@ function M.check(ledger, options)
   end
   ledger:check_source(true)
   local review = looks.review(looks.export(data, protocol, ledger.looks), protocol, ledger.looks, options.final)
-  local problems = lists.join({ M.out_of_turn(ledger, k) }, lists.field(review.problems, "text"), { pooled_lack(data, protocol) })
+  local problems = lists.join(
+    { M.out_of_turn(ledger, k) },
+    lists.field(review.problems, "text"),
+    { pooled_lack(data, protocol) }
+  )
   return problems, lists.join(review.warnings, terms_of(trial.about[data], protocol.analysis.fit).warnings)
 end
 

@@ -94,8 +94,8 @@ function Ledger:add_looks(course, reason)
   for k, look in ipairs(course.looks) do
     local verdict = course.verdicts[k]
     if not self.looks[k] then
-      local why = look.accepted and look.accepted.reason or reason
-      self:add{ act = look.skipped and "skip" or "hold", look = k, reason = why, held = file.stored_look(look, verdict) }
+      local why, held = look.accepted and look.accepted.reason or reason, file.stored_look(look, verdict)
+      self:add{ act = look.skipped and "skip" or "hold", look = k, reason = why, held = held }
     end
     stopped = stopped or verdict.stops
     if verdict.outcome == "overruled" and not stopped and not look.overruled then
@@ -166,7 +166,12 @@ function Ledger:load(charter)
     given.cox_variance, charter.analysis.fit.variance = nil, "model"
   end
   local amendment, alpha = self.amendment, charter.design.alpha
-  file.check_settings(path, given, lists.merge(self.settings, amendment and { design = amendment.design }), amendment ~= nil)
+  file.check_settings(
+    path,
+    given,
+    lists.merge(self.settings, amendment and { design = amendment.design }),
+    amendment ~= nil
+  )
   if alpha < self.alpha * (1 - ALPHA_ROUNDING) then
     errors.fail("alpha has risen in the record %s; give design:with_alpha(%s)", path, format.exact(self.alpha))
   end

@@ -52,7 +52,12 @@ end
 ---@type Field[]
 M.charter_options = {
   { "design", designs.schema, "From `js.design`.", required = true },
-  { "method", analyses.method_schema, "The paper's method. An estimator's name stands for method 1 with it.", default = 1 },
+  {
+    "method",
+    analyses.method_schema,
+    "The paper's method. An estimator's name stands for method 1 with it.",
+    default = 1,
+  },
   analyses.fit_option,
 }
 
@@ -107,7 +112,8 @@ api.define{
   returns = 'a status: `decision` ("continue", "efficacy", "futility", "harm", or "failed"); `outcome`, '
     .. 'which is "not_rejected" or "no_estimate" where "futility" is only the end of the trial; `stopped_at`, '
     .. "`covariance`, `warnings`, `method`, `design`, `looks`, the number of `later_looks` in the record, "
-    .. "the `acts`, each with its `act`, `look`, and any `time`, `reason` and withdrawn `z`; and from data the `estimator` and its `effect`. A look "
+    .. "the `acts`, each with its `act`, `look`, and any `time`, `reason` and withdrawn `z`; and from data the "
+    .. "`estimator` and its `effect`. A look "
     .. 'has `decision` (also "skipped"), `outcome` (also "overruled"), `reason`, `final`, `estimate`, `hazard_ratio`, '
     .. "`information`, `z`, `upper`, `lower` and `inner` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
     .. "`subjects`, `events`, what the fit `left_out`, and (unless recorded earlier) `fit`.",

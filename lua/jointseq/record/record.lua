@@ -1,5 +1,4 @@
 -- js.record: a real trial, whose looks a person numbers.
-local analyses = require "jointseq.fit.analysis"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
@@ -43,7 +42,8 @@ end
 
 api.define{
   name = "js.record",
-  summary = "Opens the record of a real trial. See [holding a real trial's looks](methods.md#holding-a-real-trials-looks).",
+  summary = "Opens the record of a real trial. See [holding a real trial's "
+    .. "looks](methods.md#holding-a-real-trials-looks).",
   options = lists.join(
     { { "file", schema.name, "A JSON file, which the first look makes.", required = true } },
     monitor.charter_options

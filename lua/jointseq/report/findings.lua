@@ -135,11 +135,13 @@ local function opening(status, shown)
   facts[#facts + 1] = when and "data cut off at " .. when or nil
   facts[#facts + 1] = last.events and format.count(last.subjects, "subject") .. " and "
     .. format.count(last.events, "event")
-  facts[#facts + 1] = last.information and percent(last.information / design.max_information) .. " of the planned information"
-  local margin = design.margin ~= 0 and (" The trial tests %s: that the hazard ratio is below the margin of %s."):format(
-    design.margin > 0 and "non-inferiority" or "superiority by a margin",
-    format.fixed(math.exp(design.margin), 2)
-  )
+  facts[#facts + 1] = last.information
+    and percent(last.information / design.max_information) .. " of the planned information"
+  local margin = design.margin ~= 0
+    and (" The trial tests %s: that the hazard ratio is below the margin of %s."):format(
+      design.margin > 0 and "non-inferiority" or "superiority by a margin",
+      format.fixed(math.exp(design.margin), 2)
+    )
   return table.concat(facts, "; ") .. "." .. (margin or "")
 end
 

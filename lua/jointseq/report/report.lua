@@ -164,7 +164,8 @@ return api.define{
     {
       "mask",
       schema.boolean,
-      "Calls the arms A and B, the same at every meeting, and withholds the script's text. The hazard ratio can still give them away.",
+      "Calls the arms A and B, the same at every meeting, and withholds the script's text. The hazard ratio can still "
+        .. "give them away.",
       default = false,
     },
     { "open", schema.boolean, "For those who must stay blind: only pooled data, and no result.", default = false },

@@ -33,7 +33,10 @@ local function from_roster(roster, about)
     value = {},
   }
   local none = { covariates = {}, left_out = {}, notes = {}, warnings = {}, inputs = {} }
-  return trial.new(handle, lists.merge(none, { ids = roster.id, labels = known.labels, calendar = calendar, unit = known.unit }))
+  return trial.new(
+    handle,
+    lists.merge(none, { ids = roster.id, labels = known.labels, calendar = calendar, unit = known.unit })
+  )
 end
 
 ---@param course Course
@@ -42,7 +45,11 @@ function M.of(course)
   local look, k = looks.last_with_data(course.looks)
   if not look then return nil end
   if course.data and not course.difference then return { look = k, data = course.data, whole = true } end
-  local why = course.data and ("The data that were given now differ from those of look %d (%s), and are not shown."):format(k, course.difference)
+  local why = course.data
+      and ("The data that were given now differ from those of look %d (%s), and are not shown."):format(
+        k,
+        course.difference
+      )
     or "No data were given with this status."
   local data = look.roster and from_roster(look.roster, course.data and trial.about[course.data])
   local rest = data and " The tables and curves are from the record, which keeps no measurements or covariates." or ""

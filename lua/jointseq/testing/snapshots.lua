@@ -87,7 +87,8 @@ function Snapshots:check(name, found, compare)
   if not self.values then self:load() end
   local now, before = as_stored(found), with_numbers(self.values[name])
   local version = lists.find(lists.range(#ADDED_AFTER), self.older[name])
-  local comparable = version and without_added_fields(now, before, lists.join(table.unpack(ADDED_AFTER, version))) or now
+  local comparable = version and without_added_fields(now, before, lists.join(table.unpack(ADDED_AFTER, version)))
+    or now
   if not self.update then
     if before == nil then
       errors.fail("there is no snapshot '%s' in %s; run with --update to store it", name, self.path)

@@ -42,7 +42,9 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   conditional_score *c = state;
   js_joint *joint = &c->joint;
   js_status status = js_joint_fit(joint, exposure);
-  *result = (js_result){.terms = joint->robust.terms, .markers = 1, .first_covariate = 2,
+  *result = (js_result){.terms = joint->robust.terms,
+                        .markers = 1,
+                        .first_covariate = 2,
                         .treatment = JS_TREATMENT_TERM,
                         .risk = &joint->score.look.risk,
                         .culprit = joint->score.equations.culprit};

@@ -47,8 +47,10 @@ static void find_influences(cox *c) {
 static js_status fit(void *state, const js_exposure *exposure, js_result *result) {
   cox *c = state;
   js_status status = js_partial_fit(&c->partial, c->trial, exposure);
-  *result = (js_result){
-      .terms = c->sandwich.terms, .first_covariate = 1, .risk = &c->partial.risk, .culprit = c->partial.equations.culprit};
+  *result = (js_result){.terms = c->sandwich.terms,
+                        .first_covariate = 1,
+                        .risk = &c->partial.risk,
+                        .culprit = c->partial.equations.culprit};
   JS_TRY(status);
   if (c->robust)
     find_influences(c);

@@ -72,7 +72,9 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   last_value *l = state;
   js_status status = solve(l, exposure);
   *result = (js_result){.terms = l->sandwich.terms,
-                        .treatment = 1, .markers = 1, .first_covariate = 2,
+                        .treatment = 1,
+                        .markers = 1,
+                        .first_covariate = 2,
                         .risk = &l->spells.risk,
                         .culprit = l->spells.equations.culprit};
   l->has_start = status == JS_OK;

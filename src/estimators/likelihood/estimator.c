@@ -149,8 +149,12 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   int terms = e->sandwich.terms;
   js_status status = l->pooled ? js_risk_build(&l->cox.risk, l->trial, exposure, NULL)
                                : js_partial_fit(&l->cox, l->trial, exposure);
-  *result = (js_result){
-      .terms = terms, .treatment = 1, .markers = 1, .first_covariate = 2, .risk = &l->cox.risk, .culprit = l->cox.equations.culprit + 1};
+  *result = (js_result){.terms = terms,
+                        .treatment = 1,
+                        .markers = 1,
+                        .first_covariate = 2,
+                        .risk = &l->cox.risk,
+                        .culprit = l->cox.equations.culprit + 1};
   JS_TRY(l->pooled && (status == JS_ONE_ARM || status == JS_NO_EVENTS_IN_ARM) ? JS_OK : status);
   JS_TRY(js_take_cohort(l, exposure, result));
   JS_TRY(search(l, result));
