@@ -7,7 +7,9 @@ local all = js.model{ gamma = 0.06, eta = -0.3 }:simulate{ n = 400, seed = 4 }
 local three = js.design{ looks = 3, efficacy = s.obrien_fleming, max_information = 60 }
 local five = three:with{ looks = 5, max_information = 90 }
 
-local function open(options) return js.record(s.merge({ file = s.path("trial.json"), design = three }, options or {})) end
+local function open(options)
+  return js.record(s.merge({ file = s.path("trial.json"), design = three }, options or {}))
+end
 
 local function export(time, change)
   local rows = all:cut{ time = time }:rows()

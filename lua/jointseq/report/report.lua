@@ -121,9 +121,14 @@ local function closed_report(options)
   return {
     findings.summary(status, shown, options),
     findings.looks(status, shown),
-    shown.look and page.section(("The data of look %d"):format(shown.look), {
-      page.paragraph(shown.note or "The sections below are of these data, which are those that the look was held on."),
-    }) or false,
+    shown.look and (shown.note or shown.look ~= (status.stopped_at or #status.looks)) and page.section(
+      ("The data of look %d"):format(shown.look),
+      {
+        page.paragraph(
+          shown.note or "The sections below are of these data, which are those that the look was held on."
+        ),
+      }
+    ) or false,
     rows and { forest.section(rows), data_sections(shown.data, arms, options, fit) }
       or arms and { conduct.progress(trial.about[shown.data], arms), conduct.curves(trial.about[shown.data], arms) }
       or false,

@@ -26,7 +26,9 @@ local ADDED_AFTER = {
 
 ---@param document Document
 ---@return string[]
-local function names_in(document) return lists.keys(type(document.snapshots) == "table" and document.snapshots or {}) end
+local function names_in(document)
+  return lists.keys(type(document.snapshots) == "table" and document.snapshots or {})
+end
 
 ---@param document Document
 local function mark_as_from_1_0(document) document.from_1_0 = names_in(document) end
