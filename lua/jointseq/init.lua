@@ -7,11 +7,11 @@ local _ <close> = setmetatable({}, { __close = function() return was_collecting 
 collectgarbage("stop")
 
 for _, part in ipairs{
-  "data.model",
-  "data.read",
-  "data.adam",
-  "data.columns",
-  "data.example",
+  "model.model",
+  "read.read",
+  "read.adam",
+  "trial.columns",
+  "read.example",
   "fit.fit",
   "fit.covariance",
   "planning.diagnostics",

@@ -3,7 +3,7 @@ local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 

@@ -7,7 +7,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local reduced = lazy "jointseq.fit.reduced"
 local terms_of = lazy "jointseq.fit.terms"

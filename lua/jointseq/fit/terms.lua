@@ -1,10 +1,10 @@
 -- Turns the names of covariates and strata into the columns that the kernels take.
 local core = require "jointseq.core"
-local encoding = require "jointseq.data.encoding"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Terms
 ---@field names string[]

@@ -1,6 +1,6 @@
 -- Tells a file's format from its content, and fills a source's sheet with its cells.
 local core = require "jointseq.core"
-local encoding = require "jointseq.data.encoding"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"

@@ -1,5 +1,5 @@
 -- Chooses one of the tables in a file that can hold several.
-local encoding = require "jointseq.data.encoding"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"

@@ -1,6 +1,6 @@
 -- Reads a data frame from R's rds and rda files.
-local dates = require "jointseq.data.dates"
-local encoding = require "jointseq.data.encoding"
+local dates = require "jointseq.base.dates"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"

@@ -1,6 +1,6 @@
 -- Reads one sheet of an Excel workbook (ECMA-376, part 1).
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"

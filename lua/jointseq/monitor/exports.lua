@@ -1,10 +1,10 @@
 -- How an export's cut and follow-up stand to those of a look that has been held.
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local rosters = require "jointseq.monitor.roster"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Export
 ---@field data Data cut already

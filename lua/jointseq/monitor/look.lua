@@ -6,7 +6,7 @@ local fits = require "jointseq.fit.fit"
 local lists = require "jointseq.base.lists"
 local reviews = require "jointseq.monitor.review"
 local rosters = require "jointseq.monitor.roster"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Accepted
 ---@field changes string

@@ -9,7 +9,7 @@ local looks = require "jointseq.monitor.look"
 local reviews = require "jointseq.monitor.review"
 local rule = require "jointseq.design.rule"
 local timing = require "jointseq.monitor.timing"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class MonitorOptions
 ---@field data Data[]?

@@ -1,11 +1,11 @@
 -- Compares a new look's export with the look before it. This only ever refuses or warns, and it names no arm.
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local exports = require "jointseq.monitor.exports"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local measurements = require "jointseq.monitor.measurements"
 local rosters = require "jointseq.monitor.roster"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Problem
 ---@field text string

@@ -1,11 +1,11 @@
 -- Who was in a look's data, and how one export differs from another.
-local cells = require "jointseq.data.cells"
+local cells = require "jointseq.read.cells"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local measurements = require "jointseq.monitor.measurements"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---Lists by subject. With dates, `entry` is a day number and `time` is in days, whatever the export's own unit.
 ---@class Roster

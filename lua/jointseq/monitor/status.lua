@@ -10,7 +10,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local inference = lazy "jointseq.monitor.inference"
 

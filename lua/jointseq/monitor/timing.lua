@@ -1,12 +1,12 @@
 -- When looks are held: the one vocabulary of `at`, for real and simulated trials.
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local json = lazy "jointseq.base.json"
 

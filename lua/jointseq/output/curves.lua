@@ -1,7 +1,7 @@
 -- The charts that describe a trial's data by arm: survival, and the marker.
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
-local schedule = require "jointseq.planning.schedule"
+local schedule = require "jointseq.trial.schedule"
 
 ---@class Arm
 ---@field treatment integer? nil for all subjects

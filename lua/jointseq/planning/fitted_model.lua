@@ -5,13 +5,13 @@ local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local models = require "jointseq.data.model"
+local models = require "jointseq.model.model"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
 local reduced = lazy "jointseq.fit.reduced"
-local schedule = lazy "jointseq.planning.schedule"
+local schedule = lazy "jointseq.trial.schedule"
 local terms_of = lazy "jointseq.fit.terms"
 
 local M = {}

@@ -1,15 +1,15 @@
 -- js.forecast: when a running trial will reach a number of events.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local models = require "jointseq.data.model"
+local models = require "jointseq.model.model"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
 

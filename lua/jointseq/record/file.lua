@@ -1,7 +1,7 @@
 -- The record's file: the settings that a trial began with, and its acts. docs/data.md describes it.
 local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local designs = require "jointseq.design.design"
 local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"

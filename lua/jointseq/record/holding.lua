@@ -11,7 +11,7 @@ local reviews = require "jointseq.monitor.review"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local terms_of = require "jointseq.fit.terms"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class HoldOptions
 ---@field look integer

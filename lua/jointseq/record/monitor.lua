@@ -10,7 +10,7 @@ local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local timing = require "jointseq.monitor.timing"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 require "jointseq.monitor.status"
 
 local courses = lazy "jointseq.monitor.course"

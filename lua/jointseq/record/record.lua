@@ -10,7 +10,7 @@ local lists = require "jointseq.base.lists"
 local monitor = require "jointseq.record.monitor"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local decisions = lazy "jointseq.record.decisions"
 local holding = lazy "jointseq.record.holding"

@@ -2,12 +2,12 @@
 -- Each part takes the groups to show. With one group of everyone, nothing here reads a subject's arm.
 local core = require "jointseq.core"
 local curves = require "jointseq.output.curves"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local page = require "jointseq.report.page"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 

@@ -10,7 +10,7 @@ local page = require "jointseq.report.page"
 local plot = require "jointseq.output.plot"
 local rule = require "jointseq.design.rule"
 local statuses = require "jointseq.monitor.status"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 

@@ -12,7 +12,7 @@ local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local statuses = require "jointseq.monitor.status"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local conduct = lazy "jointseq.report.conduct"
 local findings = lazy "jointseq.report.findings"

@@ -1,10 +1,10 @@
 -- Which data a report shows, and what it calls the arms. Its tables must be of the data that its result is of.
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local lists = require "jointseq.base.lists"
 local looks = require "jointseq.monitor.look"
 local rosters = require "jointseq.monitor.roster"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Shown
 ---@field look integer the last that was held on data

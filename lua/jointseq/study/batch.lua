@@ -1,11 +1,11 @@
 -- Runs some replicates of a job in this process: in the kernels' threads, or in a Lua state for each thread.
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
-local models = require "jointseq.data.model"
+local models = require "jointseq.model.model"
 local replicates = require "jointseq.study.replicates"
 local serialise = require "jointseq.study.serialise"
 local settings = require "jointseq.base.settings"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 ---@class Batcher
 ---@field run fun(first: integer, count: integer): string the records

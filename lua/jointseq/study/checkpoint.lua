@@ -6,7 +6,7 @@ local difference = require "jointseq.base.difference"
 local errors = require "jointseq.base.errors"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
-local models = require "jointseq.data.model"
+local models = require "jointseq.model.model"
 local plan = require "jointseq.study.plan"
 local stored = require "jointseq.base.stored"
 

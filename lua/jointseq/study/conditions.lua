@@ -7,13 +7,13 @@ local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local model_spec = require "jointseq.data.model_spec"
-local models = require "jointseq.data.model"
+local model_spec = require "jointseq.model.spec"
+local models = require "jointseq.model.model"
 local plan = require "jointseq.study.plan"
 local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
 local timing = require "jointseq.monitor.timing"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local Conditions = api.class("check of conditions", function(c)
   local first = c.a_inverse_b[1]

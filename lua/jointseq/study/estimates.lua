@@ -3,7 +3,7 @@ local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local model_spec = require "jointseq.data.model_spec"
+local model_spec = require "jointseq.model.spec"
 
 ---@alias Measures table<string, number> each of MEASURES and its `_se`, with `truth`, `mean` and `count`
 

@@ -2,7 +2,7 @@
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 

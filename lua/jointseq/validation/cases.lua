@@ -3,7 +3,7 @@ local BOUNDS = require "jointseq.validation.bounds"
 local FITS = require "jointseq.validation.fits"
 local js = require "jointseq.init"
 local lists = require "jointseq.base.lists"
-local read = require "jointseq.data.read"
+local read = require "jointseq.read.read"
 local trials = require "jointseq.validation.trials"
 
 ---@class Case

@@ -1,7 +1,7 @@
 -- The real trials that the reference cases read.
 local js = require "jointseq.init"
 local lists = require "jointseq.base.lists"
-local read = require "jointseq.data.read"
+local read = require "jointseq.read.read"
 
 local M = {}
 

@@ -1,20 +1,20 @@
 -- js.read_adam: a trial from CDISC's ADTTE and a Basic Data Structure data set.
 local api = require "jointseq.base.api"
-local assemble = require "jointseq.data.assemble"
-local coding = require "jointseq.data.coding"
+local assemble = require "jointseq.read.assemble"
+local coding = require "jointseq.read.coding"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local imputation = require "jointseq.data.imputation"
+local imputation = require "jointseq.read.imputation"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local selection = require "jointseq.data.selection"
+local selection = require "jointseq.read.selection"
 
-local files = lazy "jointseq.data.adam_files"
-local units = lazy "jointseq.data.units"
-local cells = lazy "jointseq.data.cells"
+local files = lazy "jointseq.read.adam_files"
+local units = lazy "jointseq.read.units"
+local cells = lazy "jointseq.read.cells"
 
 local SAS_EPOCH = -3653 -- 1960-01-01
 local SPREADSHEET_DAYS = 32873 -- 2050 to SAS, and the end of 1989 to a spreadsheet

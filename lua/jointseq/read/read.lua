@@ -1,18 +1,18 @@
 -- js.read and js.data: trials from files with named columns, or from Lua tables.
 local api = require "jointseq.base.api"
-local assemble = require "jointseq.data.assemble"
-local coding = require "jointseq.data.coding"
+local assemble = require "jointseq.read.assemble"
+local coding = require "jointseq.read.coding"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local layouts = require "jointseq.data.layouts"
+local layouts = require "jointseq.read.layouts"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
-local read = lazy "jointseq.data.roles"
+local read = lazy "jointseq.read.roles"
 local csv = lazy "jointseq.output.csv"
-local sources = lazy "jointseq.data.source"
+local sources = lazy "jointseq.read.source"
 
 local M = {}
 

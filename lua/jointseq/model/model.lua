@@ -5,11 +5,11 @@ local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local model_spec = require "jointseq.data.model_spec"
+local model_spec = require "jointseq.model.spec"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
-local generate = lazy "jointseq.data.generate"
+local generate = lazy "jointseq.model.generate"
 
 local M = {}
 

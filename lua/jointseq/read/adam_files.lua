@@ -1,12 +1,12 @@
 -- Opens ADaM data sets: other names for their columns, ADSL, and the flags that choose their rows.
-local cells = require "jointseq.data.cells"
-local coding = require "jointseq.data.coding"
+local cells = require "jointseq.read.cells"
+local coding = require "jointseq.read.coding"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local sources = require "jointseq.data.source"
+local sources = require "jointseq.read.source"
 
 local M = {}
 

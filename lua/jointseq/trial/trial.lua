@@ -1,7 +1,7 @@
 -- The data object: a trial in C's arrays, and what Lua knows about it.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"

@@ -5,7 +5,7 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local schema = require "jointseq.base.schema"
-local tabulate = require "jointseq.data.model_curves"
+local tabulate = require "jointseq.model.curves"
 
 ---A model as the simulator takes it: see bind_model in src/bind/model.c.
 ---@class ModelSpec

@@ -4,7 +4,7 @@ local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local trial = require "jointseq.data.trial"
+local trial = require "jointseq.trial.trial"
 
 local BY_SUBJECT, BY_MEASUREMENT = { "entry", "time", "event", "treatment" }, { "subject", "visit_time", "value" }
 local STANDARD = lists.join({ "id", "baseline" }, BY_SUBJECT, BY_MEASUREMENT)

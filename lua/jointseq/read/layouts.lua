@@ -6,8 +6,8 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
-local cells = lazy "jointseq.data.cells"
-local encoding = lazy "jointseq.data.encoding"
+local cells = lazy "jointseq.read.cells"
+local encoding = lazy "jointseq.base.encoding"
 
 local M = {}
 

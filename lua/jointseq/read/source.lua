@@ -1,7 +1,7 @@
 -- A table of cells with a header, opened from a file of any format.
 local core = require "jointseq.core"
 local csv = require "jointseq.output.csv"
-local encoding = require "jointseq.data.encoding"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"

@@ -1,11 +1,11 @@
 -- Reads a source's columns as numbers, dates, ids and codes. What is ambiguous is an error.
 local core = require "jointseq.core"
 local csv = require "jointseq.output.csv"
-local dates = require "jointseq.data.dates"
-local encoding = require "jointseq.data.encoding"
+local dates = require "jointseq.base.dates"
+local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local imputation = require "jointseq.data.imputation"
+local imputation = require "jointseq.read.imputation"
 local lists = require "jointseq.base.lists"
 
 local M = {}

@@ -3,7 +3,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
-local cells = lazy "jointseq.data.cells"
+local cells = lazy "jointseq.read.cells"
 
 local M = {}
 

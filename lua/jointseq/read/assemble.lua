@@ -1,17 +1,17 @@
 -- Joins a source of subjects and one of measurements into a trial. Both readers end here.
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local imputation = require "jointseq.data.imputation"
+local imputation = require "jointseq.read.imputation"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local selection = require "jointseq.data.selection"
-local trial = require "jointseq.data.trial"
+local selection = require "jointseq.read.selection"
+local trial = require "jointseq.trial.trial"
 
-local cells = lazy "jointseq.data.cells"
-local encoding = lazy "jointseq.data.encoding"
+local cells = lazy "jointseq.read.cells"
+local encoding = lazy "jointseq.base.encoding"
 
 ---@class Assembly
 ---@field source Source of the subjects

@@ -1,6 +1,6 @@
 -- The rules for dates that lack a day, and for values past a limit of detection. None has a default.
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local format = require "jointseq.base.format"
 local schema = require "jointseq.base.schema"
 

@@ -1,6 +1,6 @@
 -- The units that a file states for its values.
-local cells = require "jointseq.data.cells"
-local dates = require "jointseq.data.dates"
+local cells = require "jointseq.read.cells"
+local dates = require "jointseq.base.dates"
 local lists = require "jointseq.base.lists"
 
 local M = {}

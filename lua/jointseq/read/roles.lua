@@ -1,15 +1,15 @@
 -- Builds a trial from sources whose columns the options give roles: id, time, event and so on.
-local assemble = require "jointseq.data.assemble"
-local cells = require "jointseq.data.cells"
-local coding = require "jointseq.data.coding"
+local assemble = require "jointseq.read.assemble"
+local cells = require "jointseq.read.cells"
+local coding = require "jointseq.read.coding"
 local core = require "jointseq.core"
-local dates = require "jointseq.data.dates"
+local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
-local layouts = require "jointseq.data.layouts"
+local layouts = require "jointseq.read.layouts"
 local lists = require "jointseq.base.lists"
-local selection = require "jointseq.data.selection"
-local units = require "jointseq.data.units"
+local selection = require "jointseq.read.selection"
+local units = require "jointseq.read.units"
 
 -- Spreadsheets and SAS count days from long ago, so a recent date that lost its format is above this.
 local LIKE_A_DAY_NUMBER = 10000

@@ -6,7 +6,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
-local cells = lazy "jointseq.data.cells"
+local cells = lazy "jointseq.read.cells"
 
 ---@alias Where function|{ name: string, value: Code[]|{ except: Code[] } }[]
 
