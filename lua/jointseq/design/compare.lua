@@ -6,7 +6,7 @@ local lists = require "jointseq.base.lists"
 local optimal = require "jointseq.design.optimal"
 local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
-local tidy = require "jointseq.output.tidy"
+local tidy = require "jointseq.tables.tidy"
 
 local MEASURES = lists.join(
   { "looks", "max_information", "inflation", "type1_error", "power", "expected_at_null", "expected_at_delta" },

@@ -7,10 +7,10 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
 local numeric = require "jointseq.base.numeric"
-local tidy = require "jointseq.output.tidy"
+local tidy = require "jointseq.tables.tidy"
 local trial = require "jointseq.trial.trial"
 
-local curves = lazy "jointseq.output.curves"
+local curves = lazy "jointseq.plots.curves"
 local hazard_checks = lazy "jointseq.planning.hazards"
 
 ---@alias Diagnostics table<"residuals"|"normal"|"degrees"|"hazards"|"periods"|"survival", ResultTable>

@@ -1,6 +1,6 @@
 -- Reads a source's columns as numbers, dates, ids and codes. What is ambiguous is an error.
 local core = require "jointseq.core"
-local csv = require "jointseq.output.csv"
+local csv = require "jointseq.tables.csv"
 local dates = require "jointseq.base.dates"
 local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"

@@ -11,7 +11,7 @@ local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
 local read = lazy "jointseq.read.roles"
-local csv = lazy "jointseq.output.csv"
+local csv = lazy "jointseq.tables.csv"
 local sources = lazy "jointseq.read.source"
 
 local M = {}

@@ -1,6 +1,6 @@
 -- A table of cells with a header, opened from a file of any format.
 local core = require "jointseq.core"
-local csv = require "jointseq.output.csv"
+local csv = require "jointseq.tables.csv"
 local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local files = require "jointseq.base.files"

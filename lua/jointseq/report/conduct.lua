@@ -1,7 +1,7 @@
 -- The report's account of the data: accrual, follow-up, baseline, curves and what was left out.
 -- Each part takes the groups to show. With one group of everyone, nothing here reads a subject's arm.
 local core = require "jointseq.core"
-local curves = require "jointseq.output.curves"
+local curves = require "jointseq.plots.curves"
 local dates = require "jointseq.base.dates"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"

@@ -1,7 +1,7 @@
 -- The main analysis beside the other estimators.
-local chart = require "jointseq.output.chart"
+local chart = require "jointseq.charts.chart"
 local describe = require "jointseq.fit.describe"
-local element = require "jointseq.output.markup".element
+local element = require "jointseq.charts.markup".element
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"

@@ -1,8 +1,8 @@
 -- The parts of a report's page. It must read well on a phone, on a desk and on paper.
-local chart = require "jointseq.output.chart"
+local chart = require "jointseq.charts.chart"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local markup = require "jointseq.output.markup"
+local markup = require "jointseq.charts.markup"
 
 local element = markup.element
 

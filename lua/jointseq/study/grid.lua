@@ -12,7 +12,7 @@ local plan = require "jointseq.study.plan"
 local results = require "jointseq.study.result"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
-local tidy = require "jointseq.output.tidy"
+local tidy = require "jointseq.tables.tidy"
 
 local run = lazy "jointseq.study.run"
 

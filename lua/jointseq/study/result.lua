@@ -12,7 +12,7 @@ local plan = require "jointseq.study.plan"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
-local tidy = require "jointseq.output.tidy"
+local tidy = require "jointseq.tables.tidy"
 
 ---What js.experiment returns; its declaration lists the fields.
 ---@class Result

@@ -2,7 +2,7 @@
 local format = require "jointseq.base.format"
 local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
-local markup = require "jointseq.output.markup"
+local markup = require "jointseq.charts.markup"
 
 ---@class Outcome
 ---@field file string

@@ -9,7 +9,7 @@ local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
-local csv = lazy "jointseq.output.csv"
+local csv = lazy "jointseq.tables.csv"
 
 ---@class LeftOut
 ---@field count integer

@@ -11,8 +11,8 @@ local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local statuses = require "jointseq.monitor.status"
 
-local chart = lazy "jointseq.output.chart"
-local curves = lazy "jointseq.output.curves"
+local chart = lazy "jointseq.charts.chart"
+local curves = lazy "jointseq.plots.curves"
 
 local M = {}
 

@@ -9,9 +9,9 @@ local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local stored = require "jointseq.base.stored"
 
-local csv = lazy "jointseq.output.csv"
+local csv = lazy "jointseq.tables.csv"
 local json = lazy "jointseq.base.json"
-local markdown = lazy "jointseq.output.markdown"
+local markdown = lazy "jointseq.tables.markdown"
 
 ---@class ResultTable
 ---@field columns string[]

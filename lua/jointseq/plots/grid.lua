@@ -4,11 +4,11 @@ local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
-local plot = require "jointseq.output.plot"
+local plot = require "jointseq.plots.plot"
 local schema = require "jointseq.base.schema"
-local tidy = require "jointseq.output.tidy"
+local tidy = require "jointseq.tables.tidy"
 
-local chart = lazy "jointseq.output.chart"
+local chart = lazy "jointseq.charts.chart"
 
 local MOST_PANELS = 30
 local DODGE = 0.5 -- of the room between two categories, over which their methods spread

@@ -1,5 +1,5 @@
 -- Charts as SVG.
-local element = require "jointseq.output.markup".element
+local element = require "jointseq.charts.markup".element
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"

@@ -1,6 +1,6 @@
 -- Plots of what designs do, against the true effect.
 local lists = require "jointseq.base.lists"
-local plot = require "jointseq.output.plot"
+local plot = require "jointseq.plots.plot"
 local probabilities = require "jointseq.design.probabilities"
 local schema = require "jointseq.base.schema"
 
