@@ -1,5 +1,5 @@
 -- The built-in spending functions with a formula. Each `run` is a model for one's own.
-local dist = require "jointseq.design.distributions"
+local dist = require "jointseq.maths.distributions"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"

@@ -45,7 +45,7 @@ M.named = {}
 
 local variances, own_fields = {}, {}
 for _, name in ipairs(M.names) do
-  local estimator = require("jointseq.estimators." .. name)
+  local estimator = require("jointseq.fit.estimators." .. name)
   estimator.name, estimator.label, M.named[name] = name, estimator.label or name:gsub("_", " "), estimator
   variances = lists.union(variances, estimator.variances)
   own_fields = lists.union(own_fields, estimator.options)

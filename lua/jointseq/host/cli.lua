@@ -3,7 +3,7 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local script = require "jointseq.host.script"
+local script = require "jointseq.scripting.script"
 local settings = require "jointseq.base.settings"
 
 local USAGE = [[
@@ -184,7 +184,7 @@ return function(words, host)
   local rank, size = find_ranks(host, options)
   if options.sandbox then
     settings.most_threads = settings.threads
-    require "jointseq.host.sandbox".enter(host, options, settings.threads)
+    require "jointseq.scripting.sandbox".enter(host, options, settings.threads)
   end
   if size > 1 then require "jointseq.study.cluster".join(host, rank, size) end
   if rank > 0 then return 0 end

@@ -4,7 +4,7 @@ local complete = require "jointseq.host.completion"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local script = require "jointseq.host.script"
+local script = require "jointseq.scripting.script"
 
 local WIDEST, MOST_ENTRIES = 100, 60
 

@@ -3,7 +3,7 @@ local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
 local replicates = require "jointseq.study.replicates"
-local serialise = require "jointseq.study.serialise"
+local serialise = require "jointseq.scripting.serialise"
 local settings = require "jointseq.base.settings"
 local trial = require "jointseq.trial.trial"
 
@@ -71,7 +71,7 @@ function M.serve(bytes)
   local path, allowed, at = string.unpack("ss", bytes)
   package.path, settings.threads, settings.most_threads = path, 1, 1
   serialise.prepare()
-  if allowed ~= "" then require "jointseq.host.sandbox".confine(serialise.unpack(allowed)) end
+  if allowed ~= "" then require "jointseq.scripting.sandbox".confine(serialise.unpack(allowed)) end
   return in_this_state(serialise.unpack(bytes:sub(at)), 1).run
 end
 

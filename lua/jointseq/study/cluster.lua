@@ -2,7 +2,7 @@
 -- happens once. The other ranks get each batch's settings from it, and send back records.
 local batch = require "jointseq.study.batch"
 local errors = require "jointseq.base.errors"
-local serialise = require "jointseq.study.serialise"
+local serialise = require "jointseq.scripting.serialise"
 local settings = require "jointseq.base.settings"
 
 local M = { size = 1 }

@@ -15,7 +15,7 @@ local settings = require "jointseq.base.settings"
 local timing = require "jointseq.monitor.timing"
 
 local json = lazy "jointseq.base.json"
-local serialise = lazy "jointseq.study.serialise"
+local serialise = lazy "jointseq.scripting.serialise"
 
 local M = {}
 

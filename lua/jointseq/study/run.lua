@@ -11,7 +11,7 @@ local new_progress = require "jointseq.study.progress"
 local plan = require "jointseq.study.plan"
 local replicates = require "jointseq.study.replicates"
 local results = require "jointseq.study.result"
-local serialise = require "jointseq.study.serialise"
+local serialise = require "jointseq.scripting.serialise"
 local settings = require "jointseq.base.settings"
 
 local BATCH_SECONDS = 0.25

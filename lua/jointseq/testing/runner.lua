@@ -6,7 +6,7 @@ local files = require "jointseq.base.files"
 local lists = require "jointseq.base.lists"
 local new_snapshots = require "jointseq.testing.snapshots"
 local reporters = require "jointseq.testing.reporters"
-local script = require "jointseq.host.script"
+local script = require "jointseq.scripting.script"
 
 ---@class Host
 ---@field start_capture fun()

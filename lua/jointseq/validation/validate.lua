@@ -6,7 +6,7 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local markdown = require "jointseq.tables.markdown"
 local schema = require "jointseq.base.schema"
-local script = require "jointseq.host.script"
+local script = require "jointseq.scripting.script"
 local settings = require "jointseq.base.settings"
 
 local OWN_CASES = schema.list(

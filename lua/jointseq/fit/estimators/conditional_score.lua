@@ -1,7 +1,7 @@
 -- The paper's estimator.
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 local MANY = 0.1 -- of the events
 local FAR_THETA = 10 -- the prediction's variance, in units of one measurement's

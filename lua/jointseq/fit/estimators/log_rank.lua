@@ -1,5 +1,5 @@
 -- The log-rank test.
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 ---@type Estimator
 return {

@@ -1,6 +1,6 @@
 -- Cox regression that ignores the marker.
 local schema = require "jointseq.base.schema"
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 ---@type Estimator
 return {

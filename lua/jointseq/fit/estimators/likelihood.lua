@@ -3,7 +3,7 @@ local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 -- A term with less than this share of the paths' spread to itself makes their covariance singular.
 local SINGULAR = 1e-3

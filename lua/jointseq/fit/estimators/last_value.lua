@@ -1,5 +1,5 @@
 -- Cox regression on the latest measurement.
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 ---@type Estimator
 return {

@@ -1,6 +1,6 @@
 -- Cox's hazard ratio, made more precise by the baseline marker and any covariates.
 local format = require "jointseq.base.format"
-local shared = require "jointseq.estimators.options"
+local shared = require "jointseq.fit.estimators.options"
 
 ---@type Estimator
 return {
