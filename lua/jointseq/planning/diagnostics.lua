@@ -8,9 +8,9 @@ local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
 local numeric = require "jointseq.base.numeric"
 local tidy = require "jointseq.tables.tidy"
+local summaries = require "jointseq.trial.summaries"
 local trial = require "jointseq.trial.trial"
 
-local curves = lazy "jointseq.plots.curves"
 local hazard_checks = lazy "jointseq.planning.hazards"
 
 ---@alias Diagnostics table<"residuals"|"normal"|"degrees"|"hazards"|"periods"|"survival", ResultTable>
@@ -40,7 +40,7 @@ local function innovations(columns, raw)
     local mean = lists.map(raw.mean, function(x, j) return j == 2 and x + treated * raw.slope_effect or x end)
     local covariance =
       lists.map(raw.root, function(row) return lists.map(raw.root, function(other) return dot(row, other) end) end)
-    local visit_times, values = curves.path_of(columns, i)
+    local visit_times, values = summaries.path_of(columns, i)
     for v, time in ipairs(visit_times) do
       local x = lists.build(#mean, function(j) return time ^ (j - 1) end)
       local gain = lists.map(covariance, function(row) return dot(row, x) end)
@@ -147,20 +147,20 @@ end
 local function survival_rows(columns, simulated, arms)
   local rows, series, last = {}, {}, lists.quantile(columns.time, 0.95)
   for a, arm in ipairs{ arms.control, arms.treated } do
-    local seen, fitted = curves.kaplan_meier(columns, a - 1), curves.kaplan_meier(simulated, a - 1)
+    local seen, fitted = summaries.kaplan_meier(columns, a - 1), summaries.kaplan_meier(simulated, a - 1)
     for k = 1, 4 do
-      local time, at = last * k / 4, curves.step_at(seen, last * k / 4)
+      local time, at = last * k / 4, summaries.step_at(seen, last * k / 4)
       rows[#rows + 1] = {
         arm = arm.label,
         time = time,
         observed = seen.y[at],
         low = seen.low[at],
         high = seen.high[at],
-        fitted = fitted.y[curves.step_at(fitted, time)],
+        fitted = fitted.y[summaries.step_at(fitted, time)],
       }
     end
     local grid = lists.build(101, function(k) return (k - 1) / 100 * seen.x[#seen.x] end)
-    local smooth = lists.map(grid, function(time) return fitted.y[curves.step_at(fitted, time)] end)
+    local smooth = lists.map(grid, function(time) return fitted.y[summaries.step_at(fitted, time)] end)
     series[2 * a - 1] = { x = seen.x, y = seen.y, name = arm.label, colour = a }
     series[2 * a] = { x = grid, y = smooth, name = arm.label .. ", fitted", colour = a, dashed = true }
   end

@@ -2,63 +2,19 @@
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
 local schedule = require "jointseq.trial.schedule"
-
----@class Arm
----@field treatment integer? nil for all subjects
----@field name string
----@field colour integer
+local summaries = require "jointseq.trial.summaries"
 
 local M = {}
 
-local MOST_STEPS, MARKER_BINS, PATHS_SHOWN = 1000, 12, 30
+local MARKER_BINS, PATHS_SHOWN = 12, 30
 
 ---@param about About
 ---@return string
 function M.time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
 
----@param columns Columns
----@param arm Arm
----@return integer[]
-function M.members(columns, arm)
-  return lists.filter(
-    lists.range(#columns.time), function(i) return not arm.treatment or columns.treatment[i] == arm.treatment end
-  )
-end
-
 ---@param about About
 ---@return string
 function M.marker_label(about) return (about.marker or "Marker") .. (about.transformed and ", transformed" or "") end
-
-local Z95 = 1.959963984540054
-
----Kaplan and Meier's estimate as the corners of a staircase, with Greenwood's 95% band on the log-log scale. Steps too
----small to see are merged.
----@param columns Columns
----@param treatment integer? left out: both arms
----@return { x: number[], y: number[], low: number[], high: number[], subjects: integer[] }
-function M.kaplan_meier(columns, treatment)
-  local time, event, subjects = columns.time, columns.event, M.members(columns, { treatment = treatment })
-  table.sort(subjects, function(i, j) return time[i] < time[j] or time[i] == time[j] and event[i] > event[j] end)
-  local curve, survival, variance = { x = { 0 }, y = { 1 }, low = { 1 }, high = { 1 }, subjects = subjects }, 1, 0
-  for rank, i in ipairs(subjects) do
-    local at_risk, n = #subjects - rank + 1, #curve.x
-    survival, variance = survival * (1 - event[i] / at_risk), variance + event[i] / math.max(1, at_risk * (at_risk - 1))
-    if curve.y[n] - survival >= 1 / MOST_STEPS or rank == #subjects then
-      local spread = survival < 1 and survival > 0 and math.exp(-Z95 * math.sqrt(variance) / math.log(survival)) or 1
-      for name, value in pairs{ y = survival, low = survival ^ spread, high = survival ^ (1 / spread) } do
-        curve[name][n + 1], curve[name][n + 2] = curve[name][n], value
-      end
-      curve.x[n + 1], curve.x[n + 2] = time[i], time[i]
-    end
-  end
-  return curve
-end
-
----The place of the corner that holds at a time.
----@param curve { x: number[] }
----@param time number
----@return integer
-function M.step_at(curve, time) return math.max(1, lists.count_up_to(curve.x, time)) end
 
 ---@param about About
 ---@param arms Arm[]
@@ -67,7 +23,7 @@ function M.survival(about, arms)
   local columns, series, counts = core.columns(about.handle, true), {}, {}
   local time = columns.time
   for a, arm in ipairs(arms) do
-    local curve = M.kaplan_meier(columns, arm.treatment)
+    local curve = summaries.kaplan_meier(columns, arm.treatment)
     local subjects = curve.subjects
     series[a] = lists.merge(curve, { name = arm.name, colour = arm.colour, dashed = a == 2, band = true })
     counts[a] = {
@@ -88,19 +44,6 @@ function M.survival(about, arms)
     series = series,
     counts = counts,
   }
-end
-
----A subject's measurements within follow-up.
----@param columns Columns
----@param i integer
----@return number[] times, number[] values
-function M.path_of(columns, i)
-  local last = columns.first_visit[i + 1]
-  while last > columns.first_visit[i] and columns.visit_time[last] > columns.time[i] do
-    last = last - 1
-  end
-  return table.move(columns.visit_time, columns.first_visit[i] + 1, last, 1, {}),
-    table.move(columns.value, columns.first_visit[i] + 1, last, 1, {})
 end
 
 ---The function that groups measurements by planned visit. Equal stretches of time could split a visit, leaving a
@@ -129,7 +72,7 @@ end
 local function mean_path(columns, subjects, bin_of, all)
   local bins = {}
   for _, i in ipairs(subjects) do
-    local times, values = M.path_of(columns, i)
+    local times, values = summaries.path_of(columns, i)
     for j, value in ipairs(values) do
       local key = bin_of(times[j])
       local bin = bins[key] or { 0, 0, 0 }
@@ -152,9 +95,9 @@ function M.marker(about, arms)
   local columns, series, all = core.columns(about.handle), {}, { 0, 0, 0 }
   local bin_of = binning(columns)
   for a, arm in ipairs(arms) do
-    local subjects = M.members(columns, arm)
+    local subjects = summaries.members(columns, arm)
     for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
-      local x, y = M.path_of(columns, subjects[rank])
+      local x, y = summaries.path_of(columns, subjects[rank])
       series[#series + 1] = { x = x, y = y, colour = arm.colour, faint = true }
     end
     local x, y = mean_path(columns, subjects, bin_of, all)

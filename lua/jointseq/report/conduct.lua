@@ -7,6 +7,7 @@ local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local page = require "jointseq.report.page"
+local summaries = require "jointseq.trial.summaries"
 local trial = require "jointseq.trial.trial"
 
 local M = {}
@@ -45,7 +46,7 @@ end
 ---@param columns Columns
 ---@return fun(label: string, cell: fun(subjects: integer[], group: Arm): string|integer): string[] row, string[] header
 local function row_maker(groups, columns)
-  local members = lists.map(groups, function(group) return curves.members(columns, group) end)
+  local members = lists.map(groups, function(group) return summaries.members(columns, group) end)
   return function(label, cell)
     return lists.join({ label }, lists.map(groups, function(group, g) return tostring(cell(members[g], group)) end))
   end, lists.join({ "" }, lists.field(groups, "name"))
@@ -82,7 +83,7 @@ end
 ---@return string
 local function median_follow_up(columns, group)
   local reversed = lists.merge(columns, { event = lists.map(columns.event, function(event) return 1 - event end) })
-  local curve = curves.kaplan_meier(reversed, group.treatment)
+  local curve = summaries.kaplan_meier(reversed, group.treatment)
   local place = lists.filter(lists.range(#curve.y), function(i) return curve.y[i] <= 0.5 + 1e-12 end)[1]
   return place and format.number("%.4g", curve.x[place]) or "not reached"
 end
@@ -100,7 +101,7 @@ function M.progress(about, groups)
       row("Events", function(subjects) return math.tointeger(lists.sum(lists.pick(columns.event, subjects))) end),
       row("Median follow-up" .. unit, function(_, group) return median_follow_up(columns, group) end),
       columns.value[1] and row("Measurements for each subject", function(subjects)
-        return median_and_quartiles(lists.map(subjects, function(i) return #curves.path_of(columns, i) end))
+        return median_and_quartiles(lists.map(subjects, function(i) return #summaries.path_of(columns, i) end))
       end),
     },
     page.paragraph(
@@ -150,7 +151,7 @@ function M.baseline(about, groups, names)
   local columns = core.columns(about.handle)
   local row, header = row_maker(groups, columns)
   local marker = lists.map(columns.time, function(_, i)
-    local times, values = curves.path_of(columns, i)
+    local times, values = summaries.path_of(columns, i)
     return values[math.max(1, lists.count_up_to(times, 0))] or false
   end)
   local rows = lists.join({ header }, columns.value[1] and baseline_rows(curves.marker_label(about), marker, row) or {})
@@ -202,13 +203,13 @@ function M.left_out(data, groups, fit, options)
     add(label, sum(lists.range(#columns.time)), sum)
   end
   add_counted("measurements after the end of follow-up", function(i)
-    return columns.first_visit[i + 1] - columns.first_visit[i] - #curves.path_of(columns, i)
+    return columns.first_visit[i + 1] - columns.first_visit[i] - #summaries.path_of(columns, i)
   end)
-  add_counted("subjects who have no measurement", function(i) return curves.path_of(columns, i)[1] and 0 or 1 end)
+  add_counted("subjects who have no measurement", function(i) return summaries.path_of(columns, i)[1] and 0 or 1 end)
   local needed = fit and estimators.named[fit.estimator].measurements_needed
   if needed and fit.events < data.events then
     add_counted("events with too few measurements for the main analysis", function(i)
-      return columns.event[i] == 1 and #lists.union({}, curves.path_of(columns, i)) < needed(options) and 1 or 0
+      return columns.event[i] == 1 and #lists.union({}, summaries.path_of(columns, i)) < needed(options) and 1 or 0
     end)
   end
   local of_fit = lists.filter(fit and fit.left_out or {}, function(item) return not lists.find(data.left_out, item) end)
