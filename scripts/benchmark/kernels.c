@@ -57,7 +57,7 @@ static double best_time(void (*run)(work *), work *w) {
  * reaches. */
 static double node_time(work *w, const sample *s) {
   js_settings settings = {.isa = w->isa, .details = true};
-  if (js_fitter_prepare(&w->likelihood, js_estimator_named("likelihood"), &s->trial,
+  if (js_fitter_prepare(&w->likelihood, js_estimator_named(js_estimators, "likelihood"), &s->trial,
                         s->trial.first_visit[s->trial.subjects], &settings) != JS_OK)
     return NAN;
   js_fitter_start(&w->likelihood, &s->trial, false);

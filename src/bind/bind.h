@@ -15,6 +15,8 @@
 /* Registry keys that a host may set. */
 #define BIND_STOP_KEY "jointseq.stop"       /* light userdata: an atomic_int */
 #define BIND_FOLDERS_KEY "jointseq.folders" /* a list of the only folders that files may be in */
+/* Set by whoever opens the bindings: a function that raises its argument as the script's error. */
+#define BIND_FAIL_KEY "jointseq.fail"
 
 js_stop bind_stop(lua_State *L);
 /* Raises an error that names the script's line. */
@@ -80,7 +82,8 @@ void bind_open_lists(lua_State *L);
 void bind_open_unpack(lua_State *L);
 void bind_open_run(lua_State *L);
 void bind_open_timing(lua_State *L);
-void bind_open_states(lua_State *L);
+/* `load` opens jointseq in a new state, and pushes the module that serves a job there. */
+void bind_open_states(lua_State *L, lua_CFunction load);
 void bind_open_picture(lua_State *L);
 void bind_open_sheet(lua_State *L);
 void bind_open_file(lua_State *L);

@@ -85,7 +85,8 @@ const js_estimator *bind_estimator(lua_State *L, int t, bind_options *room, js_s
     used += read_option(L, option, room->numbers + used, BIND_MOST_OPTION_NUMBERS - used);
   }
   lua_getfield(L, t, "estimator");
-  const js_estimator *estimator = js_estimator_named(luaL_checkstring(L, -1));
+  const js_estimator *estimator = js_estimator_named(js_estimators, luaL_checkstring(L, -1));
+  estimator = estimator ? estimator : js_estimator_named(js_variants, lua_tostring(L, -1));
   bind_check(L, estimator ? JS_OK : JS_INVALID);
   lua_pop(L, 2);
   return estimator;
@@ -130,7 +131,7 @@ static void push_result(lua_State *L, const js_result *result) {
   bind_set_numbers(L, "coef", result->coef, result->terms);
   bind_set_matrix(L, "variance", result->variance, result->terms);
   bind_set_number(L, "eta", result->eta);
-  bind_set_number(L, "gamma", result->markers > 0 ? result->coef[0] : NAN);
+  bind_set_number(L, "gamma", result->gamma_variance > 0 ? result->gamma : NAN);
   bind_set_integer(L, "subjects", result->risk->count);
   bind_set_integer(L, "events", result->risk->events);
   bind_set_integer(L, "subjects_left_out", result->risk->subjects_left_out);

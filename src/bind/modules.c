@@ -29,15 +29,32 @@ static int require_module(lua_State *L) {
   return 1;
 }
 
+static int fail(lua_State *L) {
+  bind_require(L, "jointseq.base.errors");
+  lua_getfield(L, -1, "fail");
+  lua_pushliteral(L, "%s");
+  lua_pushvalue(L, 1);
+  lua_call(L, 2, 0);
+  return 0;
+}
+
+static int load_for_a_job(lua_State *L) {
+  luaL_requiref(L, "jointseq", luaopen_jointseq, false);
+  bind_require(L, "jointseq.study.batch");
+  return 1;
+}
+
 static void push_core(lua_State *L) {
   static void (*const parts[])(lua_State *) = {
-      bind_open_numeric, bind_open_trial,  bind_open_model,  bind_open_fit,
-      bind_open_bounds,  bind_open_run,    bind_open_sheet,  bind_open_file,
-      bind_open_text,    bind_open_timing, bind_open_states, bind_open_picture,
-      bind_open_columns, bind_open_search, bind_open_unpack, bind_open_lists};
+      bind_open_numeric, bind_open_trial,   bind_open_model,  bind_open_fit,    bind_open_bounds,
+      bind_open_run,     bind_open_sheet,   bind_open_file,   bind_open_text,   bind_open_timing,
+      bind_open_picture, bind_open_columns, bind_open_search, bind_open_unpack, bind_open_lists};
   lua_newtable(L);
   for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
     parts[i](L);
+  bind_open_states(L, load_for_a_job);
+  lua_pushcfunction(L, fail);
+  lua_setfield(L, LUA_REGISTRYINDEX, BIND_FAIL_KEY);
   lua_pushcfunction(L, resource);
   lua_setfield(L, -2, "resource");
 }

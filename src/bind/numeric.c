@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "numeric/distributions.h"
+#include "numeric/kalman.h"
 #include "run/thread_pool.h"
 
 /* (family, function, x, first parameter, second parameter) */
@@ -31,6 +32,25 @@ static int solve(lua_State *L) {
     return 0;
   js_lu_solve(&lu, vector, 1);
   bind_push_numbers(L, vector, order);
+  return 1;
+}
+
+/* { mean, root, sigma, times, values }: each measurement of a path, standardised given those before it. */
+static int innovations(lua_State *L) {
+  js_normal_law law = {0};
+  law.terms = bind_numbers(L, 1, "mean", law.mean, JS_MOST_KALMAN_TERMS);
+  for (int j = 0, root = bind_table(L, 1, "root"); j < law.terms; j++) {
+    lua_rawgeti(L, root, j + 1);
+    bind_pop_numbers(L, law.root[j], law.terms);
+  }
+  int count = bind_length(L, bind_table(L, 1, "times"), INT_MAX);
+  double sigma = bind_number(L, 1, "sigma"), *times = bind_scratch(L, 2 * (size_t)count, sizeof *times);
+  double *values = times + count;
+  bind_numbers(L, 1, "times", times, count);
+  bind_check(L, bind_numbers(L, 1, "values", values, count) == count ? JS_OK : JS_INVALID);
+  for (int j = 0; j < count; j++)
+    values[j] = js_kalman_update_path(&law, times[j], values[j], sigma);
+  bind_push_numbers(L, values, count);
   return 1;
 }
 
@@ -71,8 +91,11 @@ static void set_limits(lua_State *L) {
 }
 
 void bind_open_numeric(lua_State *L) {
-  static const luaL_Reg functions[] = {
-      {"distribution", distribution}, {"solve", solve}, {"seconds", seconds}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {{"distribution", distribution},
+                                       {"solve", solve},
+                                       {"innovations", innovations},
+                                       {"seconds", seconds},
+                                       {NULL, NULL}};
   js_quiet_gsl();
   luaL_setfuncs(L, functions, 0);
   set_versions(L);

@@ -5,8 +5,6 @@
 #include <lualib.h>
 #include <omp.h>
 
-#include "jointseq/module.h"
-
 #define STATES_TYPE "jointseq.states"
 
 /* Few enough replicates at a time that the threads end together. */
@@ -21,6 +19,7 @@ typedef struct {
   const char *bytes;
   size_t length;
   js_stop stop;
+  lua_CFunction load;
 } job;
 
 static int release_states(lua_State *L) {
@@ -36,8 +35,8 @@ static int open_state(lua_State *L) {
   luaL_openlibs(L);
   lua_pushlightuserdata(L, (void *)given->stop);
   lua_setfield(L, LUA_REGISTRYINDEX, BIND_STOP_KEY);
-  luaL_requiref(L, "jointseq", luaopen_jointseq, false);
-  bind_require(L, "jointseq.study.batch");
+  lua_pushcfunction(L, given->load);
+  lua_call(L, 0, 1);
   lua_getfield(L, -1, "serve");
   lua_pushlstring(L, given->bytes, given->length);
   lua_call(L, 1, 1);
@@ -107,7 +106,7 @@ static int run(lua_State *L) {
 /* (job, threads) */
 static int new_states(lua_State *L) {
   static const luaL_Reg methods[] = {{"run", run}, {NULL, NULL}};
-  job given = {.stop = bind_stop(L)};
+  job given = {.stop = bind_stop(L), .load = lua_tocfunction(L, lua_upvalueindex(1))};
   given.bytes = luaL_checklstring(L, 1, &given.length);
   lua_Integer wanted = luaL_checkinteger(L, 2);
   bind_check(L, wanted >= 1 && wanted <= JS_MAX_THREADS ? JS_OK : JS_INVALID);
@@ -126,7 +125,8 @@ static int new_states(lua_State *L) {
   return 1;
 }
 
-void bind_open_states(lua_State *L) {
-  lua_pushcfunction(L, new_states);
+void bind_open_states(lua_State *L, lua_CFunction load) {
+  lua_pushcfunction(L, load);
+  lua_pushcclosure(L, new_states, 1);
   lua_setfield(L, -2, "states");
 }

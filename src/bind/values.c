@@ -15,12 +15,10 @@ js_stop bind_stop(lua_State *L) {
 }
 
 void bind_fail(lua_State *L, const char *message) {
-  bind_require(L, "jointseq.base.errors");
-  lua_getfield(L, -1, "fail");
-  lua_pushliteral(L, "%s");
+  lua_getfield(L, LUA_REGISTRYINDEX, BIND_FAIL_KEY);
   lua_pushstring(L, message);
-  lua_call(L, 2, 0);
-  abort(); /* errors.fail never returns */
+  lua_call(L, 1, 0);
+  abort(); /* that function always raises */
 }
 
 void bind_check(lua_State *L, js_status status) {

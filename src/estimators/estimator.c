@@ -7,8 +7,8 @@
 #include "estimators/support.h"
 #include "numeric/linalg.h"
 
-const js_estimator *js_estimator_named(const char *name) {
-  const js_estimator *const *each = js_estimators;
+const js_estimator *js_estimator_named(const js_estimator *const *list, const char *name) {
+  const js_estimator *const *each = list;
   while (*each && strcmp((*each)->name, name) != 0)
     each++;
   return *each;

@@ -19,10 +19,10 @@ typedef struct {
 /* One look's fit, in the data's own units. Its arrays last until the next. */
 typedef struct {
   int terms, treatment;          /* the coefficients, and treatment's place among them */
-  int markers;                   /* how many of the first coefficients are of a marker's value */
   int first_covariate;           /* the trial's covariates, as `culprit` numbers them */
   const double *coef, *variance; /* terms * terms */
   double eta;                    /* the effect that is tested */
+  double gamma, gamma_variance;  /* of the (first) marker's value; the variance is 0 if it is no term */
   js_link link;                  /* its variance, and its covariance with other looks */
   const js_risk *risk;           /* who took part */
   int culprit;                   /* the term behind JS_CONSTANT_COLUMN or JS_COLLINEAR_COLUMN */
@@ -51,9 +51,10 @@ typedef struct {
   void (*release)(void *state);
 } js_estimator;
 
-/* Ends with NULL. */
-extern const js_estimator *const js_estimators[];
-const js_estimator *js_estimator_named(const char *name);
+/* Each list ends with NULL. Variants serve jointseq's own forecasts and checks, and users cannot name them.
+ */
+extern const js_estimator *const js_estimators[], *const js_variants[];
+const js_estimator *js_estimator_named(const js_estimator *const *list, const char *name);
 
 /* An estimator with its state. Zeroed is empty. */
 typedef struct {

@@ -23,6 +23,12 @@ js_status js_read_robust(const js_settings *settings, bool *robust);
 void js_give_coefficients(js_result *result, const double *coef, const double *model_variance,
                           js_sandwich *robust);
 
+/* Names the coefficient of the marker, after js_give_coefficients. */
+static inline void js_give_gamma(js_result *result, int term) {
+  result->gamma = result->coef[term];
+  result->gamma_variance = result->variance[term * (result->terms + 1)];
+}
+
 static inline js_status js_no_fit(js_result *result, const char *reason) {
   result->reason = reason;
   return JS_NO_FIT;

@@ -43,7 +43,7 @@ void js_workspace_free(js_workspace *workspace) {
 
 static js_status run_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *name,
                          js_settings settings) {
-  const js_estimator *estimator = name ? js_estimator_named(name) : NULL;
+  const js_estimator *estimator = name ? js_estimator_named(js_estimators, name) : NULL;
   if (!estimator || !trial || isnan(cut) || !js_trial_is_valid(trial) || settings.count < 0 ||
       (settings.count > 0 && !settings.options))
     return JS_INVALID;

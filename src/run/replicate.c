@@ -136,9 +136,9 @@ static void describe_stop(const js_worker *w, int k, double *outcome) {
   const js_result *fit = &w->fitter->result;
   outcome[JS_OUTCOME_SHORT] = w->look.is_short;
   write_counts(w, outcome + JS_OUTCOME_COUNTS);
-  if (!isnan(w->history->estimate[k]) && fit->markers > 0) {
-    outcome[JS_OUTCOME_GAMMA] = fit->coef[0];
-    outcome[JS_OUTCOME_GAMMA_VARIANCE] = fit->variance[0];
+  if (!isnan(w->history->estimate[k]) && fit->gamma_variance > 0) {
+    outcome[JS_OUTCOME_GAMMA] = fit->gamma;
+    outcome[JS_OUTCOME_GAMMA_VARIANCE] = fit->gamma_variance;
   }
 }
 

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "numeric/kalman.h"
 #include "numeric/linalg.h"
-#include "numeric/polynomial.h"
 #include "numeric/sort.h"
 
 enum { TERMS = JS_MAX_PATH_TERMS, MOST_PARAMETERS = 2 + TERMS + TERMS * TERMS + JS_MAX_PIECES };
@@ -53,31 +53,10 @@ static void draw_parameters(future *f) {
   f->dropout = js_gamma(&f->stream, c->dropouts + 0.5) / c->exposure;
 }
 
-/* A path is mean + root u, for standard normal u. */
-typedef struct {
-  double mean[TERMS], root[TERMS][TERMS];
-} path_law;
-
-/* Potter's square-root form of Kalman's update, which a singular covariance does not upset. */
-static void take_measurement(path_law *law, int terms, double time, double value, double sigma) {
-  double reach[TERMS] = {0}, variance = sigma * sigma,
-         error = value - js_polynomial(law->mean, terms - 1, time);
-  for (int k = 0; k < terms; k++) {
-    for (int j = terms - 1; j >= 0; j--)
-      reach[k] = reach[k] * time + law->root[j][k];
-    variance += reach[k] * reach[k];
-  }
-  for (int j = 0; j < terms; j++) {
-    double gain = js_dot(law->root[j], reach, terms) / variance;
-    law->mean[j] += gain * error;
-    for (int k = 0; k < terms; k++)
-      law->root[j][k] -= gain * reach[k] / (1 + sigma / sqrt(variance));
-  }
-}
-
-static path_law law_of(const future *f, int subject) {
+static js_normal_law law_of(const future *f, int subject) {
   const js_trial *trial = f->forecast->trial;
-  path_law law;
+  js_normal_law law;
+  law.terms = f->forecast->terms;
   for (int j = 0; j < f->forecast->terms; j++) {
     law.mean[j] = f->mean[j];
     for (int k = 0; k < f->forecast->terms; k++)
@@ -86,12 +65,12 @@ static path_law law_of(const future *f, int subject) {
   for (int j = subject < 0 ? 0 : trial->first_visit[subject],
            end = subject < 0 ? 0 : trial->first_visit[subject + 1];
        j < end && f->gamma != 0 && trial->visit_time[j] <= trial->time[subject]; j++)
-    take_measurement(&law, f->forecast->terms, trial->visit_time[j], trial->value[j], f->sigma);
+    js_kalman_update_path(&law, trial->visit_time[j], trial->value[j], f->sigma);
   return law;
 }
 
 /* Adds the event, if it is seen, of a subject who has survived so long. */
-static void follow(future *f, const path_law *law, double entry, double survived) {
+static void follow(future *f, const js_normal_law *law, double entry, double survived) {
   int terms = f->forecast->terms;
   double dropout = survived - log(js_uniform(&f->stream)) / f->dropout, time = 0;
   js_hazard hazard = {.baseline = &f->baseline, .degree = terms - 1};
@@ -114,10 +93,10 @@ static double draw_future(future *f) {
   f->events = 0;
   for (int i = 0; i < c->trial->subjects; i++)
     if (c->followed[i]) {
-      path_law law = law_of(f, i);
+      js_normal_law law = law_of(f, i);
       follow(f, &law, c->trial->entry[i], c->trial->time[i]);
     }
-  path_law prior = law_of(f, -1);
+  js_normal_law prior = law_of(f, -1);
   double entry = c->now, rate = c->to_enter > 0 ? js_gamma(&f->stream, c->entries) / c->entry_period : 0;
   for (int i = 0; i < c->to_enter; i++) {
     entry -= log(js_uniform(&f->stream)) / rate;

@@ -36,7 +36,10 @@ local long = s.file("long.csv", "id,time,event,treatment,visit_time,value\n1,2,1
 local record_options = { file = s.path("trial.json"), design = js.design{ futility = s.square }, method = "cox" }
 local record, stopped = js.record(record_options), js.record{ file = s.path("stopped.json"), design = design }
 record:hold{ look = 1, data = data:cut{ time = 3 } }
-stopped:hold{ look = 1, estimate = 1, information = 20 }
+local overruled = js.record{ file = s.path("overruled.json"), design = design }
+for _, each in ipairs{ stopped, overruled } do
+  each:hold{ look = 1, estimate = 1, information = 20 }
+end
 
 local calls = {
   {
@@ -155,7 +158,7 @@ local calls = {
   { "record:withdraw", record.withdraw, record, { look = 2, reason = "why" } },
   { "record:status", record.status, record },
   { "record:overrun", record.overrun, stopped, { estimate = 1, information = 25 } },
-  { "record:overrule", record.overrule, stopped, { look = 1, reason = "why" } },
+  { "record:overrule", record.overrule, overruled, { look = 1, reason = "why" } },
   { "status:interim", status.interim, status, { look = 1, effect = 0.2 } },
   { "status:adjusted", status.adjusted, status, { level = 0.9 } },
   { "js.experiment", js.experiment, s.merge(study, { methods = { "cox", 2 }, each = type }) },

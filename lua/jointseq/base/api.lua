@@ -119,10 +119,16 @@ end
 ---@type table<string, table<table, any>>
 M.privates = {}
 
+---What a checksum takes from private state, where an object's own fields do not show all that it holds.
+---@type table<string, fun(state: any): any>
+M.digests = {}
+
 ---Private state by object. A copy of an object has none, and is refused.
 ---@param name string
+---@param digest (fun(state: any): any)?
 ---@return Map
-function M.private(name)
+function M.private(name, digest)
+  M.digests[name] = digest
   M.privates[name] = setmetatable({}, {
     __mode = "k",
     __index = function() errors.fail("this is a copy of %s, not one that jointseq made", name) end,

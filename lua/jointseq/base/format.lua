@@ -53,6 +53,15 @@ end
 ---@return string
 function M.count(count, noun) return count .. " " .. noun .. (count == 1 and "" or "s") end
 
+---A moment of a trial, by its date if it has one.
+---@param time number
+---@param date string|false|nil
+---@param unit string?
+---@return string
+function M.moment(time, date, unit)
+  return time == math.huge and "never" or date or "time " .. M.number("%.4g", time) .. (unit and " " .. unit or "")
+end
+
 ---@param interval number[]
 ---@return string
 function M.interval(interval) return M.figure(interval[1]) .. " to " .. M.figure(interval[2]) end

@@ -5,7 +5,7 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 
----What lua/jointseq/estimators/NAME.lua returns, for each estimator in src/estimators/list.c.
+---What fit/estimators/NAME.lua returns, for each estimator in src/estimators/list.c.
 ---@class Estimator
 ---@field name string? set here
 ---@field title string heads a printed fit
@@ -16,6 +16,9 @@ local schema = require "jointseq.base.schema"
 ---@field ignores_marker boolean?
 ---@field options Field[] but for `variance`. All but `covariates` and `strata` go to the kernel
 ---@field variances string[] the first is its default
+---@field in_forest boolean? a report shows it beside the main analysis
+---@field by_event_time string? the kernel that also reports each event time's score and information
+---@field blind_law (fun(handle: userdata, degree: integer): ForecastLaw?, string?)?
 ---@field instead string? the estimator to use when a fit is not to be trusted
 ---@field context string[]? the fields of FitContext that the kernel takes
 ---@field check fun(options: FitOptions)? raises if they do not go together

@@ -115,14 +115,15 @@ end
 ---@param data Data
 ---@param options FitOptions
 ---@param margin number?
+---@param kernel string? a variant that the estimator declares
 ---@return Fit? fit, string? reason
-function M.run(data, options, margin)
+function M.run(data, options, margin, kernel)
   local about, estimator = trial.about[data], estimators.named[options.estimator]
   local terms = terms_of(about, options)
   local context = { margin = margin, baseline_time = about.calendar and about.calendar.first_day }
   local machine = { instruction_set = settings.instruction_set(), threads = settings.threads }
   local raw, reason, culprit =
-    core.fit(about.handle, lists.merge(terms, machine, estimators.for_kernel(options, context)))
+    core.fit(about.handle, lists.merge(terms, machine, estimators.for_kernel(options, context), { estimator = kernel }))
   local own = lists.join(estimator.terms, estimator.adjusts_for)
   local names = lists.join(own, terms.names)
   if not raw then return nil, culprit and ("'%s'%s"):format(names[culprit], reason:gsub("^a term", "")) or reason end

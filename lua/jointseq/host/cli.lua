@@ -99,6 +99,7 @@ COMMANDS = {
     flags = { ["--output"] = schema.name, ["--data"] = schema.name, ["--cases"] = schema.name },
     run = function(words, options)
       if words[1] then errors.fail("validate takes only options; got '%s'", words[1]) end
+      require "jointseq.init"
       return require "jointseq.validation.validate"(options)
     end,
   },
@@ -186,7 +187,10 @@ return function(words, host)
     settings.most_threads = settings.threads
     require "jointseq.scripting.sandbox".enter(host, options, settings.threads)
   end
-  if size > 1 then require "jointseq.study.cluster".join(host, rank, size) end
+  if size > 1 then
+    require "jointseq.init"
+    require "jointseq.study.cluster".join(host, rank, size)
+  end
   if rank > 0 then return 0 end
   if command then return command.run(arguments, options, host) or 0 end
   run_code(words, at, options, host)

@@ -126,7 +126,7 @@ end
 ---@param about About
 ---@param time number on the calendar of trial.calendar_time
 ---@return string
-local function moment(about, time) return about.calendar and dates.text(time) or "time " .. format.short(time) end
+local function moment(about, time) return trial.moment(about, trial.own_time(about, time)) end
 
 ---@param export Export
 ---@return string?

@@ -37,10 +37,6 @@ local trial = require "jointseq.trial.trial"
 
 local M = {}
 
--- Times that differ by less than this share of the longest follow-up differ only by an export's rounding. It is
--- the share by which information must grow for a look to be tested.
-local ROUNDING = 1e-3
-
 ---@param about About
 ---@param names string[]
 ---@return integer[]?
@@ -118,11 +114,11 @@ end
 ---@param roster Roster
 ---@return number slack, number ends
 function M.extent(roster)
-  local longest, ends = 0, -math.huge
+  local ends = -math.huge
   for i, time in ipairs(roster.time) do
-    longest, ends = math.max(longest, time), math.max(ends, roster.entry[i] + time)
+    ends = math.max(ends, roster.entry[i] + time)
   end
-  return ROUNDING * longest, ends
+  return trial.rounding(roster.time), ends
 end
 
 ---@param before Roster

@@ -181,8 +181,8 @@ function M.place(data, at, k, previous, information_of)
   timing.members = at.subgroup and members_of(about, at.subgroup[1])
   local placed = core.place_looks(about.handle, timing, function(each) return information_of(M.cut(data, each)) end)
   local look = placed[#placed]
-  local slack = 1e-3 * math.abs(about.ends or 0) -- an export's rounding
-  if not about.complete and (look.is_short or look.time > (about.ends or 0) + slack) then return nil end
+  local slack = not about.complete and trial.rounding(core.columns(about.handle, true).time)
+  if slack and (look.is_short or look.time > (about.ends or 0) + slack) then return nil end
   local date = look.event == 0 and date_of[look.time]
   local cut_data = date and trial.cut(data, "date", date) or M.cut(data, look)
   local cut = trial.about[cut_data].cut

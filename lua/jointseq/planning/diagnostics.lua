@@ -38,21 +38,10 @@ local function innovations(columns, raw)
   local times, residuals = {}, {}
   for i, treated in ipairs(columns.treatment) do
     local mean = lists.map(raw.mean, function(x, j) return j == 2 and x + treated * raw.slope_effect or x end)
-    local covariance =
-      lists.map(raw.root, function(row) return lists.map(raw.root, function(other) return dot(row, other) end) end)
     local visit_times, values = summaries.path_of(columns, i)
-    for v, time in ipairs(visit_times) do
-      local x = lists.build(#mean, function(j) return time ^ (j - 1) end)
-      local gain = lists.map(covariance, function(row) return dot(row, x) end)
-      local variance, surprise = dot(gain, x) + raw.sigma2, values[v] - dot(mean, x)
-      times[#times + 1], residuals[#residuals + 1] = time, surprise / math.sqrt(variance)
-      for j, row in ipairs(covariance) do
-        mean[j] = mean[j] + gain[j] * surprise / variance
-        for k in ipairs(row) do
-          row[k] = row[k] - gain[j] * gain[k] / variance
-        end
-      end
-    end
+    local path = { mean = mean, root = raw.root, sigma = math.sqrt(raw.sigma2), times = visit_times, values = values }
+    table.move(core.innovations(path), 1, #values, #residuals + 1, residuals)
+    table.move(visit_times, 1, #values, #times + 1, times)
   end
   return times, residuals
 end

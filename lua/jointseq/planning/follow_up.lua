@@ -1,17 +1,9 @@
 -- Tells those who have dropped out from those who are censored only because the data end.
 local lists = require "jointseq.base.lists"
+local trial = require "jointseq.trial.trial"
 local numeric = require "jointseq.base.numeric"
 
 ---A trial's arrays, from core.columns.
----@class Columns
----@field entry number[]
----@field time number[]
----@field event integer[]
----@field treatment integer[]
----@field first_visit integer[]
----@field visit_time number[]?
----@field value number[]?
-
 ---@class FollowUp
 ---@field followed integer[] 1 for a subject whose event may yet be seen
 ---@field dropouts integer
@@ -35,7 +27,7 @@ end
 function M.classify(columns, now, lost_after)
   local function gap(i) return now - columns.entry[i] - columns.time[i] end
   lost_after = lost_after or 6 * math.max(0, lists.quantile(lists.map(censored(columns), gap), 0.25) or 0)
-  local rounding = 1e-3 * (lists.quantile(columns.time, 1) or 0)
+  local rounding = trial.rounding(columns.time)
   local followed =
     lists.map(columns.event, function(event, i) return event == 0 and gap(i) <= lost_after + rounding and 1 or 0 end)
   return {

@@ -1,14 +1,13 @@
 -- js.forecast: when a running trial will reach a number of events.
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
-local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
 local schema = require "jointseq.base.schema"
-local settings = require "jointseq.base.settings"
 local trial = require "jointseq.trial.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
@@ -33,16 +32,13 @@ M.LEAST_EVENTS = 10
 ---@param forecast Forecast
 ---@return string
 function M.sentence(forecast)
-  local function moment(time, date)
-    return time == math.huge and "never" or date or "time " .. format.number("%.4g", time)
-  end
   local days = forecast.date_interval or {}
   return ("%s: expected at %s (%s%% prediction interval %s to %s)"):format(
     format.count(forecast.events, "event"),
-    moment(forecast.time, forecast.date),
+    format.moment(forecast.time, forecast.date),
     format.short(100 * forecast.level),
-    moment(forecast.interval[1], days[1]),
-    moment(forecast.interval[2], days[2])
+    format.moment(forecast.interval[1], days[1]),
+    format.moment(forecast.interval[2], days[2])
   )
 end
 
@@ -51,26 +47,6 @@ local Forecast = api.class("forecast", function(forecast)
   format.append(lines, "Note: ", forecast.notes)
   return table.concat(lines, "\n")
 end)
-
----@param about About
----@param degree integer
----@return ForecastLaw? law, string? reason
-local function joint_law(about, degree)
-  local raw, reason = core.fit(about.handle, {
-    estimator = "likelihood",
-    options = { degree = degree, variance = "model", pooled = 1 },
-    covariates = {},
-    instruction_set = settings.instruction_set(),
-    threads = settings.threads,
-  })
-  return raw and {
-    terms = degree + 1,
-    knots = raw.knots,
-    centre = raw.centre,
-    estimate = raw.pooled_estimate,
-    covariance = raw.pooled_covariance,
-  }, reason
-end
 
 ---A hazard with up to three pieces, and a marker that has no effect.
 ---@param columns Columns
@@ -153,7 +129,7 @@ local function draw_times(about, options, notes)
   end
   local law, reason = nil, "marker = false"
   if options.marker then
-    law, reason = joint_law(about, options.degree)
+    law, reason = estimators.named.likelihood.blind_law(about.handle, options.degree)
   end
   notes[1] = law and "each survivor's hazard follows its own marker; the arms are pooled"
     or ("the marker is not used (%s); the arms are pooled"):format(reason)
@@ -173,9 +149,7 @@ end
 local function forecast(options)
   local about, notes = trial.about[options.data], {}
   local times = draw_times(about, options, notes)
-  local function date(time)
-    return about.calendar and time < 1e6 and dates.day_text(trial.calendar_time(about, time)) or nil
-  end
+  local function date(time) return trial.date_of(about, time) end
   local time = lists.quantile(times, 0.5)
   local interval = { lists.quantile(times, (1 - options.level) / 2), lists.quantile(times, (1 + options.level) / 2) }
   local probability = #lists.filter(times, schema.is_finite) / #times

@@ -36,16 +36,17 @@ end
 
 ---One-step estimates of treatment's coefficient in periods with equal numbers of event times.
 ---@param raw RawFit
+---@param treatment integer its place among the terms
 ---@return { time: number, eta: number, se: number }[]
-local function by_period(raw)
+local function by_period(raw, treatment)
   local periods, from = {}, -math.huge
   for k = 1, PERIODS do
     local to = lists.quantile(raw.event_times, k / PERIODS)
     local within = lists.map(raw.event_times, function(time) return time > from and time <= to and 1 or 0 end)
-    local information = weighted(raw.informations, #raw.coef + 2, within)
+    local information = weighted(raw.informations, (treatment - 1) * #raw.coef + treatment, within)
     periods[#periods + 1] = information > 0 and {
       time = lists.quantile(raw.event_times, (k - 0.5) / PERIODS),
-      eta = raw.coef[2] + weighted(raw.scores, 2, within) / information,
+      eta = raw.eta + weighted(raw.scores, treatment, within) / information,
       se = 1 / math.sqrt(information),
     } or nil
     from = to
@@ -59,8 +60,9 @@ end
 return function(data, options)
   local resolved =
     estimators.resolve{ estimator = "last_value", covariates = options.covariates, strata = options.strata }
-  local fit = fits.run(data, lists.merge(resolved, { by_time = 1 }))
+  local fit = fits.run(data, resolved, nil, estimators.named.last_value.by_event_time)
   if not fit then return {}, {} end
   local raw = fits.sources[fit].raw
-  return lists.map(fit.terms, function(term, j) return { term = term, p = trend_test(raw, j) } end), by_period(raw)
+  return lists.map(fit.terms, function(term, j) return { term = term, p = trend_test(raw, j) } end),
+    by_period(raw, lists.find(fit.terms, "treatment"))
 end

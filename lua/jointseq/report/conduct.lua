@@ -14,21 +14,12 @@ local M = {}
 
 local MOST_LEVELS, MOST_STEPS = 12, 300
 
----A calendar time as a date, or with its unit.
 ---@param about About
----@param time number
+---@param time number? on the calendar of trial.calendar_time; by default, that of the data's cut or end
 ---@return string
-function M.moment(about, time)
-  if about.calendar then return dates.day_text(trial.calendar_time(about, time)) end
-  return "time " .. format.number("%.4g", time) .. (about.unit and " " .. about.unit or "")
-end
-
----@param about About
----@param cut { time: number? }? by default, that of the data
----@return string
-function M.cut_off(about, cut)
-  local time = (cut or about.cut or {}).time
-  return time and about.calendar and dates.day_text(time) or M.moment(about, time or about.ends or 0)
+function M.cut_off(about, time)
+  time = time or about.cut and about.cut.time
+  return trial.moment(about, time and trial.own_time(about, time) or about.ends or 0)
 end
 
 ---@param values number[]

@@ -91,10 +91,9 @@ function M.expected(data, events, n)
   if data.events < forecast.LEAST_EVENTS then return "There are too few events so far to forecast when." end
   if forecast.lacks_entries(about) then return "The data have no entry times, so there is no forecast of when." end
   local found = forecast.run{ data = data, events = events, n = n, replicates = 500 }
-  local function moment(time) return time < 1e6 and conduct.moment(about, time) or "never" end
   if found.time == math.huge then return "With the present subjects, it will probably never reach them." end
   return ("That is forecast for %s (90%% prediction interval %s to %s), if %s."):format(
-    moment(found.time), moment(found.interval[1]), moment(found.interval[2]),
+    trial.moment(about, found.time), trial.moment(about, found.interval[1]), trial.moment(about, found.interval[2]),
     n and format.count(n, "subject") .. " enter in all" or "no more subjects enter"
   )
 end
@@ -122,7 +121,7 @@ end
 ---@return string?
 local function cut_off(look, shown)
   local time = exports.time_of(look)
-  return time and shown.data and conduct.cut_off(trial.about[shown.data], { time = time }) or look.at
+  return time and shown.data and conduct.cut_off(trial.about[shown.data], time) or look.at
 end
 
 ---@param status Status

@@ -42,7 +42,14 @@ end
 function M.rows(course)
   local main = course.analysis.fit
   local rows = { row_for(course, main, " (main)") }
-  for _, name in ipairs(lists.filter(estimators.names, function(each) return each ~= main.estimator end)) do
+  for _, name in
+    ipairs(
+      lists.filter(
+        estimators.names,
+        function(each) return each ~= main.estimator and estimators.named[each].in_forest end
+      )
+    )
+  do
     local options = { estimator = name }
     for _, shared in ipairs{ "covariates", "strata" } do
       options[shared] = estimators.takes(estimators.named[name], shared, main[shared]) and main[shared] or nil

@@ -1,8 +1,6 @@
 -- Packs a value, with its closures and the globals that they name, so that another process can rebuild it.
 local api = require "jointseq.base.api"
-local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
-local trial = require "jointseq.trial.trial"
 
 local M = {}
 
@@ -80,10 +78,10 @@ function Packer:table(t)
       self:value(api.privates[name][t])
     end
   end
-  local about = self.strip and rawget(trial.about, t)
-  if about then self:value{ core.trial_checksum(about.handle), lists.map(about.covariates, function(name)
-    return (select(2, pcall(about.covariate, name, true)))
-  end) } end
+  for _, name in ipairs(self.strip and lists.keys(api.digests) or {}) do
+    local state = rawget(api.privates[name], t)
+    if state then self:value(api.digests[name](state)) end
+  end
   if not self.strip then self:put("c1", ".") end
 end
 

@@ -80,7 +80,6 @@ end
 ---@param size integer
 function M.join(from, rank, size)
   host, M.size = from, size
-  require "jointseq.init"
   serialise.prepare()
   if rank > 0 then serve(rank) end
 end

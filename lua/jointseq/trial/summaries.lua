@@ -1,6 +1,15 @@
 -- What is read off a trial's columns: an arm's subjects, their survival, and a subject's measurements.
 local lists = require "jointseq.base.lists"
 
+---@class Columns
+---@field entry number[]
+---@field time number[]
+---@field event integer[]
+---@field treatment integer[]
+---@field first_visit integer[]
+---@field visit_time number[]?
+---@field value number[]?
+
 ---@class Arm
 ---@field treatment integer? nil for all subjects
 ---@field name string

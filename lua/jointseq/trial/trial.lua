@@ -62,7 +62,24 @@ local csv = lazy "jointseq.tables.csv"
 local M = {}
 
 ---@type table<table, About>
-M.about = api.private("a trial's data")
+M.about = api.private("a trial's data", function(about)
+  local covariates = lists.map(
+    about.covariates,
+    function(name) return (select(2, pcall(about.covariate, name, true))) end
+  )
+  return { core.trial_checksum(about.handle), covariates }
+end)
+
+---How far apart two times must be to differ by more than an export's rounding: a thousandth of the longest follow-up.
+---@param times number[] of follow-up
+---@return number
+function M.rounding(times)
+  local longest = 0
+  for _, time in ipairs(times) do
+    longest = math.max(longest, time)
+  end
+  return 1e-3 * longest
+end
 
 ---@param left_out LeftOut[]
 ---@return string[]
@@ -168,6 +185,18 @@ end
 function M.own_time(about, time)
   return about.calendar and (time - about.calendar.origin) / dates.DAYS_IN[about.calendar.unit] or time
 end
+
+---@param about About
+---@param time number on the clock of data:cut
+---@return string?
+function M.date_of(about, time)
+  return about.calendar and time < 1e6 and dates.day_text(M.calendar_time(about, time)) or nil
+end
+
+---@param about About
+---@param time number on the clock of data:cut
+---@return string
+function M.moment(about, time) return format.moment(time, M.date_of(about, time), about.unit) end
 
 ---@param data Data
 ---@param kind "time"|"events"|"date"

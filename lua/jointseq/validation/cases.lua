@@ -1,7 +1,7 @@
 -- The reference cases: how each is computed, and what it must give.
 local BOUNDS = require "jointseq.validation.bounds"
 local FITS = require "jointseq.validation.fits"
-local js = require "jointseq.init"
+local js = require "jointseq.base.api".js
 local lists = require "jointseq.base.lists"
 local read = require "jointseq.read.read"
 local trials = require "jointseq.validation.trials"

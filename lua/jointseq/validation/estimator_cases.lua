@@ -1,6 +1,6 @@
 -- The reference cases of the estimators beyond the paper's.
 local FITS = require "jointseq.validation.estimator_fits"
-local js = require "jointseq.init"
+local js = require "jointseq.base.api".js
 local lists = require "jointseq.base.lists"
 local trials = require "jointseq.validation.trials"
 

@@ -1,5 +1,5 @@
 -- The real trials that the reference cases read.
-local js = require "jointseq.init"
+local js = require "jointseq.base.api".js
 local lists = require "jointseq.base.lists"
 local read = require "jointseq.read.read"
 

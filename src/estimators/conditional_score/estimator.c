@@ -43,13 +43,14 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   js_joint *joint = &c->joint;
   js_status status = js_joint_fit(joint, exposure);
   *result = (js_result){.terms = joint->robust.terms,
-                        .markers = 1,
+
                         .first_covariate = 2,
                         .treatment = JS_TREATMENT_TERM,
                         .risk = &joint->score.look.risk,
                         .culprit = joint->score.equations.culprit};
   JS_TRY(status);
   js_give_coefficients(result, joint->coef, joint->model_variance, c->by_model ? NULL : &joint->robust);
+  js_give_gamma(result, 0);
   if (c->by_model) /* the paper's covariance is not canonical */
     result->link = (js_link){result->link.variance, result->terms, joint->model_ahead, joint->model_back};
   return JS_OK;

@@ -34,10 +34,15 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   last_value *l = state;
   l->robust = true;
   JS_TRY(js_read_robust(settings, &l->robust));
-  l->reports_times = js_option_named(settings, "by_time");
   l->wants_influence = l->robust || settings->details;
   JS_TRY(js_spells_prepare(&l->spells, shape, visits, settings->isa, settings->stop));
   return js_arena_lay(&l->arena, lay, l);
+}
+
+static js_status prepare_by_time(void *state, const js_trial *shape, int visits,
+                                 const js_settings *settings) {
+  ((last_value *)state)->reports_times = true;
+  return prepare(state, shape, visits, settings);
 }
 
 static void start(void *state, const js_trial *trial, bool same_visits) {
@@ -73,7 +78,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   js_status status = solve(l, exposure);
   *result = (js_result){.terms = l->sandwich.terms,
                         .treatment = 1,
-                        .markers = 1,
+
                         .first_covariate = 2,
                         .risk = &l->spells.risk,
                         .culprit = l->spells.equations.culprit};
@@ -85,6 +90,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
     js_sandwich_square(&l->sandwich);
   }
   js_give_coefficients(result, l->coef, l->variance, l->robust ? &l->sandwich : NULL);
+  js_give_gamma(result, 0);
   return JS_OK;
 }
 
@@ -107,6 +113,9 @@ static void release(void *state) {
   js_arena_free(&l->arena);
 }
 
-static const char *const options[] = {"variance", "by_time", NULL};
+static const char *const options[] = {"variance", NULL};
 const js_estimator js_last_value_estimator = {
     "last_value", options, true, sizeof(last_value), prepare, start, fit, report, release};
+/* The same fit, with each event time's score and information in its report. */
+const js_estimator js_last_value_by_time_estimator = {
+    "last_value_by_time", options, true, sizeof(last_value), prepare_by_time, start, fit, report, release};

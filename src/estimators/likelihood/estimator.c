@@ -44,8 +44,7 @@ static js_status read_knots(js_likelihood *l, const js_option *knots) {
 
 static js_status read_options(likelihood *e, const js_settings *settings) {
   int degree = 1;
-  e->l.pooled = js_option_named(settings, "pooled");
-  e->robust = true;
+  e->robust = !e->l.pooled;
   e->effect = DIRECT;
   e->horizon = e->l.given_sigma2 = NAN;
   JS_TRY(js_read_robust(settings, &e->robust));
@@ -74,6 +73,11 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   JS_TRY(js_partial_prepare(&e->l.cox, shape, false, settings->stop));
   JS_TRY(js_reserve_cohort(&e->l, shape->subjects));
   return js_arena_lay(&e->arena, lay, e);
+}
+
+static js_status prepare_blind(void *state, const js_trial *shape, int visits, const js_settings *settings) {
+  ((likelihood *)state)->l.pooled = true;
+  return prepare(state, shape, visits, settings);
 }
 
 static void start(void *state, const js_trial *trial, bool same_visits) {
@@ -151,7 +155,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
                                : js_partial_fit(&l->cox, l->trial, exposure);
   *result = (js_result){.terms = terms,
                         .treatment = 1,
-                        .markers = 1,
+
                         .first_covariate = 2,
                         .risk = &l->cox.risk,
                         .culprit = l->cox.equations.culprit + 1};
@@ -169,6 +173,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   if (e->wants_influence)
     js_sandwich_square(&e->sandwich);
   js_give_coefficients(result, e->coef, e->model_variance, e->robust ? &e->sandwich : NULL);
+  js_give_gamma(result, 0);
   if (e->effect == TOTAL)
     give_total(e, result);
   return JS_OK;
@@ -244,7 +249,9 @@ static void release(void *state) {
   js_arena_free(&e->arena);
 }
 
-static const char *const options[] = {"variance", "degree",  "sigma2", "knots",
-                                      "effect",   "horizon", "pooled", NULL};
+static const char *const options[] = {"variance", "degree", "sigma2", "knots", "effect", "horizon", NULL};
 const js_estimator js_likelihood_estimator = {
     "likelihood", options, true, sizeof(likelihood), prepare, start, fit, report, release};
+/* The model for both arms together. It estimates no effect of treatment. */
+const js_estimator js_blind_likelihood_estimator = {
+    "blind_likelihood", options, true, sizeof(likelihood), prepare_blind, start, fit, report, release};

@@ -10,6 +10,7 @@ return {
   terms = { "treatment" },
   adjusts_for = { "baseline marker" },
   options = { shared.covariates, shared.strata },
+  in_forest = true,
   variances = { "robust", "model" },
   context = { "baseline_time" },
   finish = function(fit, raw)

@@ -12,6 +12,7 @@ return {
   effect = "direct",
   terms = { "marker", "treatment" },
   options = { shared.degree, shared.covariates, shared.strata, shared.sigma2 },
+  in_forest = true,
   variances = { "robust", "model", "corrected" },
   instead = "likelihood",
   measurements_needed = function(options) return options.degree + 1 end,

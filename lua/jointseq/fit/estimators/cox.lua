@@ -14,6 +14,7 @@ return {
     shared.strata,
     { "ties", schema.one_of("efron", "breslow"), "How to treat tied events.", implied = "efron" },
   },
+  in_forest = true,
   variances = { "model", "robust" },
   detail = function(fit) return fit.ties:gsub("^.", string.upper) .. " ties" end,
   finish = function(fit, _, options)

@@ -1,8 +1,10 @@
 -- The joint model by maximum likelihood.
+local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+local settings = require "jointseq.base.settings"
 local shared = require "jointseq.fit.estimators.options"
 
 -- A term with less than this share of the paths' spread to itself makes their covariance singular.
@@ -74,6 +76,28 @@ end
 ---@return string
 local function listed(values) return table.concat(lists.map(values, format.figure), ", ") end
 
+---The model for both arms together, for forecasts that must stay blind.
+---@param handle userdata
+---@param degree integer
+---@return ForecastLaw? law, string? reason
+local function blind_law(handle, degree)
+  local raw, reason = core.fit(handle, {
+    estimator = "blind_likelihood",
+    options = { degree = degree },
+    covariates = {},
+    instruction_set = settings.instruction_set(),
+    threads = settings.threads,
+  })
+  if not raw then return nil, reason end
+  return {
+    terms = degree + 1,
+    knots = raw.knots,
+    centre = raw.centre,
+    estimate = raw.pooled_estimate,
+    covariance = raw.pooled_covariance,
+  }
+end
+
 ---@type Estimator
 return {
   title = "Joint model by likelihood",
@@ -99,6 +123,8 @@ return {
   },
   variances = { "robust", "model" },
   instead = "adjusted_cox",
+  in_forest = true,
+  blind_law = blind_law,
   check = check,
   finish = finish,
   detail = function(fit) return "sigma2 = " .. format.number("%.4g", fit.sigma2) end,

@@ -35,7 +35,7 @@ static void make_rule(chebyshev *rule) {
 
 /* Moves on to the pieces that follow the current sweep's. */
 static bool next_sweep(sweep *w) {
-  const js_piece *all = w->panels->pieces.data, *last = all + w->panels->count,
+  const js_piece *all = w->panels->plan.pieces.data, *last = all + w->panels->plan.count,
                  *first = w->end ? w->end : all;
   if (first == last || js_stopped(w->s->stop))
     return false;
@@ -98,9 +98,9 @@ JS_INLINE node_values values_at(const sweep *w, const js_piece *piece, int node,
 
 /* Segments lie in the order of subjects, so in a large trial each one is a cache miss. */
 JS_INLINE void prefetch(const sweep *w, const js_piece *piece, int step, int degree, int columns) {
-  const js_piece *all = w->panels->pieces.data;
+  const js_piece *all = w->panels->plan.pieces.data;
   size_t ahead = (size_t)(piece - all + (ptrdiff_t)step * PREFETCH_AHEAD);
-  if (ahead < w->panels->count) {
+  if (ahead < w->panels->plan.count) {
     const double *segment = js_segment_at(w->s->paths, all[ahead].segment, degree);
     __builtin_prefetch(segment + JS_ORIGIN);
     if (degree > 1)

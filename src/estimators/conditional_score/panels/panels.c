@@ -19,23 +19,23 @@ js_status js_panels_prepare(js_panels *panels, js_risk_sums *sums, js_direct *ro
 
 void js_panels_free(js_panels *panels) {
   js_arena_free(&panels->arena);
-  js_buffer_free(&panels->pieces);
-  js_buffer_free(&panels->unsorted);
-  js_buffer_free(&panels->counts);
+  js_buffer_free(&panels->plan.pieces);
+  js_buffer_free(&panels->plan.unsorted);
+  js_buffer_free(&panels->plan.counts);
 }
 
 static js_status begin(void *self, double sigma2) {
   js_panels *panels = self;
-  panels->gamma = 0;
+  panels->plan.gamma = 0;
   /* The sums hold X and theta too, which must be smooth at gamma = 0. */
-  panels->least_gamma = 0.5 / panels->sums->look->marker_spread;
-  panels->sigma2 = sigma2;
+  panels->plan.least_gamma = 0.5 / panels->sums->look->marker_spread;
+  panels->plan.sigma2 = sigma2;
   return JS_OK;
 }
 
 static js_status interpolate(js_panels *panels, double gamma) {
   js_risk_sums *s = panels->sums;
-  JS_TRY(js_panels_cover(panels, gamma));
+  JS_TRY(js_panel_plan_cover(&panels->plan, s, gamma));
   memset(s->sums, 0, (size_t)js_padded(s->risk->times) * (size_t)s->width * sizeof *s->sums);
   panels->sum(panels);
   return JS_OK;

@@ -1,5 +1,5 @@
 /* Cuts every segment of every path into pieces that panels can interpolate. See panels.h. */
-#include "estimators/conditional_score/panels/panels.h"
+#include "estimators/conditional_score/panels/plan.h"
 
 #include <math.h>
 #include <string.h>
@@ -14,7 +14,7 @@
 enum { MOST_PIECES = 1 << 28 };
 
 typedef struct {
-  js_panels *panels;
+  js_panel_plan *plan;
   const js_risk *risk;
   const js_paths *paths;
   int degree, position, segment, top_level;
@@ -29,21 +29,21 @@ JS_INLINE double swing_of(const double *coef, int degree, double middle, double 
 }
 
 JS_INLINE bool is_smooth(const planner *p, js_panel panel, int degree) {
-  double first = p->risk->time[panel.start], last = p->risk->time[panel.end - 1], gamma = p->panels->gamma;
+  double first = p->risk->time[panel.start], last = p->risk->time[panel.end - 1], gamma = p->plan->gamma;
   const double *segment = js_segment_at(p->paths, p->segment, degree);
   double middle = (first + last) / 2 - segment[JS_ORIGIN], radius = RADIUS * (last - first) / 2;
   double x = swing_of(segment + JS_PREDICTION, degree, middle, radius);
   double theta = swing_of(segment + js_theta_field(degree), 2 * degree, middle, radius);
-  return gamma * x + gamma * gamma * p->panels->sigma2 / 2 * theta <= SWING;
+  return gamma * x + gamma * gamma * p->plan->sigma2 / 2 * theta <= SWING;
 }
 
 static js_status emit(planner *p, int anchor, int level, bool backward, int length) {
-  js_panels *panels = p->panels;
-  if (panels->count >= MOST_PIECES)
+  js_panel_plan *plan = p->plan;
+  if (plan->count >= MOST_PIECES)
     return JS_NO_MEMORY;
-  JS_TRY(js_buffer_reserve(&panels->unsorted, (panels->count + 1) * sizeof(js_piece)));
-  js_piece *pieces = panels->unsorted.data;
-  pieces[panels->count++] =
+  JS_TRY(js_buffer_reserve(&plan->unsorted, (plan->count + 1) * sizeof(js_piece)));
+  js_piece *pieces = plan->unsorted.data;
+  pieces[plan->count++] =
       (js_piece){p->segment, p->position, anchor, (uint8_t)level, backward, (uint8_t)length, p->treated};
   p->top_level = level > p->top_level ? level : p->top_level;
   return JS_OK;
@@ -87,7 +87,7 @@ static js_status place_subject(planner *p, int from, int end) {
 
 static js_status place_stratum(planner *p, int start, js_stop stop) {
   int end = p->risk->set[start].stratum_end;
-  p->bands = js_band_index_of(p->risk->time + start, end - start, p->panels->counts.data);
+  p->bands = js_band_index_of(p->risk->time + start, end - start, p->plan->counts.data);
   for (int e = start; e < end; e++) {
     const js_risk_set *set = &p->risk->set[e];
     int outlive_next = e + 1 < end ? set[1].survivors : 0;
@@ -102,35 +102,35 @@ static size_t rank_of(const js_piece *piece, int times) {
   return sweep * (size_t)times + (size_t)(piece->backward ? times - 1 - piece->anchor : piece->anchor);
 }
 
-static js_status sort_pieces(js_panels *panels, int times, int top_level) {
+static js_status sort_pieces(js_panel_plan *plan, int times, int top_level) {
   size_t ranks = (size_t)(top_level - JS_EXACT_LEVEL + 1) * 2 * (size_t)times + 1;
-  JS_TRY(js_buffer_reserve(&panels->counts, ranks * sizeof(int)));
-  JS_TRY(js_buffer_reserve(&panels->pieces, (panels->count + 1) * sizeof(js_piece)));
-  const js_piece *unsorted = panels->unsorted.data;
-  js_piece *sorted = panels->pieces.data;
-  int *next = memset(panels->counts.data, 0, ranks * sizeof(int));
-  for (size_t i = 0; i < panels->count; i++)
+  JS_TRY(js_buffer_reserve(&plan->counts, ranks * sizeof(int)));
+  JS_TRY(js_buffer_reserve(&plan->pieces, (plan->count + 1) * sizeof(js_piece)));
+  const js_piece *unsorted = plan->unsorted.data;
+  js_piece *sorted = plan->pieces.data;
+  int *next = memset(plan->counts.data, 0, ranks * sizeof(int));
+  for (size_t i = 0; i < plan->count; i++)
     next[rank_of(&unsorted[i], times) + 1]++;
   for (size_t rank = 1; rank < ranks; rank++)
     next[rank] += next[rank - 1];
-  for (size_t i = 0; i < panels->count; i++)
+  for (size_t i = 0; i < plan->count; i++)
     sorted[next[rank_of(&unsorted[i], times)]++] = unsorted[i];
   return JS_OK;
 }
 
-js_status js_panels_cover(js_panels *panels, double gamma) {
-  const js_risk *risk = panels->sums->risk;
-  const js_paths *paths = panels->sums->paths;
-  if (panels->gamma > 0 && fabs(gamma) <= panels->gamma)
+js_status js_panel_plan_cover(js_panel_plan *plan, const js_risk_sums *sums, double gamma) {
+  const js_risk *risk = sums->risk;
+  const js_paths *paths = sums->paths;
+  if (plan->gamma > 0 && fabs(gamma) <= plan->gamma)
     return JS_OK;
-  panels->gamma = fmax(1.5 * fabs(gamma), panels->least_gamma);
-  panels->count = 0;
+  plan->gamma = fmax(1.5 * fabs(gamma), plan->least_gamma);
+  plan->count = 0;
   planner p = {
-      .panels = panels, .risk = risk, .paths = paths, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
-  JS_TRY(js_buffer_reserve(&panels->counts, js_band_marks(risk->times) * sizeof(int)));
+      .plan = plan, .risk = risk, .paths = paths, .degree = paths->degree, .top_level = JS_EXACT_LEVEL};
+  JS_TRY(js_buffer_reserve(&plan->counts, js_band_marks(risk->times) * sizeof(int)));
   /* Most segments make one or two pieces. Growing to that size would copy them several times. */
-  JS_TRY(js_buffer_reserve(&panels->unsorted, (size_t)paths->capacity * sizeof(js_piece)));
+  JS_TRY(js_buffer_reserve(&plan->unsorted, (size_t)paths->capacity * sizeof(js_piece)));
   for (int start = 0; start < risk->times; start = risk->set[start].stratum_end)
-    JS_TRY(place_stratum(&p, start, panels->sums->stop));
-  return sort_pieces(panels, risk->times, p.top_level);
+    JS_TRY(place_stratum(&p, start, sums->stop));
+  return sort_pieces(plan, risk->times, p.top_level);
 }
