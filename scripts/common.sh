@@ -5,7 +5,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 build_packages=(gcc libc6-dev cmake ninja-build pkg-config lua5.4 liblua5.4-dev libgsl-dev liblapacke-dev
   liblapack-dev libblas-dev librandom123-dev libcsv-dev libreadstat-dev libjansson-dev libmd-dev libedit-dev
-  libnlopt-dev zlib1g-dev libzip-dev libexpat1-dev liblzma-dev libbz2-dev r-mathlib librsvg2-2 fonts-liberation)
+  libnlopt-dev zlib1g-dev libzip-dev libexpat1-dev liblzma-dev libbz2-dev libzstd-dev tzdata r-mathlib librsvg2-2 fonts-liberation)
 test_packages=(libcmocka-dev libopenmpi-dev openmpi-bin luarocks make dpkg-dev file tmux locales time libxml2-utils cmark-gfm
   strace zip bzip2 xz-utils)
 clang_packages=(clang libclang-rt-dev libomp-dev)

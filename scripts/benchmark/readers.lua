@@ -1,4 +1,4 @@
--- How each reader's time and memory grow at ten times the size: scripts/bench readers
+-- How each reader compares with CSV, and how its time and memory grow at ten times the size: scripts/bench readers
 -- Each figure is the ratio of two runs in processes of their own, under a cap of 4 GiB and two minutes.
 local build = arg[1]
 
@@ -83,6 +83,21 @@ local function cost(code)
   assert(pipe:close(), output)
   local seconds, kibibytes = output:match("(%S+) (%d+)%s*$")
   return tonumber(seconds), tonumber(kibibytes)
+end
+
+-- The least of three runs of js.read alone, on one long file of 200,000 subjects with five visits each.
+print("A million measurements, over CSV")
+local million, csv_time, csv_memory = long_file(1000000, 0), nil, nil
+for _, ending in ipairs{ "csv", "rds", "json", "xlsx" } do
+  local path, time, memory = ending == "csv" and million or million .. "." .. ending, math.huge, math.huge
+  assert(ending == "csv" or os.execute(("Rscript %sconvert.R %s %s %s"):format(HERE, million, path, ending)))
+  for _ = 1, 3 do
+    local seconds, kibibytes = cost(READ:format(path))
+    time, memory = math.min(time, seconds), math.min(memory, kibibytes)
+  end
+  csv_time, csv_memory = csv_time or time, csv_memory or memory
+  local line = "%-22s  %4.1f s, x%4.1f; %4d MB, x%3.1f"
+  print(line:format(ending, time, time / csv_time, memory // 1024, memory / csv_memory))
 end
 
 print("Reading and writing out     rows: 20,000 to 200,000     columns: 500 to 5,000")

@@ -6,7 +6,7 @@ find_package(Threads REQUIRED)
 pkg_search_module(LUA REQUIRED IMPORTED_TARGET lua5.4 lua-5.4 lua54 "lua>=5.4")
 pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET gsl lapacke jansson libmd nlopt zlib)
 # These are loaded on demand, so only their headers are needed here.
-pkg_check_modules(ON_DEMAND REQUIRED libedit libzip expat liblzma)
+pkg_check_modules(ON_DEMAND REQUIRED libedit libzip expat liblzma libzstd)
 find_path(BZIP2_HEADERS bzlib.h REQUIRED)
 foreach(name zip edit)
   find_library(${name}_library ${name} REQUIRED)

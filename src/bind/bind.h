@@ -85,7 +85,8 @@ void bind_open_timing(lua_State *L);
 /* `load` opens jointseq in a new state, and pushes the module that serves a job there. */
 void bind_open_states(lua_State *L, lua_CFunction load);
 void bind_open_picture(lua_State *L);
-void bind_open_sheet(lua_State *L);
+void bind_open_formats(lua_State *L);
+void bind_open_r_vectors(lua_State *L);
 void bind_open_file(lua_State *L);
 void bind_open_text(lua_State *L);
 

@@ -111,6 +111,26 @@ static void store_visits(lua_State *L, stored *t, const bind_visits *given) {
   }
 }
 
+/* Follow-up that was found by subtraction differs in its last bits where it should be tied. Times this close,
+   as a share of their mean, all become the latest of them. */
+#define NEAR_TIE 1e-10
+
+static void join_near_ties(lua_State *L, double *time, int subjects) {
+  js_sorter sorter = bind_sorter(L, subjects);
+  double mean = 0;
+  for (int i = 0; i < subjects; i++) {
+    sorter.items[i] = (js_keyed){time[i], i};
+    mean += time[i] / subjects;
+  }
+  bind_check(L, isfinite(mean) ? JS_OK : JS_OVERFLOW);
+  js_sort(&sorter, sorter.items, subjects);
+  for (int at = subjects - 2; at >= 0; at--) {
+    double later = time[sorter.items[at + 1].index];
+    if (later - sorter.items[at].key <= NEAR_TIE * fmin(mean, later))
+      time[sorter.items[at].index] = later;
+  }
+}
+
 /* { entry, time, event, treatment; subject, visit_time, value }: lists by subject, then by measurement. */
 static int trial(lua_State *L) {
   int subjects = bind_length(L, bind_table(L, 1, "time"), JS_MAX_SUBJECTS);
@@ -125,6 +145,8 @@ static int trial(lua_State *L) {
   bind_pop_integers(L, t->event, subjects);
   bind_table(L, 1, "treatment");
   bind_pop_integers(L, t->treatment, subjects);
+  if (bind_flag(L, 1, "has_near_ties"))
+    join_near_ties(L, t->time, subjects);
   store_visits(L, t, visits);
   lua_settop(L, result);
   seal(L, t);

@@ -37,7 +37,11 @@ static const char *const sas_days[] = {"DATE",        "DAY",
                                        "YYMM",        "YYMM[CDNPS]",
                                        "YYQ",         "YYQ[CDNPSRZ]",
                                        "YYQR[CDNPS]", NULL};
-/* TIME, DTIME and MTIME are durations, and WKDAY and MONTH plain numbers. */
+static const char *const sas_durations[] = {"TIME",           "TIMEAMPM",   "TOD",         "HHMM",
+                                            "HOUR",           "MMSS",       "NLTIME",      "NLTIMAP",
+                                            "[BE]8601T[MXZ]", "[BE]8601LZ", "IS8601T[MZ]", NULL};
+static const char *const spss_durations[] = {"TIME", "[DM]TIME", NULL};
+/* WKDAY and MONTH are plain numbers. */
 static const char *const spss_seconds[] = {"DATE", "[AEJS]DATE", "DATETIME", "YMDHMS",
                                            "QYR",  "MOYR",       "WKYR",     NULL};
 
@@ -70,6 +74,8 @@ js_date_scale js_date_scale_of(js_stat_format kind, const char *format) {
     return JS_NOT_A_DATE;
   if (kind == JS_STATA)
     return stata_scale(format);
+  if (is_one_of(format, kind == JS_SPSS ? spss_durations : sas_durations))
+    return JS_SECONDS;
   if (kind == JS_SPSS)
     return is_one_of(format, spss_seconds) ? JS_SECONDS_FROM_1582 : JS_NOT_A_DATE;
   if (is_one_of(format, sas_seconds))
@@ -78,7 +84,8 @@ js_date_scale js_date_scale_of(js_stat_format kind, const char *format) {
 }
 
 const char *js_date_period(js_date_scale scale) {
-  static const char *const periods[] = {"week", "month", "quarter", "half-year", "year", "business day"};
+  static const char *const periods[] = {"week", "month",        "quarter", "half-year",
+                                        "year", "business day", "second"};
   return scale >= JS_WEEKS_FROM_1960 ? periods[scale - JS_WEEKS_FROM_1960] : "";
 }
 
@@ -100,6 +107,7 @@ static double seconds_from_1970(js_date_scale scale, double value) {
   const double start_of_1960 = -3653.0 * DAY, start_of_gregorian = -141428.0 * DAY; /* 1582-10-14 */
   switch (scale) {
   case JS_NOT_A_DATE:
+  case JS_SECONDS:
   case JS_YEARS:         /* mostly a covariate, which must stay a number */
   case JS_BUSINESS_DAYS: /* their calendar is in another file */
     return NAN;
@@ -116,11 +124,7 @@ static double seconds_from_1970(js_date_scale scale, double value) {
   }
 }
 
-bool js_write_date(js_date_scale scale, double value, char text[JS_NUMBER_TEXT]) {
-  double seconds = seconds_from_1970(scale, value);
-  struct tm date;
-  if (!(fabs(seconds) < 1e11) || !gmtime_r(&(time_t){(time_t)llround(seconds)}, &date))
-    return false;
-  bool timed = date.tm_hour || date.tm_min || date.tm_sec;
-  return strftime(text, JS_NUMBER_TEXT, timed ? "%Y-%m-%dT%H:%M:%S" : "%Y-%m-%d", &date) > 0;
+double js_day_of(js_date_scale scale, double value) {
+  double days = seconds_from_1970(scale, value) / DAY;
+  return fabs(days) < 1e6 ? days : NAN;
 }

@@ -2,7 +2,6 @@
 #ifndef JS_IO_DATE_FORMATS_H
 #define JS_IO_DATE_FORMATS_H
 
-#include "io/number.h"
 #include "io/statfile.h"
 
 /* What a stored number counts. */
@@ -17,14 +16,15 @@ typedef enum {
   JS_QUARTERS_FROM_1960,
   JS_HALF_YEARS_FROM_1960,
   JS_YEARS,
-  JS_BUSINESS_DAYS
+  JS_BUSINESS_DAYS,
+  JS_SECONDS /* a duration, or a time of day */
 } js_date_scale;
 
 /* `format` may be NULL. */
 js_date_scale js_date_scale_of(js_stat_format kind, const char *format);
 /* What one value stands for, if that is not a day or a moment; otherwise "". */
 const char *js_date_period(js_date_scale scale);
-/* ISO 8601 text, for a period that of its first day. False if the scale has no dates, or none so far off. */
-bool js_write_date(js_date_scale scale, double value, char text[JS_NUMBER_TEXT]);
+/* Days from 1970, for a period to its first. NaN if the scale has no dates, or none so far off. */
+double js_day_of(js_date_scale scale, double value);
 
 #endif

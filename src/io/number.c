@@ -15,6 +15,10 @@ static locale_t c_locale(void) {
 }
 
 void js_write_number(double value, char text[JS_NUMBER_TEXT]) {
+  if (fabs(value) < 1e15 && value == (double)(long long)value && value != 0) { /* the usual id, and quick */
+    (void)snprintf(text, JS_NUMBER_TEXT, "%lld", (long long)value);
+    return;
+  }
   locale_t plain = c_locale(), before = uselocale(plain);
   for (int digits = 15; digits <= 17; digits++) {
     (void)snprintf(text, JS_NUMBER_TEXT, "%.*g", digits, value);

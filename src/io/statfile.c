@@ -1,5 +1,6 @@
 #include "io/statfile.h"
 
+#include <math.h>
 #include <readstat.h>
 #include <string.h>
 
@@ -58,13 +59,20 @@ static js_status add_text(js_sheet *sheet, const char *text) {
   return js_sheet_add_cell(sheet, text, text ? strlen(text) : 0);
 }
 
-static js_status add_value(js_sheet *sheet, readstat_value_t value, js_date_scale scale) {
-  char text[JS_NUMBER_TEXT];
-  if (readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING)
-    return add_text(sheet, readstat_string_value(value));
-  if (!js_write_date(scale, readstat_double_value(value), text))
-    js_write_number(readstat_double_value(value), text);
-  return add_text(sheet, text);
+/* Fills the open row's next cell. */
+static js_status put_text(js_sheet *sheet, const char *text) {
+  return js_sheet_put_text(sheet, &sheet->open, sheet->open.cells++, JS_CELL_TEXT, text ? text : "",
+                           text ? strlen(text) : 0);
+}
+
+static js_status put_number(js_sheet *sheet, double number, js_date_scale scale) {
+  double day = js_day_of(scale, number);
+  js_cell_kind kind = isnan(number) ? JS_CELL_EMPTY : isnan(day) ? JS_CELL_NUMBER : JS_CELL_DATE;
+  return js_sheet_put(sheet, &sheet->open, sheet->open.cells++, kind, isnan(day) ? number : day);
+}
+
+static bool is_text(readstat_value_t value) {
+  return readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING;
 }
 
 static int settle(reader *r, js_status status) {
@@ -87,7 +95,7 @@ static js_status add_column(reader *r, readstat_variable_t *variable, const char
   JS_TRY(add_text(r->sheets->columns, label_set));
   JS_TRY(add_text(r->sheets->columns, js_date_period(scale)));
   JS_TRY(js_sheet_end_row(r->sheets->columns, 0));
-  return add_text(r->cells, readstat_variable_get_name(variable));
+  return put_text(r->cells, readstat_variable_get_name(variable));
 }
 
 static int on_variable(int index, readstat_variable_t *variable, const char *label_set, void *context) {
@@ -102,8 +110,10 @@ static js_status add_observed(reader *r, readstat_variable_t *variable, readstat
   if (index >= r->width || index != readstat_variable_get_index(variable))
     return js_sheet_refuse(r->cells, 0, "the file is damaged: its values are out of order");
   if (readstat_value_is_missing(value, variable))
-    return add_text(r->cells, "");
-  return add_value(r->cells, value, ((const js_date_scale *)r->scales.data)[index]);
+    return put_text(r->cells, "");
+  if (is_text(value))
+    return put_text(r->cells, readstat_string_value(value));
+  return put_number(r->cells, readstat_double_value(value), ((const js_date_scale *)r->scales.data)[index]);
 }
 
 static int on_value(int observation, readstat_variable_t *variable, readstat_value_t value, void *context) {
@@ -113,8 +123,11 @@ static int on_value(int observation, readstat_variable_t *variable, readstat_val
 
 static js_status add_label(reader *r, const char *set, readstat_value_t value, const char *label) {
   js_sheet *labels = r->sheets->labels;
+  char number[JS_NUMBER_TEXT];
+  if (!is_text(value))
+    js_write_number(readstat_double_value(value), number);
   JS_TRY(add_text(labels, set));
-  JS_TRY(add_value(labels, value, JS_NOT_A_DATE));
+  JS_TRY(add_text(labels, is_text(value) ? readstat_string_value(value) : number));
   JS_TRY(add_text(labels, label));
   return js_sheet_end_row(labels, 0);
 }

@@ -14,7 +14,7 @@ typedef struct {
 } js_stat_source;
 
 typedef struct {
-  js_sheet *cells;   /* the names and then the observations, whose number is their line; dates are ISO text */
+  js_sheet *cells;   /* typed: the names, and then the observations, whose number is their line */
   js_sheet *columns; /* a row (name, set of labels, period) for each; a period is one such as "month" */
   js_sheet *labels;  /* a row (set, value, label) for each value label */
   long stated_rows;

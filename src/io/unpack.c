@@ -3,16 +3,19 @@
 #define ZLIB_CONST
 #include <bzlib.h>
 #include <lzma.h>
-#include <string.h>
 #include <zip.h>
 #include <zlib.h>
+#include <zstd.h>
 
 #include "io/library.h"
 
 enum { CHUNK = 1 << 16, ANY_HEADER = 15 + 32, MOST_XZ_MEMORY = 1 << 28 };
 
 typedef struct {
-  char *into, chunk[CHUNK];
+  char chunk[CHUNK];
+  js_consumer *consume;
+  void *context;
+  bool declined;
   size_t count, most;
   js_stop stop;
 } sink;
@@ -21,10 +24,9 @@ typedef struct {
 static bool keep(sink *s, size_t bytes) {
   if (bytes > s->most - s->count || js_stopped(s->stop))
     return false;
-  if (s->into)
-    memcpy(s->into + s->count, s->chunk, bytes);
   s->count += bytes;
-  return true;
+  s->declined = !s->consume(s->context, s->chunk, bytes);
+  return !s->declined;
 }
 
 static unsigned next_input(const js_packed *packed, const void *at) {
@@ -80,16 +82,16 @@ static js_unpacking unpack_bzip2(const js_packed *packed, sink *s) {
 
 static js_unpacking unpack_xz(const js_packed *packed, sink *s) {
   struct {
-    JS_POINTER(lzma_stream_decoder);
+    JS_POINTER(lzma_auto_decoder);
     JS_POINTER(lzma_code);
     JS_POINTER(lzma_end);
   } f;
-  const js_symbol symbols[] = {JS_SYMBOL(f, lzma_stream_decoder), JS_SYMBOL(f, lzma_code),
+  const js_symbol symbols[] = {JS_SYMBOL(f, lzma_auto_decoder), JS_SYMBOL(f, lzma_code),
                                JS_SYMBOL(f, lzma_end)};
   if (!js_load_library("liblzma.so.5", symbols, sizeof symbols / sizeof *symbols))
     return JS_NO_LIBRARY;
   lzma_stream z = {.next_in = (const unsigned char *)packed->bytes, .avail_in = packed->length};
-  lzma_ret state = f.lzma_stream_decoder(&z, MOST_XZ_MEMORY, LZMA_CONCATENATED);
+  lzma_ret state = f.lzma_auto_decoder(&z, MOST_XZ_MEMORY, LZMA_CONCATENATED);
   bool fits = true;
   while (state == LZMA_OK && fits) {
     z.next_out = (unsigned char *)s->chunk;
@@ -99,6 +101,31 @@ static js_unpacking unpack_xz(const js_packed *packed, sink *s) {
   }
   f.lzma_end(&z);
   return !fits ? JS_TOO_LARGE : state == LZMA_STREAM_END ? JS_UNPACKED : JS_DAMAGED;
+}
+
+static js_unpacking unpack_zstd(const js_packed *packed, sink *s) {
+  struct {
+    JS_POINTER(ZSTD_createDStream);
+    JS_POINTER(ZSTD_decompressStream);
+    JS_POINTER(ZSTD_isError);
+    JS_POINTER(ZSTD_freeDStream);
+  } f;
+  const js_symbol symbols[] = {JS_SYMBOL(f, ZSTD_createDStream), JS_SYMBOL(f, ZSTD_decompressStream),
+                               JS_SYMBOL(f, ZSTD_isError), JS_SYMBOL(f, ZSTD_freeDStream)};
+  if (!js_load_library("libzstd.so.1", symbols, sizeof symbols / sizeof *symbols))
+    return JS_NO_LIBRARY;
+  ZSTD_DStream *stream = f.ZSTD_createDStream();
+  ZSTD_inBuffer in = {packed->bytes, packed->length, 0};
+  size_t left = 1; /* 0 at the end of a frame */
+  bool fits = true;
+  for (bool moving = stream != NULL; moving && fits;) {
+    ZSTD_outBuffer out = {s->chunk, CHUNK, 0};
+    left = f.ZSTD_decompressStream(stream, &out, &in);
+    fits = keep(s, out.pos);
+    moving = !f.ZSTD_isError(left) && (in.pos < in.size || (left > 0 && out.pos == CHUNK));
+  }
+  f.ZSTD_freeDStream(stream);
+  return !fits ? JS_TOO_LARGE : left == 0 ? JS_UNPACKED : JS_DAMAGED;
 }
 
 typedef struct {
@@ -147,12 +174,10 @@ static js_unpacking unzip(const js_packed *packed, sink *s) {
   return result;
 }
 
-js_unpacking js_unpack(js_packed packed, char *into, size_t most, size_t *count, js_stop stop) {
+js_unpacking js_unpack(js_packed packed, js_consumer *consume, void *context, js_stop stop) {
   static js_unpacking (*const decoders[])(const js_packed *, sink *) = {inflate_all, unpack_bzip2, unpack_xz,
-                                                                        unzip};
-  sink s = {.most = most, .stop = stop};
-  s.into = into;
+                                                                        unpack_zstd, unzip};
+  sink s = {.consume = consume, .context = context, .most = packed.most, .stop = stop};
   js_unpacking result = decoders[packed.packing](&packed, &s);
-  *count = s.count;
-  return result;
+  return s.declined ? JS_DECLINED : result;
 }

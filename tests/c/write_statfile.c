@@ -23,22 +23,27 @@ static ssize_t write_bytes(const void *bytes, size_t count, void *file) {
   return (ssize_t)fwrite(bytes, 1, count, file);
 }
 
+static const char *text_at(const js_sheet *sheet, int row, int column) {
+  const char *text = js_sheet_cell(sheet, row, column).text;
+  return text ? text : "";
+}
+
 static char mark_of(const js_sheet *sheet, int column) {
-  const char *name = js_sheet_cell(sheet, 0, column);
+  const char *name = text_at(sheet, 0, column);
   return name[strlen(name) - 1];
 }
 
 static void add_variables(readstat_writer_t *writer, const js_sheet *sheet, const char *date_format) {
   for (int column = 0; column < js_sheet_row(sheet, 0)->filled; column++) {
     char name[32], mark = mark_of(sheet, column);
-    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(js_sheet_cell(sheet, 0, column), "$@#="),
-                   js_sheet_cell(sheet, 0, column));
+    (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(text_at(sheet, 0, column), "$@#="),
+                   text_at(sheet, 0, column));
     readstat_variable_t *variable = readstat_add_variable(
         writer, name, mark == '$' ? READSTAT_TYPE_STRING : READSTAT_TYPE_DOUBLE, mark == '$' ? 24 : 8);
     if (mark == '@')
       readstat_variable_set_format(variable, date_format);
-    if (strchr(js_sheet_cell(sheet, 0, column), '='))
-      readstat_variable_set_format(variable, strchr(js_sheet_cell(sheet, 0, column), '=') + 1);
+    if (strchr(text_at(sheet, 0, column), '='))
+      readstat_variable_set_format(variable, strchr(text_at(sheet, 0, column), '=') + 1);
     if (mark == '#') {
       bool stata = date_format[0] == '%';
       readstat_label_set_t *labels =
@@ -57,7 +62,7 @@ static void add_row(readstat_writer_t *writer, const js_sheet *sheet, int row, b
   readstat_begin_row(writer);
   for (int column = 0; column < js_sheet_row(sheet, 0)->filled; column++) {
     const readstat_variable_t *variable = readstat_get_variable(writer, column);
-    const char *cell = js_sheet_cell(sheet, row, column);
+    const char *cell = text_at(sheet, row, column);
     double number = strtod(cell, NULL);
     if (mark_of(sheet, column) == '$')
       readstat_insert_string_value(writer, variable, cell);

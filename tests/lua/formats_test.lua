@@ -2,6 +2,7 @@
 local js = require "jointseq"
 local s = require "support"
 local t = js.test
+local workbook, text_row = require("workbooks").write, require("workbooks").text_row
 
 local CASES, VISITS = "tests/cases/", "tests/cases/clean/measurements.csv"
 
@@ -13,46 +14,6 @@ local function packed(command, bytes)
   local path = s.file("plain", bytes)
   s.succeed(("%s < %s > %s.packed"):format(command, path, path))
   return s.read(path .. ".packed")
-end
-
--- A workbook from its sheets' rows. Style 1 is a built-in date, 2 a custom one, and 3 only looks like one.
-local function workbook(sheets, properties, strings)
-  local folder, names, links = s.folder(), "", ""
-  local function link(id, kind, target)
-    return ('<Relationship Id="%s" Type="http://example.org/%s" Target="%s"/>'):format(id, kind, target)
-  end
-  s.succeed(("mkdir -p %s/_rels %s/xl/_rels"):format(folder, folder))
-  for i, sheet in ipairs(sheets) do
-    names = names .. ('<x:sheet name="%s" r:id="s%d"/>'):format(sheet[1], i)
-    links = links .. link("s" .. i, "worksheet", ("/xl/%d.xml"):format(i))
-    s.write(
-      ("%s/xl/%d.xml"):format(folder, i),
-      ("%s<worksheet><sheetData>%s</sheetData></worksheet>"):format(sheet[3] or "", sheet[2])
-    )
-  end
-  for part, text in pairs{
-    ["_rels/.rels"] = "<Relationships>" .. link("a", "officeDocument", "xl/workbook.xml") .. "</Relationships>",
-    ["xl/_rels/workbook.xml.rels"] = ("<Relationships>%s%s%s</Relationships>"):format(
-      links, link("b", "styles", "styles.xml"), link("c", "sharedStrings", "text.xml")
-    ),
-    ["xl/workbook.xml"] = (
-      '<x:workbook xmlns:x="x" xmlns:r="r"><x:workbookPr %s/>%s</x:workbook>'
-    ):format(properties or "", names),
-    ["xl/text.xml"] = "<sst>" .. (strings or "") .. "</sst>",
-    ["xl/styles.xml"] = [[<styleSheet><numFmt numFmtId="164" formatCode="[$-409]d\-mmm\-yyyy"/>
-      <numFmt numFmtId="165" formatCode="[Red]0 &quot;days&quot;"/><cellStyleXfs><xf numFmtId="14"/></cellStyleXfs>
-      <cellXfs><xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs></styleSheet>]],
-  } do
-    s.write(folder .. "/" .. part, text)
-  end
-  s.succeed(("cd %s && zip -q0r book.xlsx _rels xl"):format(folder))
-  return folder .. "/book.xlsx"
-end
-
-local function text_row(...)
-  return "<row>" .. table.concat(
-    s.map({ ... }, function(text) return '<c t="inlineStr"><is><t>' .. text .. "</t></is></c>" end)
-  ) .. "</row>"
 end
 
 local SHEET = text_row("A title") .. text_row("id", "entry", "time", "event", "treatment", "wait", "site") .. [[
@@ -74,7 +35,7 @@ t.case("workbooks: sheets, titles, both date systems, formulas and rich text", f
   for sheet, message in pairs{
     [{ "a", (SHEET:gsub("<v>44217</v>", "")) }] = { "sheet row 5", "formula with no stored value" },
     [{ "a", SHEET, '<!DOCTYPE a [<!ENTITY b "c">]>' }] = "not well-formed",
-    [{ "a", ('<row><c r="XFD1"><v>1</v></c></row>'):rep(700) }] = "far more cells",
+    [{ "a", SHEET:gsub('r="6"', 'r="4"') .. "" }] = "a row is out of place",
   } do
     t.raises(function() js.read{ subjects = workbook({ sheet }, "", RICH) } end, message)
   end
@@ -95,12 +56,13 @@ t.case("R files: factors, dates, lazy vectors, encodings and each compression", 
     local rows = s.is_clean(data):rows().subjects
     t.equal(
       { rows[1].dose, rows[2].entry, rows[1].seen, rows[2].grade },
-      { 0.25, "2021-01-18", "2021-01-11T10:30:00", "high" }
+      { "0.25", "2021-01-18", "2021-01-11T10:30:00", "high" }
     )
     t.equal({ rows[1].city, rows[2].city, rows[3].city }, { "K\u{F6}ln", nil, "Z\u{FC}rich" })
     s.holds(data, "'nested' is a list or matrix, and is not read")
   end
-  t.raises(function() js.read{ subjects = rda } end, { "subjects", "visits", "the option member" })
+  s.holds(js.read(s.merge(options, { subjects = rda })), 'only "subjects" has the columns')
+  t.raises(function() js.read{ file = rda } end, { "subjects", "visits", "the option member" })
 end)
 
 local function dataset_json(bds)
@@ -128,7 +90,7 @@ t.case("Dataset-JSON as one object, by lines, compressed, and with its rows firs
   end
   t.raises(function() dataset_json(lines:match("^(.*\n)%[")) end, "it has 66 rows, but states 67")
   t.raises(function() dataset_json(whole:sub(1, -40)) end, "cut short")
-  t.raises(function() dataset_json((lines:gsub(",9.6%]", "]", 1))) end, "row 1 does not have 5 values")
+  t.raises(function() dataset_json((lines:gsub(",9.6%]", "]", 1))) end, "row 1 does not have a value for each column")
   local flags = [[{"columns":[{"name":"id"},{"name":"time"},{"name":"event","dataType":"boolean"},{"name":"treatment"},
     {"name":"old","dataType":"boolean"}],"rows":[["a",1,true,0,null],["b",2,false,1,false] ]}]]
   local read = js.read{ subjects = s.file("flags", flags) }:rows().subjects

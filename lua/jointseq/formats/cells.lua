@@ -3,19 +3,27 @@ local core = require "jointseq.core"
 local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local packed = require "jointseq.formats.packed"
 local transport = require "jointseq.formats.transport"
 
+local read_dataset_json = lazy "jointseq.formats.dataset_json"
+local read_r_frame = lazy "jointseq.formats.r_frame"
+local read_workbook = lazy "jointseq.formats.workbook"
+local sas_pages = lazy "jointseq.formats.sas_pages"
+
 local fold_name = encoding.fold_name
 
-local HEADER_WITHIN = 100
+local HEADER_WITHIN, JSON_HEAD_BYTES = 100, 1 << 16
+local JSON_START = '^%s*%[?%s*{%s*"'
 
--- The last are zlib's headers, which start compressed Dataset-JSON; "x^" is left out, as text could start so.
 local PACKINGS = {
   { "^\x1F\x8B", "deflate" },
   { "^BZh%d1AY&SY", "bzip2" },
   { "^\xFD7zXZ\0", "xz" },
+  { "^]\0\0..\xFF\xFF\xFF\xFF", "xz" },
+  { "^%(\xB5/\xFD", "zstd" },
   { "^x[\x01\x9C\xDA]", "deflate" },
 }
 
@@ -79,7 +87,7 @@ end
 ---@param source Source
 ---@param problem string?
 local function refuse_if(source, problem)
-  if problem then errors.fail("%s%s %s", source.name, problem:find("^line") and "," or ":", problem) end
+  source:check(problem)
   if source.sheet:rows() == 0 then errors.fail("%s is empty", source.name) end
 end
 
@@ -123,19 +131,30 @@ local function read_text(source, text, wanted)
 end
 
 ---@param source Source
+---@param budget integer bytes
+---@param unit string what a place in it is called
+local function start_typed(source, budget, unit)
+  source.sheet, source.unit, source.decimal = core.new_sheet(budget), unit, source.decimal or "."
+  source.short_rows = true
+end
+
+---@param source Source
 ---@param bytes string
 ---@param kind string
+---@param budget integer
 ---@param named_encoding string?
-local function read_statistical(source, bytes, kind, named_encoding)
-  local sheet, columns, labels, problem, stated =
-    core.read_stat_file(bytes, kind, named_encoding, core.limits[source.limit])
+local function read_statistical(source, bytes, kind, budget, named_encoding)
+  start_typed(source, budget, "observation")
+  local sheet = source.sheet
+  local columns, labels, problem, stated =
+    core.read_stat_file(sheet, bytes, kind, named_encoding, core.limits[source.limit])
   source:check_rows(stated)
-  source.sheet, source.unit, source.decimal = sheet, "observation", "."
   refuse_if(source, problem)
+  source.short_rows = false
   if not named_encoding then -- a transport file never says what its encoding is
     local guess, note = encoding.guess(source.name, sheet:bytes() .. labels:bytes())
     source.notes[1] = note
-    if guess then return read_statistical(source, bytes, kind, guess) end
+    if guess then return read_statistical(source, bytes, kind, budget, guess) end
   end
   local sets = {}
   for r = 1, labels:rows() do
@@ -144,36 +163,61 @@ local function read_statistical(source, bytes, kind, named_encoding)
     sets[set][labels:cell(r, 2)] = labels:row(r)[3]
   end
   for r = 1, columns:rows() do
-    local name = columns:cell(r, 1)
-    source.labels[name], source.periods[name] = sets[columns:cell(r, 2)], columns:row(r)[3]
+    local name, period = columns:cell(r, 1), columns:row(r)[3]
+    source.labels[name] = sets[columns:cell(r, 2)]
+    source.types[r] = period == "second" and { unit = "seconds" } or { period = period }
   end
 end
 
----Reads a format whose reader adds the rows one by one. It is loaded only when it is needed.
+---Dataset-JSON says how many rows it has, which may spare unpacking them.
 ---@param source Source
----@param kind "workbook"|"r_frame"|"dataset_json"
+---@param head string
+local function check_declared_rows(source, head)
+  local records = head:find(JSON_START) and head:match('[{,]%s*"records"%s*:%s*(%d+)%s*[,}]')
+  if records then source:check_rows(tonumber(records)) end
+end
+
+---Any zlib header may start compressed Dataset-JSON. Text could start with some, so the content must confirm those.
 ---@param bytes string
----@param member string?
-local function read_rows(source, kind, bytes, member)
-  source.sheet, source.decimal = core.new_sheet(), "."
-  source.unit, source.short_rows = kind == "workbook" and "sheet row" or "observation", kind == "workbook"
-  require("jointseq.formats." .. kind)(source, bytes, member)
-  refuse_if(source)
+---@return Packing?
+local function packing_of(bytes)
+  local packing, first, second = encoding.match(bytes, PACKINGS), bytes:byte(1, 2)
+  if packing or not second or first & 0x8F ~= 8 or (256 * first + second) % 31 ~= 0 then return packing end
+  return (core.unpack(bytes, "deflate", packed.budget(bytes), nil, 64) or ""):find(JSON_START) and "deflate" or nil
 end
 
 ---@param source Source
 ---@param bytes string
----@param wanted string[]
----@param options Layout
-return function(source, bytes, wanted, options)
-  local packing = encoding.match(bytes, PACKINGS)
+---@return string
+local function unpacked(source, bytes)
+  local packing = packing_of(bytes)
+  check_declared_rows(
+    source, packing and packed.unpack(source.name, bytes, packing, JSON_HEAD_BYTES) or bytes:sub(1, JSON_HEAD_BYTES)
+  )
   bytes = packing and packed.unpack(source.name, bytes, packing) or bytes
-  local kind, problem = encoding.match(bytes, KINDS), encoding.match(bytes, UNREADABLE)
+  local problem = encoding.match(bytes, UNREADABLE)
   if problem then errors.fail("%s %s", source.name, problem) end
   if encoding.match(bytes, PACKINGS) then errors.fail("%s is compressed twice; unpack it first", source.name) end
-  if kind == "workbook" or kind == "r_frame" then
-    read_rows(source, kind, bytes, options.member)
-    return kind == "workbook" and pass_title(source, wanted)
+  return bytes
+end
+
+---@param source Source
+---@param file string its bytes
+---@param wanted string[]
+---@param options Layout
+return function(source, file, wanted, options)
+  local bytes, budget = unpacked(source, file), packed.budget(file)
+  local kind = encoding.match(bytes, KINDS)
+  if kind == "workbook" then
+    start_typed(source, budget, "sheet row")
+    local merged = read_workbook(source, bytes, options.member)
+    refuse_if(source)
+    pass_title(source, wanted)
+    return source:check(core.fill_merged(source.sheet, source.header, merged))
+  elseif kind == "r_frame" then
+    start_typed(source, budget, "observation")
+    read_r_frame(source, bytes, wanted, options)
+    return refuse_if(source)
   elseif kind == "xpt" then
     local rows
     bytes, rows = transport.member(source.name, bytes, options.member)
@@ -181,9 +225,11 @@ return function(source, bytes, wanted, options)
   elseif options.member then
     errors.fail("%s holds one data set, so the option member does not apply to it, nor does sheet", source.name)
   end
-  if kind then return read_statistical(source, bytes, kind, options.encoding) end
+  if kind == "sas7bdat" then sas_pages.refuse_deleted_rows(source.name, bytes) end
+  if kind then return read_statistical(source, bytes, kind, budget, options.encoding) end
   local text, note = encoding.decode(source.name, bytes, options.encoding)
   source.notes[1] = note
-  if text:find('^%s*%[?%s*{%s*"') then return read_rows(source, "dataset_json", text) end
-  read_text(source, text, wanted)
+  if not text:find(JSON_START) then return read_text(source, text, wanted) end
+  start_typed(source, budget, "observation")
+  read_dataset_json(source, text)
 end

@@ -1,5 +1,5 @@
 -- Reads CDISC Dataset-JSON 1.1: one object with its rows, or (NDJSON) the object and then a row on each line.
--- Rows are parsed one at a time, as a whole document would take many times its size in memory.
+-- The core reads the rows, as a whole document would take many times its size in memory.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
@@ -12,6 +12,9 @@ local lists = require "jointseq.base.lists"
 ---@field rows integer
 local Reader = {}
 Reader.__index = Reader
+
+local DATA_TYPES =
+  { "string", "integer", "decimal", "float", "double", "boolean", "datetime", "date", "time", "URI" }
 
 ---@param problem string
 function Reader:refuse(problem)
@@ -41,32 +44,20 @@ function Reader:value()
   return value
 end
 
-function Reader:add_row()
-  local from = self.at
-  local row, width = self:value(), #self.columns
-  self.rows = self.rows + 1
-  if type(row) ~= "table" or #row ~= width then
-    self:refuse(("row %d does not have %d values"):format(self.rows, width))
-  end
-  local nulls
-  for j, value in ipairs(row) do
-    if type(value) == "table" then self:refuse(("row %d holds a list or an object"):format(self.rows)) end
-    if value == true then row[j] = "true" end
-    if value == false and self.columns[j].dataType == "boolean" then -- null is parsed as false too
-      nulls = nulls or core.parse_json((self.text:sub(from, self.at - 1):gsub("null", "true")))
-      row[j] = not nulls[j] and "false"
-    end
-  end
-  self.source:add_row(row, width, self.rows)
+---Before the columns are known, the rows are only passed over.
+---@param separated boolean by commas, within a list; otherwise they run to the end of the text
+function Reader:read_rows(separated)
+  local letters = lists.map(self.columns or {}, function(column) return column.dataType == "decimal" and "d" or "-" end)
+  local problem, rows, after =
+    core.read_json_rows(self.source.sheet, self.text, self.at, table.concat(letters), separated, self.rows)
+  if problem and problem:find("limit") then self.source:check(problem) end
+  if problem then self:refuse(("row %d %s"):format(rows, problem)) end
+  self.at, self.rows = after, self.columns and rows or 0
 end
 
----@param each fun(self: JsonReader)
-function Reader:each_row(each)
+function Reader:read_list_of_rows()
   self:expect("%[")
-  if self:take("%]") then return end
-  repeat
-    each(self)
-  until self:expect(",%]") == "]"
+  self:read_rows(true)
 end
 
 ---@param columns any
@@ -77,7 +68,11 @@ function Reader:start(columns)
   end) or {}
   if #names == 0 or self.columns then self:refuse("it does not list its columns once") end
   self.columns = columns
-  self.source:add_row(names, #names, 0)
+  self.source:check(core.start_table(self.source.sheet, names, 0))
+  for place, column in ipairs(columns) do
+    local is_known = column.dataType == nil or lists.find(DATA_TYPES, column.dataType)
+    self.source.types[place] = not is_known and { refusal = "has a dataType that Dataset-JSON 1.1 lacks" } or nil
+  end
 end
 
 ---Reads the outer object. Its rows may come before its columns, and are then read afterwards.
@@ -90,7 +85,7 @@ function Reader:read_object()
     self:expect(":")
     if key == "rows" then
       waiting = not self.columns and self.at
-      self:each_row(waiting and self.value or self.add_row)
+      self:read_list_of_rows()
     elseif key == "columns" then
       self:start(self:value())
     else
@@ -102,7 +97,7 @@ function Reader:read_object()
   local after = self.at
   if waiting then
     self.at = waiting
-    self:each_row(self.add_row)
+    self:read_list_of_rows()
   end
   self.at = after
   return records
@@ -114,9 +109,7 @@ return function(source, text)
   local self = setmetatable({ source = source, text = text, at = 1, rows = 0 }, Reader)
   if text:find("^%s*%[") then self:refuse("it is a list; save the data as CSV") end
   local records = self:read_object()
-  while text:find("%S", self.at) do
-    self:add_row()
-  end
+  if text:find("%S", self.at) then self:read_rows(false) end
   if records and records ~= self.rows then
     self:refuse(("it has %d rows, but states %s"):format(self.rows, math.type(records) and records or "no number"))
   end

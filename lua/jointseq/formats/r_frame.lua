@@ -1,100 +1,111 @@
--- Reads a data frame from R's rds and rda files.
-local dates = require "jointseq.base.dates"
+-- Reads a data frame from R's rds and rda files. A column is decoded only when it is used.
+local columns = require "jointseq.formats.r_columns"
+local core = require "jointseq.core"
 local encoding = require "jointseq.base.encoding"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local members = require "jointseq.formats.members"
-local packed = require "jointseq.formats.packed"
 local r = require "jointseq.formats.r_objects"
 
-local LAST_DAY = 1e6
-
+---Adds the data frames that an object is, or holds in its lists.
+---@param frames { name: string, value: RObject }[]
+---@param name string?
 ---@param object RObject
----@param name string
----@return string[]
-local function texts_of(object, name)
-  local attribute = object.attributes[name]
-  local count = attribute and attribute.type == r.STRINGS and math.min(attribute.length, 1e7) or 0
-  return lists.build(count, function(i) return attribute.get(i) or "" end)
-end
-
----Keeps the value labels that the package haven puts on columns from other programs.
----@param source Source
----@param name string
----@param labels RObject?
-local function keep_labels(source, name, labels)
-  if not (labels and labels.get and labels.type ~= r.LIST) then return end
-  source.labels[name] = {}
-  for i, label in ipairs(texts_of(labels, "names")) do
-    local value = i <= labels.length and labels.get(i)
-    if value then source.labels[name][type(value) == "number" and format.exact(value) or value] = label end
+local function gather_frames(frames, name, object)
+  if object.type ~= r.LIST then return end
+  if lists.find(r.texts_of(object, "class"), "data.frame") then
+    return table.insert(frames, { name = name or "one data frame", value = object })
+  end
+  local names = r.texts_of(object, "names")
+  for i, item in ipairs(object.values()) do
+    gather_frames(frames, (name and name .. "$" or "") .. ((names[i] or "") ~= "" and names[i] or i), item)
   end
 end
 
----The function that gives a column's cells.
+---A frame in a list is `list$frame`, or only `frame`. With no member named, the wanted columns may tell.
 ---@param source Source
----@param name string
----@param column RObject
----@return fun(i: integer): string|number|false
-local function cells_of(source, name, column)
-  local get, class, levels = column.get, texts_of(column, "class"), texts_of(column, "levels")
-  local is_number = column.type == r.REAL or column.type == r.INTEGER
-  local per_day = is_number and (lists.find(class, "Date") and 1 or lists.find(class, "POSIXct") and 86400)
-  local function convert(value)
-    if column.type == r.LOGICAL then return value ~= 0 and "TRUE" or "FALSE" end
-    if per_day and math.abs(value / per_day) < LAST_DAY then return dates.text(value / per_day) end
-    if lists.find(class, "integer64") and math.type(value) == "float" then
-      local whole = string.unpack("i8", string.pack("d", value))
-      return whole ~= math.mininteger and whole
+---@param frames { name: string, value: RObject }[]
+---@param wanted string[]
+---@param member string?
+---@return RObject
+local function choose_frame(source, frames, wanted, member)
+  local fitting = lists.filter(frames, function(frame)
+    if member then return frame.name:match("%$([^$]*)$") == member end
+    local names = lists.map(r.texts_of(frame.value, "names"), encoding.fold_name)
+    return #lists.filter(wanted, function(name) return lists.find(names, encoding.fold_name(name)) end) == #wanted
+  end)
+  local titles = lists.field(frames, "name")
+  if #fitting ~= 1 or #frames == 1 and not member or lists.find(titles, member) then
+    return frames[members.choose(source.name, titles, member, "member")].value
+  end
+  local note = ("%s: only %s has the columns, and is read"):format(source.name, format.value(fitting[1].name))
+  source.notes[#source.notes + 1] = not member and note or nil
+  return fitting[1].value
+end
+
+---@param source Source
+---@param vectors RObject[]
+---@return integer
+local function count_rows(source, vectors)
+  local count = vectors[1] and vectors[1].length or 0
+  source:check_rows(count)
+  for _, vector in ipairs(vectors) do
+    if vector.length ~= count then errors.fail("%s is a damaged R file: its columns differ in length", source.name) end
+  end
+  return count
+end
+
+---Rows that hold nothing at all are no rows, as in every other format.
+---@param source Source
+---@param vectors RObject[]
+---@param count integer
+local function drop_empty_rows(source, vectors, count)
+  local filled, left = {}, count
+  for _, vector in ipairs(vectors) do
+    for row, value in ipairs(vector.values()) do
+      if value and value ~= "" and not filled[row] then
+        filled[row], left = true, left - 1
+      end
     end
-    if column.attributes.levels then value = levels[value] or errors.fail("%s is a damaged R file", source.name) end
-    return type(value) == "string" and not utf8.len(value) and encoding.decode(source.name, value) or value
+    if left == 0 then return end
   end
-  keep_labels(source, name, column.attributes.labels)
-  return function(i)
-    local value = get(i)
-    return value and convert(value)
-  end
+  source.sheet:keep(1, lists.filter(lists.range(count), function(row) return filled[row] end))
 end
 
----@param column RObject
----@return boolean
-local function is_plain(column) return column.get ~= nil and column.type <= r.STRINGS and not column.attributes.dim end
+---@param source Source
+---@param place integer
+---@param name string
+---@param object RObject
+local function declare_column(source, place, name, object)
+  local title = ("%s, column '%s'"):format(source.name, format.plain(name))
+  local column, refusal = columns.describe(object, function(doubt) source:warn(place, doubt) end, title)
+  if not column then
+    source.types[place] = { refusal = refusal .. "; convert it in R to numbers, text, a factor or dates" }
+    return table.insert(source.notes, ("%s: '%s' %s, and is not read"):format(source.name, format.plain(name), refusal))
+  end
+  local function load() source:check(core.set_column(source.sheet, place, column.kind, column.values())) end
+  source.types[place], source.labels[name] = { unit = column.unit, load = load }, columns.labels(object)
+end
 
 ---@param source Source
 ---@param bytes string
----@param member string?
-return function(source, bytes, member)
-  local frames = lists.filter(r.parse(source.name, bytes), function(entry)
-    return entry.value.type == r.LIST and lists.find(texts_of(entry.value, "class"), "data.frame")
-  end)
-  if not frames[1] then errors.fail("%s holds no data frame", source.name) end
-  local titles = lists.map(frames, function(entry) return entry.name or "one data frame" end)
-  local frame = frames[members.choose(source.name, titles, member, "member")].value
-  local given, names, columns, count = texts_of(frame, "names"), {}, {}, nil
-  for j = 1, frame.length do
-    local column, name = frame.get(j), given[j] or ""
-    if is_plain(column) then
-      count = count or column.length
-      if column.length ~= count then
-        errors.fail("%s is a damaged R file: its columns differ in length", source.name)
-      end
-      names[#names + 1], columns[#columns + 1] = name, cells_of(source, name, column)
-    else
-      table.insert(
-        source.notes, ("%s: '%s' is a list or matrix, and is not read"):format(source.name, format.plain(name))
-      )
-    end
+---@param wanted string[]
+---@param options Layout
+return function(source, bytes, wanted, options)
+  local frames = {}
+  for _, entry in ipairs(r.parse(source.name, bytes, options.encoding)) do
+    gather_frames(frames, entry.name, entry.value)
   end
-  source:check_rows(count or 0)
-  packed.check_cells(source.name, (count or 0) * #columns, #bytes)
-  source:add_row(names, #names, 0)
-  local row = {}
-  for i = 1, count or 0 do
-    for j, cell in ipairs(columns) do
-      row[j] = cell(i)
-    end
-    source:add_row(row, #columns, i)
+  if not frames[1] then errors.fail("%s holds no data frame", source.name) end
+  local frame = choose_frame(source, frames, wanted, options.member)
+  local objects, given = frame.values(), r.texts_of(frame, "names")
+  local names, vectors =
+    lists.build(#objects, function(j) return given[j] or "" end), lists.filter(objects, columns.is_vector)
+  local count = count_rows(source, vectors)
+  source:check(core.start_table(source.sheet, names, count))
+  drop_empty_rows(source, vectors, count)
+  for place, object in ipairs(objects) do
+    declare_column(source, place, names[place], object)
   end
 end

@@ -3,7 +3,6 @@ local api = require "jointseq.base.api"
 local assemble = require "jointseq.read.assemble"
 local coding = require "jointseq.read.coding"
 local core = require "jointseq.core"
-local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local imputation = require "jointseq.read.imputation"
@@ -70,10 +69,11 @@ end
 ---@param by_dates number?
 ---@return number?
 local function in_days(value, unit, by_dates)
-  local time = value * dates.DAYS_IN[unit]
+  local days_in = units.SECONDS_IN[unit] / 86400
+  local time = value * days_in
   local gap = by_dates and math.abs(time - by_dates) or 0 / 0
   if unit == "days" then return (gap <= 1e-6 or gap ~= gap) and time or nil end
-  if gap == gap then return gap <= 0.05 * dates.DAYS_IN[unit] + 0.015 * by_dates and by_dates or nil end
+  if gap == gap then return gap <= 0.05 * days_in + 0.015 * by_dates and by_dates or nil end
   local whole = (time + 0.5) // 1
   return math.abs(time - whole) < 0.2 and whole or time
 end
@@ -164,7 +164,7 @@ end
 local function check_study_days(assembly, m)
   local column, gaps = m.source:find("ADY"), {}
   for _, row in ipairs(column and m.rows or {}) do
-    local subject, day = assembly.subject_of[m.ids[row]], core.text_number(m.source:cell(row, column), ".")
+    local subject, day = assembly.subject_of[m.ids[row]], m.source:number(row, column)
     local gap = subject and day and m.times[row] - assembly.lists.entry[subject] - day
     gaps[#gaps + 1] = schema.is_finite(gap) and gap or nil
   end
@@ -277,10 +277,12 @@ return api.define{
       if options[name] then errors.fail("%s goes with bds", name) end
     end
     local adtte, bds = files.open(options)
-    selection.apply(options.where, {
+    local opened = {
       { source = adtte, role = "adtte", id = adtte:need("USUBJID"), arm = arm_column(adtte, options.treatment) },
       bds and { source = bds, role = "bds", id = bds:need("USUBJID") },
-    })
+    }
+    selection.tell_types(options.types, opened)
+    selection.apply(options.where, opened)
     local assembly = read_subjects(adtte, options)
     if bds then read_measurements(assembly, bds, options) end
     if adtte:find("STARTDT") then assembly:start_calendar{ unit = "days", first_day = 1 } end

@@ -60,7 +60,7 @@ end
 ---@param theirs string[] by row of ADTTE
 ---@param adsl Source
 local function compare_shared(adtte, column, theirs, adsl)
-  for row, text in ipairs(adtte:texts(column)) do
+  for row, text in ipairs(adtte:ask("texts", column)) do
     local both_missing = core.is_missing(text) and core.is_missing(theirs[row])
     if text ~= theirs[row] and not both_missing and cells.code_key(text) ~= cells.code_key(theirs[row]) then
       return adtte:warn(column, "differs from %s, first on %s; its own values are used", adsl.name, adtte:position(row))
@@ -73,30 +73,20 @@ end
 ---@param adsl Source
 ---@param renamed { name: string, value: string }[]
 local function merge(adtte, adsl, renamed)
-  local rows, width, added = matching_rows(adtte, adsl), #adtte.names, {}
+  local rows = matching_rows(adtte, adsl)
   for column, name in ipairs(adsl.names) do
-    local own, values = name ~= "" and adtte:find(name), lists.pick(adsl:texts(column), rows)
-    if own then
-      compare_shared(adtte, own, values, adsl)
-    elseif name ~= "" then
-      added[#added + 1], adtte.names[#adtte.names + 1] = values, name
-      adtte:index(name, #adtte.names)
-      adtte.labels[name], adtte.periods[name] = adsl.labels[name], adsl.periods[name]
-      adtte.merged[#adtte.names] = { source = adsl, column = column, rows = rows }
+    local own, stated = name ~= "" and adtte:find(name), adsl:type(column)
+    if own and not (stated.refusal or adtte:type(own).refusal) then
+      compare_shared(adtte, own, lists.pick(adsl:ask("texts", column), rows), adsl)
+    elseif not own and name ~= "" then
+      local place = #adtte.names + 1
+      adtte:index(name, place)
+      adtte.names[place], adtte.labels[name], adtte.types[place] = name, adsl.labels[name], stated
+      adtte.merged[place] = { source = adsl, column = column, rows = rows }
     end
   end
   for _, each in ipairs(renamed) do
     if adtte.merged[adtte:find(each.value)] then adtte:alias(each.name, adtte:find(each.value)) end
-  end
-  local old <close>, header = adtte.sheet, adtte.header
-  adtte.sheet, adtte.header = core.new_sheet(), 1
-  adtte:add_row(adtte.names, #adtte.names, 0)
-  for row = 1, adtte.count do
-    local values, line = old:row(header + row)
-    for j, column in ipairs(added) do
-      values[width + j] = column[row]
-    end
-    adtte:add_row(values, #adtte.names, line)
   end
   adtte.notes, adtte.other_inputs = lists.join(adtte.notes, adsl.notes), { adsl.input }
 end

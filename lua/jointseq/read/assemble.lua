@@ -37,6 +37,12 @@ local BY_FILE = schema.record(
 ---@type Field[]
 M.options = lists.join({
   selection.option,
+  {
+    "types",
+    schema.named(schema.one_of("number", "category", "text")),
+    'What columns hold, as in `{ site = "category" }`, in each file that has them. "text" is a category in which '
+      .. '"NA" is a value. Left out: what the file says, or in text files a guess.',
+  },
   { "transform", schema.func, "Applied to each marker value, such as `math.log`." },
   { "encoding", schema.name, "Of text with no byte-order mark. Left out: UTF-8, or else Windows-1252." },
   { "delimiter", schema.one_of(",", ";", "\t", "|", " "), "Left out: the one that gives the header its columns." },
@@ -183,6 +189,15 @@ function Assembly:report_strangers(source, first, count)
   self:warn(("%s; %s left out for that reason"):format(message, format.count(count, "measurement")))
 end
 
+---Programs that hold whole numbers as reals write the id 1 as 1.0.
+---@param id string that no subject has
+---@return integer|false|nil
+function Assembly:owner_by_number(id)
+  local owner = self.subject_of[id:match("^(%d+)%.0+$") or id:find("^%d+$") and id .. ".0"]
+  self.subject_of[id] = owner
+  return owner
+end
+
 ---@param m Measurements
 ---@param transform function?
 function Assembly:add_measurements(m, transform)
@@ -196,6 +211,7 @@ function Assembly:add_measurements(m, transform)
     local row = m.rows and m.rows[i] or i
     local id, time, x = m.ids[row], m.times[row], m.values[row]
     local owner = subject_of[id]
+    if owner == nil then owner = self:owner_by_number(id) end
     if owner == nil then
       strangers, stranger = strangers + 1, stranger or { row = row, id = id }
     elseif not owner then
@@ -225,17 +241,20 @@ end
 ---@param transform function?
 ---@return boolean done
 function Assembly:add_plain_measurements(source, columns, transform)
-  if next(source.labels) then return false end -- they may call for warnings
+  for _, column in pairs(columns) do
+    source:kind(column)
+    if source.labels[source.names[column]] then return false end -- they may call for warnings
+  end
   local mark, m = source.decimal or ".", { source = source, ids = {}, times = {}, values = {} }
   local visits, others =
-    source.sheet:visits(source.header, columns.id, mark, columns.visit_time, columns.value, self.subject_of, transform)
+    source:ask("visits", columns.id, mark, columns.visit_time, columns.value, self.subject_of, transform)
   if not visits or #others == source.count then return false end
   for _, row in ipairs(others) do
     local id = source:cell(row, columns.id)
-    if self.subject_of[id] == nil and not cells.is_plain_id(id) then return false end
+    if self.subject_of[id] == nil and (id:find(".", 1, true) or not cells.is_plain_id(id)) then return false end
     m.ids[row] = id
-    m.times[row] = core.text_number(source:cell(row, columns.visit_time), mark) or 0 / 0
-    m.values[row] = core.text_number(source:cell(row, columns.value), mark) or 0 / 0
+    m.times[row] = source:number(row, columns.visit_time) or 0 / 0
+    m.values[row] = source:number(row, columns.value) or 0 / 0
   end
   m.rows, self.lists.visits = others, visits
   self:add_measurements(m, transform)
@@ -286,7 +305,7 @@ function Assembly:covariate(name, as_text)
   local column = source:need(name)
   local rows = lists.join(baseline and baseline.rows or self.rows)
   local present = lists.filter(rows, function(row) return row end)
-  local by_row, levels = cells.levels(source, column, (baseline or not self.row_ids) and present or nil)
+  local by_row, levels = cells.categories(source, column, (baseline or not self.row_ids) and present or nil)
   if self.row_ids and not baseline then
     for row, id in ipairs(self.row_ids) do -- a baseline value is often on one of a subject's rows only
       local subject = self.subject_of[id]
@@ -295,9 +314,7 @@ function Assembly:covariate(name, as_text)
     self:check_constant(column, by_row, rows)
     present = rows
   end
-  local numeric = lists.filter(levels, function(level) return core.text_number(level.key, ".") end)
-  local labelled = #lists.filter(numeric, function(level) return cells.code_key(level.text) ~= level.key end)
-  if #numeric > labelled and not as_text then
+  if not as_text and cells.is_numeric(source, column, levels) then
     local numbers = cells.numbers(source, column, present)
     return lists.map(rows, function(row) return row and numbers[row] == numbers[row] and numbers[row] end)
   end
@@ -333,13 +350,15 @@ function Assembly:finish(used, measurements)
   if measurements and measurements ~= source and not next(self.baselines) then measurements.sheet:free() end
   about.covariates = {}
   for column, name in ipairs(source.names) do
-    if name ~= "" and not lists.find(used, column) then table.insert(about.covariates, name) end
+    local is_offered = name ~= "" and not lists.find(used, column) and not source:type(column).refusal
+    if is_offered then table.insert(about.covariates, name) end
   end
   for _, name in ipairs(lists.keys(self.baselines)) do
     local other = self.baselines[name].source
     if not source:find(name) then table.insert(about.covariates, other.names[other:need(name)]) end
   end
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
+  self.lists.has_near_ties = true
   local handle = core.trial(self.lists)
   self.lists = nil
   local counts = core.counts(handle, true)

@@ -10,7 +10,8 @@ local lists = require "jointseq.base.lists"
 
 local M = {}
 
-local NAN = 0 / 0
+local NAN, MANY_CATEGORIES = 0 / 0, 10
+local YES_OR_NO = { "yes", "no", "true", "false" }
 
 ---Settles the file's decimal mark from the columns given, if any of them has one. Only 1,234 and 1.234 are in
 ---doubt, and the second not in a file of commas, whose writer cannot have had decimal commas.
@@ -20,7 +21,7 @@ function M.settle_decimal(source, columns)
   local doubt
   for _, mark in ipairs(source.decimal and {} or { ".", "," }) do
     for _, column in ipairs(columns) do
-      local row, certain = source.sheet:find_mark(source.header, column, mark)
+      local row, certain = source:ask("find_mark", column, mark)
       if certain then
         source.decimal = mark
         return
@@ -85,17 +86,16 @@ end
 function M.numbers(source, column, rows, limits)
   M.settle_decimal(source, { column })
   warn_of_factor(source, column, "the numbers")
-  local mark = source.decimal or "."
-  local values, bad = source.sheet:numbers(source.header, column, mark)
+  local values, bad = source:ask("numbers", column, source.decimal or ".")
   if values then return values end
+  values = source:texts(column)
   if not (rows or limits) then refuse_as_number(source, bad, column) end
   local past_limit, note = imputation.limits(source, column, limits or {})
-  values = source:texts(column)
   for i = 1, rows and #rows or #values do
     local row = rows and rows[i] or i
     local text = values[row]
     values[row] = core.is_missing(text) and NAN
-      or core.text_number(text, mark)
+      or source:number(row, column)
       or limits and past_limit(row)
       or refuse_as_number(source, row, column)
   end
@@ -108,12 +108,14 @@ end
 ---@param column integer
 ---@return boolean
 function M.holds_dates(source, column)
-  local period = source.periods[source.names[column]]
+  local period = source:type(column).period
   if period == "year" or period == "business day" then
     source:warn(column, "is a date in %ss, and is read as a plain number of them", period)
   elseif period then
     source:warn(column, "gives only the %s of each date, so its first day is used", period)
   end
+  local kind = source:kind(column)
+  if kind ~= "text" and kind ~= "untyped" then return kind == "date" end
   for row = 1, source.count do
     local text = source:cell(row, column)
     if not core.is_missing(text) then
@@ -132,7 +134,7 @@ function M.settle_date_order(source, columns)
   local doubt
   for _, column in ipairs(source.date_order and {} or columns) do
     local seen = {}
-    for row, text in ipairs(source:texts(column)) do
+    for row, text in ipairs(source:kind(column) == "date" and {} or source:texts(column)) do
       if not seen[text] then
         seen[text] = true
         local day_first, month_first = dates.parse(text)
@@ -155,6 +157,7 @@ end
 ---@param rows integer[]?
 ---@return number[]
 function M.dates(source, column, rows)
+  if source:kind(column) == "date" then return source:ask("days", column) end
   local values, known, month_first = source:texts(column), {}, source.date_order == "mdy"
   local order = source.date_order and (month_first and " with its month first" or " with its day first") or ""
   local partial = 0
@@ -218,24 +221,72 @@ end
 ---@param source Source
 ---@param column integer
 ---@param rows integer[]?
+---@param literal boolean? only an empty cell is missing, and "01" is not "1"
 ---@return Level[] by_row, Level[] levels
-function M.levels(source, column, rows)
+function M.levels(source, column, rows, literal)
   local values, labels = source:texts(column), source.labels[source.names[column]] or {}
-  local by_text, by_key, levels = {}, {}, {}
+  local by_text, known, levels = {}, {}, {}
   for i = 1, rows and #rows or #values do
     local row = rows and rows[i] or i
     local text = values[row]
     if not by_text[text] then
-      local key, shown = core.is_missing(text) and "" or M.code_key(text), labels[text] or csv.unguarded(text)
-      if not by_key[key] then
-        by_key[key] = { key = key, text = shown, row = row, label = labels[text] and M.code_key(shown) }
-        levels[#levels + 1], by_key[key].count = by_key[key], 0
+      local is_missing = text == "" or not literal and core.is_missing(text)
+      local key, shown = is_missing and "" or M.code_key(text), labels[text] or csv.unguarded(text)
+      local identity = literal and encoding.fold(text) or key
+      if not known[identity] then
+        known[identity] = { key = key, text = shown, row = row, count = 0, label = labels[text] and M.code_key(shown) }
+        levels[#levels + 1] = known[identity]
       end
-      by_text[text] = by_key[key]
+      by_text[text] = known[identity]
     end
     values[row], by_text[text].count = by_text[text], by_text[text].count + 1
   end
   return values, levels
+end
+
+---"NA" is North America, or sodium, in a column of other such codes.
+---@param source Source
+---@param column integer
+---@param levels Level[]
+local function warn_of_code_na(source, column, levels)
+  local codes = lists.filter(levels, function(level) return level.key ~= "" and level.text:find("^%u%u%u?%u?%u?$") end)
+  local telling = lists.filter(codes, function(level) return not lists.find(YES_OR_NO, level.key) end)
+  if telling[1] and not source:type(column).told and lists.find(source:texts(column), "NA") then
+    local doubt =
+      'has "NA" beside codes such as %s, and it is read as missing; to keep it, give types = { %s = "text" }'
+    source:warn(column, doubt, format.value(telling[1].text), format.plain(source.names[column]))
+  end
+end
+
+---The levels of a column that describes subjects or chooses rows, in which the file's own type is respected.
+---@param source Source
+---@param column integer
+---@param rows integer[]?
+---@return Level[] by_row, Level[] levels
+function M.categories(source, column, rows)
+  local literal = source:is_literal(column)
+  local by_row, levels = M.levels(source, column, rows, literal)
+  if not literal then warn_of_code_na(source, column, levels) end
+  return by_row, levels
+end
+
+---Whether a covariate is a number. It is guessed only where neither the file nor the user says.
+---@param source Source
+---@param column integer
+---@param levels Level[]
+---@return boolean
+function M.is_numeric(source, column, levels)
+  local told = source:type(column).told
+  if told then return told == "number" end
+  local numeric = lists.filter(levels, function(level) return core.text_number(level.key, ".") end)
+  if source:kind(column) ~= "text" then
+    return #numeric > #lists.filter(numeric, function(level) return M.code_key(level.text) ~= level.key end)
+  end
+  if #numeric > MANY_CATEGORIES then
+    local doubt = 'is text, so its %d numbers are categories; give types = { %s = "number" } or "category" to settle it'
+    source:warn(column, doubt, #numeric, format.plain(source.names[column]))
+  end
+  return false
 end
 
 ---A value or its label, or a table that says which.

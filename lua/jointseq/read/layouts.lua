@@ -72,7 +72,7 @@ function M.join_intervals(source, columns, values, starts)
   local rows_of, stops, events = {}, values.time, values.event
   for row, id in ipairs(values.id) do
     if starts[row] ~= starts[row] then
-      source:refuse(row, columns.visit_time, "is missing, and every row needs a start")
+      source:refuse(row, columns.start, "is missing, and every row needs a start")
     end
     if stops[row] ~= stops[row] or stops[row] < starts[row] then
       source:refuse(row, columns.time, "is missing, or before its start")
@@ -93,15 +93,16 @@ function M.join_intervals(source, columns, values, starts)
       local row, following = rows[i], rows[i + 1]
       if events[row] == 1 then source:refuse(row, columns.event, "is an event before the subject's last interval") end
       if starts[following] < stops[row] then
-        source:refuse(following, columns.visit_time, "overlaps the interval before")
+        source:refuse(following, columns.start, "overlaps the interval before")
       end
       if starts[following] > stops[row] then
-        source:warn(columns.visit_time, "leaves gaps, in which subjects count as at risk")
+        source:warn(columns.start, "leaves gaps, in which subjects count as at risk")
       end
       stops[row], events[row] = stops[rows[#rows]], events[rows[#rows]]
     end
   end
-  table.insert(source.notes, "each start is a measurement, and subjects are at risk from entry to their last stop")
+  local measured = columns.visit_time and "each start is a measurement, and " or ""
+  table.insert(source.notes, measured .. "subjects are at risk from entry to their last stop")
 end
 
 ---Finds each subject's row for the baseline value of some columns.
@@ -119,7 +120,7 @@ function M.find_baselines(assembly, m, names)
   end
   for _, name in ipairs(names) do
     local by_row, rows =
-      cells.levels(m.source, m.source:need(name)), lists.map(assembly.rows, function() return false end)
+      cells.categories(m.source, m.source:need(name)), lists.map(assembly.rows, function() return false end)
     for row, id in ipairs(m.ids) do
       local subject = assembly.subject_of[id]
       local best = rows[subject]

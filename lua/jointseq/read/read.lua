@@ -31,8 +31,8 @@ local SHARED = {
       { "visit_time", schema.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
       { "value", schema.name, "The marker.", default = "value" },
       { "measurement_id", schema.name, "The subject in the file of measurements, if it is not named as `id`." },
-      { "start", schema.name, "With `stop`, the ends of start-stop rows, in place of `visit_time` and `time`." },
-      { "stop", schema.name, "A subject's last holds its follow-up and event." },
+      { "start", schema.name, "For start-stop rows, their start. In `file` it stands for `visit_time`." },
+      { "stop", schema.name, "Their end. A subject's last holds its follow-up and event. Left out: `time`." },
     },
     "Column names. The subjects' other columns can be covariates or strata.",
     default = {},
@@ -117,7 +117,16 @@ api.define{
   }, api.borrowed(lists.join(
     SHARED,
     layouts.options,
-    api.select(assemble.options, "where", "transform", "date_order", "partial_dates", "below_limit", "above_limit")
+    api.select(
+      assemble.options,
+      "where",
+      "types",
+      "transform",
+      "date_order",
+      "partial_dates",
+      "below_limit",
+      "above_limit"
+    )
   ))),
   returns = "data, as `js.read` does.",
   run = function(options)

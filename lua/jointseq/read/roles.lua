@@ -2,7 +2,6 @@
 local assemble = require "jointseq.read.assemble"
 local cells = require "jointseq.read.cells"
 local coding = require "jointseq.read.coding"
-local core = require "jointseq.core"
 local dates = require "jointseq.base.dates"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
@@ -19,11 +18,17 @@ local LIKE_A_DAY_NUMBER = 10000
 ---@field column integer
 ---@field values number[]? by row; dates are in days. Visits' are read only if they are needed
 ---@field dated boolean
+---@field unit string? if the column is a duration
+---@field scale (fun(duration: number): number)? turns that into the trial's unit
 
 ---@param times Times
 ---@return number[]
 local function values_of(times)
-  times.values = times.values or (times.dated and cells.dates or cells.numbers)(times.source, times.column)
+  if times.values then return times.values end
+  times.values = (times.dated and cells.dates or cells.numbers)(times.source, times.column)
+  for row = 1, times.scale and #times.values or 0 do
+    times.values[row] = times.scale(times.values[row])
+  end
   return times.values
 end
 
@@ -33,17 +38,15 @@ end
 ---@return table<string, Times>
 local function read_times(source, columns)
   local times, dated, numeric = {}, {}, { columns.value }
-  for _, role in ipairs{ "entry", "time", "visit_time" } do
+  for _, role in ipairs{ "entry", "time", "start", "visit_time" } do
     if columns[role] then
       times[role] = { source = source, column = columns[role], dated = cells.holds_dates(source, columns[role]) }
+      times[role].unit = source:time_unit(columns[role])
       table.insert(times[role].dated and dated or numeric, columns[role])
     end
   end
   cells.settle_date_order(source, dated)
   cells.settle_decimal(source, numeric)
-  for _, role in ipairs(lists.keys(times)) do
-    if role ~= "visit_time" then values_of(times[role]) end
-  end
   return times
 end
 
@@ -53,7 +56,7 @@ end
 local function refuse_day_numbers(times, entry)
   for _, column in ipairs{ times, not entry.dated and entry or nil } do
     for row = 1, column.source.count do
-      local value = core.text_number(column.source:cell(row, column.column), column.source.decimal or ".")
+      local value = column.source:number(row, column.column)
       if value and value <= LIKE_A_DAY_NUMBER then return end
     end
   end
@@ -79,7 +82,7 @@ local function clock_of(times, entry, options)
   if times.dated then
     return function(time, start) return (time - start) / days end
   end
-  if entry and not options.clock then refuse_day_numbers(times, entry) end
+  if entry and not (options.clock or times.unit) then refuse_day_numbers(times, entry) end
   if options.clock ~= "calendar" then return nil end
   if not entry or entry.dated then errors.fail('clock = "calendar" needs a column of entry times as numbers') end
   return function(time, start) return time - start end
@@ -138,7 +141,8 @@ end
 local function start_calendar(assembly, times, unit)
   local timed = times.time.dated and #lists.filter(times.time.values, function(day) return day % 1 ~= 0 end) > 0
   assembly:start_calendar{ unit = unit or "days", first_day = 0, timed = timed }
-  if not unit and not (times.time.dated and (not times.visit_time or times.visit_time.dated)) then
+  local function is_stated(each) return not each or each.dated or each.unit end
+  if not unit and not (is_stated(times.time) and is_stated(times.visit_time)) then
     assembly:warn("entry is a date, so times given as numbers are taken as days; time_unit settles their unit")
   end
 end
@@ -195,12 +199,11 @@ local function add_long_measurements(assembly, marker, times, options)
   local source = times.visit_time.source
   local clock = clock_of(times.visit_time, times.entry, options)
   units.warn_if_mixed(source)
-  if not clock and not options.baseline and assembly:add_plain_measurements(source, marker, options.transform) then
-    return
-  end
+  local is_plain = not (clock or options.baseline or times.visit_time.scale)
+  if is_plain and assembly:add_plain_measurements(source, marker, options.transform) then return end
   local m = {
     source = source,
-    ids = assembly.row_ids and lists.join(assembly.row_ids) or cells.ids(source, marker.id),
+    ids = source == assembly.source and lists.join(assembly.row_ids) or cells.ids(source, marker.id),
     times = values_of(times.visit_time),
     values = cells.numbers(source, marker.value, nil, options),
     value_column = marker.value,
@@ -221,15 +224,17 @@ local function build(subjects, measurements, options)
   local columns = lists.merge(columns_of(subjects, names, "id", "time", "event"), long and marker)
   columns.treatment = names.treatment and subjects:need(names.treatment) or nil
   columns.entry = names.entry and subjects:need(names.entry) or subjects:find("entry")
+  columns.start = names.start and subjects:need(names.start)
   local times = lists.merge(read_times(subjects, columns), marker and not long and read_times(measurements, marker))
+  local unit = units.reconcile(times, options.time_unit)
   local arms, labels = arms_of(subjects, columns.treatment, options.codes)
   local events, note = coding.events(subjects, columns.event, options.codes)
   local assembly, ids = assemble.new(subjects, labels), cells.ids(subjects, columns.id)
-  assembly.row_ids, assembly.about.notes[1] = long and ids or nil, note
-  assembly.about.marker, assembly.about.unit = names.value ~= "value" and names.value or nil, options.time_unit
-  local values = { id = ids, time = times.time.values, event = events, treatment = arms }
-  values.entry = times.entry and times.entry.values
-  if names.start then layouts.join_intervals(subjects, columns, values, values_of(times.visit_time)) end
+  assembly.row_ids, assembly.about.notes[1] = (long or names.start) and ids or nil, note
+  assembly.about.marker, assembly.about.unit = names.value ~= "value" and names.value or nil, unit
+  local values = { id = ids, time = values_of(times.time), event = events, treatment = arms }
+  values.entry = times.entry and values_of(times.entry)
+  if names.start then layouts.join_intervals(subjects, columns, values, values_of(times.start)) end
   add_subjects(assembly, columns, values, clock_of(times.time, times.entry, options))
   local used = lists.pick(columns, lists.keys(columns))
   if options.wide then used = lists.join(used, add_wide_measurements(assembly, measurements or subjects, options)) end
@@ -241,16 +246,16 @@ local function build(subjects, measurements, options)
   return assembly:finish(used, measurements)
 end
 
----Start-stop rows are a long file whose visit times are the starts.
+---In `file`, start-stop rows are a long file whose visit times are the starts.
 ---@param options Options
 local function settle_layout(options)
   local names = options.columns
-  if (names.start == nil) ~= (names.stop == nil) then errors.fail("columns.start and columns.stop go together") end
-  if names.start and (not options.file or options.wide) then errors.fail("start-stop rows go in file, without wide") end
+  if names.stop and not names.start then errors.fail("columns.start and columns.stop go together") end
+  if names.start and options.wide then errors.fail("start-stop rows do not go with wide") end
   if options.baseline and (options.wide or not (options.file or options.measurements)) then
     errors.fail("baseline needs a row for each visit")
   end
-  names.visit_time, names.time = names.start or names.visit_time, names.stop or names.time
+  names.visit_time, names.time = options.file and names.start or names.visit_time, names.stop or names.time
   names.measurement_id = names.measurement_id or names.id
 end
 
@@ -275,6 +280,7 @@ return function(options, open)
   if files[#files].source.count > 1e6 then collectgarbage() end -- the files' bytes are no longer needed
   if subjects.count == 0 then errors.fail("%s has no subjects", subjects.name) end
   subjects:check_subjects(files[1].id)
+  selection.tell_types(options.types, files)
   selection.apply(options.where, files)
   return build(subjects, options.file and subjects or files[2] and files[2].source, options)
 end

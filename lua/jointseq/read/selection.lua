@@ -37,7 +37,7 @@ local function by_values(source, conditions, found)
     local column = source:find(name)
     found[name] = found[name] or column ~= nil
     if column then
-      local by_row, levels = cells.levels(source, column)
+      local by_row, levels = cells.categories(source, column)
       local codes = except or condition.value
       cells.check_unambiguous(source, column, levels, codes, "where." .. name)
       for _, code in ipairs(codes) do
@@ -67,16 +67,17 @@ end
 ---@param found table<string, boolean>
 ---@return fun(row: integer): boolean
 local function by_function(source, test, role, id, found)
-  local at, columns = 0, {}
+  local at, columns, literal = 0, {}, {}
   local view = setmetatable({}, {
     __index = function(_, name)
       if columns[name] == nil then
         columns[name] = source:find(schema.check(schema.name, name, "a column's name")) or false
         found[name] = found[name] or columns[name] ~= false
+        literal[name] = columns[name] and source:is_literal(columns[name])
       end
       local text = columns[name] and source:cell(at, columns[name]) or ""
-      local mark = source.decimal or "."
-      return not core.is_missing(text) and (columns[name] ~= id and core.text_number(text, mark) or text) or nil
+      if text == "" or not literal[name] and core.is_missing(text) then return nil end
+      return columns[name] ~= id and source:number(at, columns[name]) or text
     end,
   })
   return function(row)
@@ -107,6 +108,28 @@ function M.drop(source, test, reason, columns)
   table.insert(source.dropped, dropped)
 end
 
+---@param option string
+---@param name string
+---@param files { source: Source }[]
+local function refuse_unknown(option, name, files)
+  local suggestion = errors.suggestion(name, lists.join(files[1].source.names, files[#files].source.names))
+  errors.fail("%s names the column '%s', which no file has%s", option, format.plain(name), suggestion)
+end
+
+---Records what the option `types` says, in each file that has the column.
+---@param types { name: string, value: string }[]?
+---@param files { source: Source }[]
+function M.tell_types(types, files)
+  for _, told in ipairs(types or {}) do
+    local name = schema.check(schema.name, told.name, "a key of types")
+    local having = lists.filter(files, function(file) return file.source:find(name) end)
+    if not having[1] then refuse_unknown("types", name, files) end
+    for _, file in ipairs(having) do
+      file.source:type(file.source:need(name)).told = told.value
+    end
+  end
+end
+
 ---@param where Where?
 ---@param files { source: Source, role: string, id: integer, arm: integer? }[]
 function M.apply(where, files)
@@ -117,12 +140,7 @@ function M.apply(where, files)
     if test then M.drop(file.source, test, "not chosen by where", file) end
   end
   for _, name in ipairs(lists.keys(found)) do
-    if not found[name] then
-      local names = lists.join(files[1].source.names, files[#files].source.names)
-      errors.fail(
-        "where names the column '%s', which no file has%s", format.plain(name), errors.suggestion(name, names)
-      )
-    end
+    if not found[name] then refuse_unknown("where", name, files) end
   end
 end
 

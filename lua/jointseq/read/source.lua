@@ -12,6 +12,14 @@ local read_cells = lazy "jointseq.formats.cells"
 
 ---@alias Input { name: string, bytes: integer, sha256: string }
 
+---What a file says of a column, beyond the kinds of its cells.
+---@class ColumnType
+---@field unit string? of a duration
+---@field period string? of dates that are only months, say
+---@field refusal string? why it cannot be used
+---@field load fun()? fills its cells, which are left empty until they are needed
+---@field told ("number"|"category"|"text")? by the option `types`
+
 ---@class Source
 ---@field name string
 ---@field sheet userdata
@@ -23,14 +31,15 @@ local read_cells = lazy "jointseq.formats.cells"
 ---@field decimal string? its decimal mark, once known
 ---@field date_order string? once known
 ---@field labels table<string, table<string, string>> value labels, by column name and value
----@field periods table<string, string> by column name, for dates that are only months, say
+---@field types table<integer, ColumnType> by column
 ---@field columns table<string, integer[]> by folded name
 ---@field limit RowLimit
 ---@field row_names boolean? its rows have a first field that the header lacks
 ---@field short_rows boolean? rows may end early
 ---@field places integer[]? of its rows in the file, once some are dropped
 ---@field dropped { reason: string, ids: string[], arms: string[]? }[] rows that were not chosen
----@field merged table<integer, { source: Source, column: integer, rows: integer[] }> columns from another file
+---@field merged table<integer, { source: Source, column: integer, rows: integer[], sheet: userdata? }> columns from
+---another file
 ---@field partial_dates string? the rule for them
 ---@field notes string[]
 ---@field warnings string[]
@@ -75,7 +84,7 @@ function M.from_bytes(name, bytes, wanted, options)
     header = 1,
     unit = options.unit or "line",
     labels = {},
-    periods = {},
+    types = {},
     columns = {},
     limit = options.limit or "measurements",
     dropped = {},
@@ -145,13 +154,71 @@ function Source:alias(name, column) self.columns[fold_name(name)] = { column } e
 ---@param count integer
 function Source:check_rows(count) M.check_size(self.name, self.limit, count) end
 
----@param values (string|number|false)[]
----@param width integer
----@param line integer
-function Source:add_row(values, width, line)
-  local problem = self.sheet:add_row(values, width, line)
-  if problem then errors.fail("%s, %s %d: %s", self.name, self.unit, line, problem) end
+---@param problem string? what the core found wrong with the file
+function Source:check(problem)
+  if problem then errors.fail("%s%s %s", self.name, problem:find("^line") and "," or ":", problem) end
 end
+
+---@param column integer
+---@return ColumnType
+function Source:type(column)
+  self.types[column] = self.types[column] or {}
+  return self.types[column]
+end
+
+---Where a column's cells are. Every use of them starts here, so none escapes a refusal.
+---@param column integer
+---@return userdata sheet, integer header, integer column
+function Source:view(column)
+  local stated, merged = self:type(column), self.merged[column]
+  if merged then
+    if not merged.sheet then
+      local sheet, header, place = merged.source:view(merged.column)
+      merged.sheet = sheet:pick(header, place, merged.rows)
+    end
+    return merged.sheet, 1, 1
+  end
+  if stated.refusal then
+    errors.fail("%s, column '%s' %s", self.name, format.plain(self.names[column]), stated.refusal)
+  end
+  if stated.load then stated.load() end
+  stated.load = nil
+  return self.sheet, self.header, column
+end
+
+---Calls a method of the sheet that takes a column.
+---@param method string
+---@param column integer
+---@param ... any
+---@return any ...
+function Source:ask(method, column, ...)
+  local sheet, header, place = self:view(column)
+  return sheet[method](sheet, header, place, ...)
+end
+
+---What a column's cells are. Only what is "untyped" may be guessed, and so is a mixture, as workbooks have.
+---Raises if a cell is in error.
+---@param column integer
+---@return "empty"|"number"|"duration"|"date"|"boolean"|"text"|"untyped"
+function Source:kind(column)
+  local first = self:ask("kinds", column)
+  if first.error then self:refuse_error(first.error, column) end
+  first.empty = nil
+  local kind = next(first)
+  return not kind and "empty" or next(first, kind) and "untyped" or kind
+end
+
+---Whether text such as "NA" and "701" is to be taken just as it stands.
+---@param column integer
+---@return boolean
+function Source:is_literal(column)
+  local told = self:type(column).told
+  return told == "text" or told ~= "number" and self:kind(column) == "text"
+end
+
+---@param column integer
+---@return string? unit of a duration
+function Source:time_unit(column) return self:type(column).unit or self:ask("kinds", column).duration and "days" end
 
 ---Drops all rows but these.
 ---@param rows integer[] rising
@@ -159,7 +226,7 @@ function Source:keep(rows)
   self.sheet:keep(self.header, rows)
   self.count, self.places = #rows, self.places and lists.pick(self.places, rows) or rows
   for _, merged in pairs(self.merged) do
-    merged.rows = lists.pick(merged.rows, rows)
+    merged.rows, merged.sheet = lists.pick(merged.rows, rows), nil
   end
 end
 
@@ -201,7 +268,40 @@ function Source:place(row) return self.name .. ", " .. self:position(row) end
 ---@param row integer
 ---@param column integer
 ---@return string
-function Source:cell(row, column) return self.sheet:cell(self.header + row, column) end
+function Source:cell(row, column)
+  local sheet, header, place = self:view(column)
+  return (sheet:cell(header + row, place))
+end
+
+---A cell's number, if it has or spells one, and its kind.
+---@param row integer
+---@param column integer
+---@return number?, string kind
+function Source:number(row, column)
+  local sheet, header, place = self:view(column)
+  local _, kind, number = sheet:cell(header + row, place, self.decimal)
+  return number, kind
+end
+
+---Only a workbook's cells can be in error.
+---@param row integer
+---@param column integer
+function Source:refuse_error(row, column)
+  local merged, letters, rest = self.merged[column], "", column
+  if merged then merged.source:refuse_error(merged.rows[row], merged.column) end
+  while rest > 0 do
+    letters, rest = string.char(65 + (rest - 1) % 26) .. letters, (rest - 1) // 26
+  end
+  local advice = self:cell(row, column):find("^#formula") and "open and save it in a spreadsheet" or "mend or clear it"
+  self:refuse(
+    row,
+    column,
+    "in cell %s%d is no value; %s",
+    letters,
+    select(2, self.sheet:row(self.header + row)),
+    advice
+  )
+end
 
 ---Raises an error that names the file, line, column and value.
 ---@param row integer
@@ -233,12 +333,15 @@ end
 ---@param column integer of the ids
 function Source:check_subjects(column)
   local most = core.limits.subjects
-  local too_many = self.sheet:has_more_distinct(self.header, column, most)
+  local too_many = self:ask("has_more_distinct", column, most)
   M.check_size(self.name, "subjects", too_many and most + 1 or 0)
 end
 
 ---@param column integer
 ---@return string[]
-function Source:texts(column) return self.sheet:texts(self.header, column) end
+function Source:texts(column)
+  self:kind(column)
+  return self:ask("texts", column)
+end
 
 return M

@@ -261,9 +261,10 @@ function M.exported_covariates(about)
       columns[name] = values
     else
       errors.warn(
-        ("column '%s' %s, and is left out"):format(
+        ("column '%s' %s, and is left out%s"):format(
           format.plain(name),
-          ok and "has the name of a standard column" or "is not one value for each subject"
+          ok and "has the name of a standard column" or "cannot be read for each subject",
+          ok and "" or ": " .. errors.text(values)
         )
       )
     end
