@@ -1,5 +1,7 @@
 -- What happens to each estimator when the model is wrong? The study ends in a paper's figure and table.
 local js = require "jointseq"
+
+local adjusted = { name = "adjusted_cox", fit = { estimator = "adjusted_cox", variance = "corrected" } }
 local here = arg[0]:match("^(.*)/") or "."
 
 local DEPARTURES = {
@@ -23,7 +25,7 @@ local results = js.grid{
   design = js.design{ looks = 1 },
   n = 300,
   at = { events = { 120 } },
-  methods = { "cox", "adjusted_cox", "last_value", "likelihood" },
+  methods = { "cox", adjusted, "last_value", "likelihood" },
   replicates = tonumber(arg[1]) or 300,
 }
 print(results)

@@ -14,6 +14,8 @@ for _, part in ipairs{
   "read.example",
   "fit.fit",
   "fit.covariance",
+  "fit.own",
+  "fit.risk_table",
   "planning.diagnostics",
   "planning.fitted_model",
   "planning.forecast",
@@ -33,6 +35,9 @@ for _, part in ipairs{
   "plots.effects",
   "plots.grid",
   "report.report",
+  "tables.reading",
+  "maths.matrices",
+  "maths.calculus",
   "testing.checks",
   "base.help",
 } do

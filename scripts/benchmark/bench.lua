@@ -168,6 +168,22 @@ function sections.scripts()
   report_times("Gain of two threads, for that script", seconds[2], seconds[3], 1.8, true)
 end
 
+function sections.methods()
+  for _, case in ipairs{
+    { "RMST", "rmst", 3, 5 },
+    { "Fleming-Harrington", "fleming_harrington", 3, 5 },
+    { "MaxCombo", "max_combo", 1, 20 },
+    { "Method 2", "method_2", 3, 40 },
+    { "Re-estimation", "reestimation", 1, 5 },
+  } do
+    local seconds = take_turns({
+      own_time(1, ("own cox %d 20000"):format(case[3])),
+      own_time(1, ("own %s %d %d"):format(case[2], case[3], 50000 // case[4])),
+    }, 5)
+    report_times(case[1] .. " in Lua over the built-in Cox", seconds[2], seconds[1], case[4])
+  end
+end
+
 function sections.rpact()
   local seconds = take_turns{
     rpact_time,
@@ -321,7 +337,18 @@ function sections.kernels() notes[#notes + 1] = output_of(build .. "/tests/bench
 -- The sections `coxph` and `readers` take minutes each, and run only when they are named.
 local ALL =
   {
-    "real", "likelihood", "rpact", "variants", "threads", "scripts", "scaling", "memory", "start", "reading", "kernels",
+    "real",
+    "likelihood",
+    "rpact",
+    "variants",
+    "threads",
+    "scripts",
+    "methods",
+    "scaling",
+    "memory",
+    "start",
+    "reading",
+    "kernels",
   }
 for _, name in ipairs(arg[2] and { table.unpack(arg, 2) } or ALL) do
   io.stderr:write("measuring ", name, "\n")

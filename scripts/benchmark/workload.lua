@@ -84,6 +84,33 @@ function jobs.scripted(kind, replicates)
   }
 end
 
+---The examples of methods written in Lua, on the pbc model.
+---@param name string a file in examples/methods, or "cox"
+---@param looks string
+---@param replicates string
+function jobs.own(name, looks, replicates)
+  local method = name == "cox" and name or dofile(("examples/methods/%s.lua"):format(name))
+  local by_name = {
+    max_combo = function() return method.method end,
+    method_2 = function() return { name = name, method = method, fit = { estimator = "cox", variance = "robust" } } end,
+  }
+  local options = {
+    model = js.model(REAL.pbc):with{ eta = 0 },
+    design = js.design{
+      looks = tonumber(looks),
+      max_information = 1e6,
+      spending_time = looks == "3" and { 0.3, 0.6, 1 } or nil,
+    },
+    n = 400,
+    at = { events = looks == "3" and { 65, 130, 195 } or { 195 } },
+    methods = { by_name[name] and by_name[name]() or method },
+    replicates = tonumber(replicates),
+  }
+  local started = seconds()
+  js.experiment(options)
+  print((seconds() - started) / replicates)
+end
+
 ---Small trials, so that a million of them take minutes.
 ---@param replicates string
 function jobs.many(replicates)

@@ -22,6 +22,26 @@ static int stream_exponential(lua_State *L) {
   return 1;
 }
 
+/* stream:sample(n, count): that many places from 1 to n, with replacement. Without a count, a permutation. */
+static int stream_sample(lua_State *L) {
+  js_stream *stream = luaL_checkudata(L, 1, STREAM_TYPE);
+  lua_Integer n = luaL_checkinteger(L, 2), count = luaL_optinteger(L, 3, n);
+  bool replaces = !lua_isnoneornil(L, 3);
+  luaL_argcheck(L, n >= 1 && n <= JS_MAX_SUBJECTS && count >= 0 && count <= JS_MAX_SUBJECTS, 2,
+                "out of range");
+  lua_createtable(L, (int)count, 0);
+  for (lua_Integer i = 1; i <= count; i++) {
+    lua_Integer drawn = 1 + (lua_Integer)(js_uniform(stream) * (double)(replaces ? n : i));
+    if (!replaces) { /* Fisher and Yates's shuffle, from the inside out */
+      lua_rawgeti(L, -1, drawn);
+      lua_rawseti(L, -2, i);
+    }
+    lua_pushinteger(L, replaces ? drawn : i);
+    lua_rawseti(L, -2, replaces ? i : drawn);
+  }
+  return 1;
+}
+
 static int stream_release(lua_State *L) {
   (void)L;
   return 0;
@@ -31,6 +51,7 @@ js_stream *bind_new_stream(lua_State *L) {
   static const luaL_Reg methods[] = {{"uniform", stream_uniform},
                                      {"normal", stream_normal},
                                      {"exponential", stream_exponential},
+                                     {"sample", stream_sample},
                                      {NULL, NULL}};
   return bind_new_owner(L, sizeof(js_stream), STREAM_TYPE, stream_release, methods);
 }

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "bind/trial.h"
+#include "bind/vector.h"
 
 static void set_integers(lua_State *L, const char *name, const int *values, int count) {
   lua_createtable(L, count, 0);
@@ -29,18 +30,28 @@ static int columns(lua_State *L) {
   return 1;
 }
 
-/* (trial, a list of booleans): the trial of the subjects who have true. */
-static int subset(lua_State *L) {
+/* (trial, places, and perhaps their arms): the trial of those subjects, and the places as a list. */
+static int take(lua_State *L) {
   const js_trial *whole = bind_trial(L, 1);
-  js_cut never = {INFINITY, JS_KEEP_ALL};
-  luaL_checktype(L, 2, LUA_TTABLE);
-  js_exposure *exposure = bind_exposure(L, whole, never);
-  for (int i = 0; i < whole->subjects; i++, lua_pop(L, 1)) {
-    lua_rawgeti(L, 2, i + 1);
-    exposure[i].entered = lua_toboolean(L, -1);
+  lua_settop(L, 3);
+  bind_vector places = bind_to_vector(L, 2),
+              given = lua_isnil(L, 3) ? (bind_vector){0} : bind_to_vector(L, 3);
+  bind_check(L, !given.at || given.length == places.length ? JS_OK : JS_INVALID);
+  int *subject = bind_scratch(L, 2 * (size_t)places.length, sizeof *subject), *arms = subject + places.length;
+  lua_createtable(L, places.length, 0);
+  for (int at = 0; at < places.length; at++) {
+    subject[at] = bind_place(L, places, at, whole->subjects);
+    lua_pushinteger(L, subject[at] + 1);
+    lua_rawseti(L, -2, at + 1);
   }
-  bind_push_cut(L, whole, never, exposure, true);
-  return 1;
+  for (int at = 0; at < given.length; at++) {
+    if (given.at[at] != 0 && given.at[at] != 1)
+      bind_fail(L, lua_pushfstring(L, "treatment[%d] must be 0 or 1; got %f", at + 1, given.at[at]));
+    arms[at] = given.at[at] == 1;
+  }
+  bind_push_subjects(L, whole, subject, places.length, given.at ? arms : NULL);
+  lua_insert(L, -2);
+  return 2;
 }
 
 /* (trial, time): each subject's latest value up to then, or false. */
@@ -91,7 +102,7 @@ static int has_missing(lua_State *L) {
 }
 
 void bind_open_columns(lua_State *L) {
-  static const luaL_Reg functions[] = {{"columns", columns},         {"subset", subset},
+  static const luaL_Reg functions[] = {{"columns", columns},         {"take", take},
                                        {"has_missing", has_missing}, {"latest_values", latest_values},
                                        {"copy_column", copy_column}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);

@@ -29,13 +29,23 @@ void bind_covariates(lua_State *L, int t, js_trial *trial) {
 }
 
 /* Pushes a list of whole numbers by subject. NULL if the field is absent. */
-static const int *read_by_subject(lua_State *L, const char *name, int subjects) {
-  if (!bind_flag(L, 2, name))
+static const int *read_by_subject(lua_State *L, int t, const char *name, int subjects) {
+  if (!bind_flag(L, t, name))
     return NULL;
   int *values = bind_scratch(L, (size_t)subjects, sizeof *values);
-  bind_table(L, 2, name);
+  bind_table(L, t, name);
   bind_pop_integers(L, values, subjects);
   return values;
+}
+
+js_exposure *bind_cohort(lua_State *L, int t, js_trial *trial) {
+  trial->stratum = read_by_subject(L, t, "stratum", trial->subjects);
+  js_exposure *exposure = bind_exposure(L, trial, (js_cut){INFINITY, JS_KEEP_ALL});
+  const int *excluded = read_by_subject(L, t, "excluded", trial->subjects);
+  for (int i = 0; excluded && i < trial->subjects; i++)
+    if (excluded[i])
+      exposure[i] = (js_exposure){0};
+  return exposure;
 }
 
 /* The arguments are a trial and { covariates, stratum, excluded, ... }. */
@@ -44,15 +54,10 @@ static fitter *push_fitter(lua_State *L) {
   lua_toclose(L, -1);
   f->trial = *bind_trial(L, 1);
   bind_covariates(L, 2, &f->trial);
-  f->trial.stratum = read_by_subject(L, "stratum", f->trial.subjects);
   bind_check(L, js_all_finite(f->trial.covariate, (size_t)f->trial.covariates * (size_t)f->trial.subjects)
                     ? JS_OK
                     : JS_INVALID);
-  f->exposure = bind_exposure(L, &f->trial, (js_cut){INFINITY, JS_KEEP_ALL});
-  const int *excluded = read_by_subject(L, "excluded", f->trial.subjects);
-  for (int i = 0; excluded && i < f->trial.subjects; i++)
-    if (excluded[i])
-      f->exposure[i] = (js_exposure){0};
+  f->exposure = bind_cohort(L, 2, &f->trial);
   return f;
 }
 
@@ -133,6 +138,7 @@ static void push_result(lua_State *L, const js_result *result) {
   bind_set_number(L, "eta", result->eta);
   bind_set_number(L, "gamma", result->gamma_variance > 0 ? result->gamma : NAN);
   bind_set_integer(L, "subjects", result->risk->count);
+  bind_set_number(L, "treated", js_dot(result->risk->z, result->risk->z, result->risk->count));
   bind_set_integer(L, "events", result->risk->events);
   bind_set_integer(L, "subjects_left_out", result->risk->subjects_left_out);
   bind_set_integer(L, "events_left_out", result->risk->events_left_out);

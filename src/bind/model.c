@@ -1,5 +1,6 @@
 /* Models, and single trials simulated from them. */
 #include <math.h>
+#include <string.h>
 
 #include "bind/callbacks.h"
 #include "bind/trial.h"
@@ -122,7 +123,10 @@ static int simulate(lua_State *L) {
   const js_trial *trial = &simulator->trial;
   js_cut never = {INFINITY, JS_KEEP_ALL};
   const js_exposure *exposure = bind_exposure(L, trial, never);
-  bind_callbacks_check(&callbacks, js_simulator_measure(simulator, exposure));
+  if (bind_flag(L, 2, "unmeasured"))
+    memset(simulator->first_visit, 0, ((size_t)trial->subjects + 1) * sizeof *simulator->first_visit);
+  else
+    bind_callbacks_check(&callbacks, js_simulator_measure(simulator, exposure));
   bind_push_cut(L, trial, never, exposure, false);
   bind_check(L, js_trial_is_valid(bind_trial(L, -1)) ? JS_OK : JS_OVERFLOW);
   lua_createtable(L, trial->covariates, 0);
@@ -164,10 +168,12 @@ static int spare_stream(lua_State *L) {
   return 1;
 }
 
-/* (seed, replicate): the stream from which a script generates that trial. */
+/* (seed, replicate, and perhaps a number for its user): a stream for scripts. Trials are generated from
+ * number 0. */
 static int script_stream(lua_State *L) {
   js_trial_key key = {(uint64_t)luaL_checkinteger(L, 1), (uint32_t)luaL_checkinteger(L, 2)};
-  *bind_new_stream(L) = js_stream_open(key, 0, JS_SCRIPT_STREAM);
+  int user = (int)(luaL_optinteger(L, 3, 0) & INT_MAX);
+  *bind_new_stream(L) = js_stream_open(key, user, JS_SCRIPT_STREAM);
   return 1;
 }
 

@@ -16,13 +16,11 @@ typedef struct {
   js_thread_pool pool;
   bind_callbacks callbacks;
   bind_options options[JS_MAX_FITS];
-  js_buffer judge; /* for scripts' methods */
 } runner;
 
 static int release_runner(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
   js_thread_pool_free(&r->pool);
-  js_buffer_free(&r->judge);
   return 0;
 }
 
@@ -56,53 +54,6 @@ static int analyse(lua_State *L) {
   bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
   bind_callbacks_check(&r->callbacks, js_worker_analyse(r->pool.workers, &trial, record));
   lua_pushlstring(L, (const char *)record, cells * sizeof *record);
-  return 1;
-}
-
-typedef struct {
-  js_history history;
-  js_monitor monitor;
-} script_judge;
-
-static void read_history(lua_State *L, int looks, js_history *history) {
-  for (int k = 0; k < looks; k++) {
-    bind_check(L, lua_rawgeti(L, 3, k + 1) == LUA_TTABLE ? JS_OK : JS_INVALID);
-    history->estimate[k] = bind_optional(L, lua_gettop(L), "estimate", NAN);
-    bind_check(L, bind_numbers(L, lua_gettop(L), "covariance", history->covariance[k], k + 1) > k
-                      ? JS_OK
-                      : JS_INVALID);
-    lua_pop(L, 1);
-  }
-}
-
-/* runner:judge(method, looks): the outcome of a script's estimates, without its counts. */
-static int judge(lua_State *L) {
-  runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
-  lua_Integer method = luaL_checkinteger(L, 2);
-  luaL_checktype(L, 3, LUA_TTABLE);
-  bind_check(L, method >= JS_CANONICAL && method <= JS_COMBINED
-                    ? js_buffer_reserve(&r->judge, sizeof(script_judge))
-                    : JS_INVALID);
-  script_judge *own = r->judge.data;
-  double outcome[JS_OUTCOME_WIDTH] = {0};
-  read_history(L, r->study.looks, &own->history);
-  lua_getiuservalue(L, 1, 1);
-  bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
-  js_monitor_start(&own->monitor, &r->study.plan, (js_method)method, JS_FULL_ACCURACY, r->study.stop);
-  for (int k = 0; k < r->study.looks; k++)
-    bind_callbacks_check(&r->callbacks,
-                         js_outcome_advance(&r->study, &own->monitor, &own->history, k, outcome));
-  bind_push_numbers(L, outcome, JS_OUTCOME_WIDTH);
-  return 1;
-}
-
-/* runner:declare(decision, look): the same for a script's own decision. */
-static int declare(lua_State *L) {
-  const runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
-  double outcome[JS_OUTCOME_WIDTH] = {0};
-  js_decision decision = (js_decision)luaL_checkoption(L, 2, NULL, bind_decisions);
-  js_outcome_declare(&r->study, decision, (int)luaL_checkinteger(L, 3) - 1, outcome);
-  bind_push_numbers(L, outcome, JS_OUTCOME_WIDTH);
   return 1;
 }
 
@@ -147,8 +98,7 @@ static void read_analyses(lua_State *L, js_study *study, bind_options *rooms) {
 
 /* (study, seed, threads). The study's `spend` and `draw` are those of its plan and model. */
 static int new_runner(lua_State *L) {
-  static const luaL_Reg methods[] = {
-      {"run", run}, {"analyse", analyse}, {"judge", judge}, {"declare", declare}, {NULL, NULL}};
+  static const luaL_Reg methods[] = {{"run", run}, {"analyse", analyse}, {NULL, NULL}};
   lua_Integer seed = luaL_checkinteger(L, 2), threads = luaL_checkinteger(L, 3);
   bind_check(L, threads >= 1 && threads <= JS_MAX_THREADS ? JS_OK : JS_INVALID);
   runner *r = bind_new_owner(L, sizeof *r, RUNNER_TYPE, release_runner, methods);
@@ -200,33 +150,21 @@ static int tally(lua_State *L) {
 static const struct {
   const char *name;
   int offset;
-} fields[] = {FIELD(OUTCOME_DECISION),
-              FIELD(OUTCOME_FUTILITY),
-              FIELD(OUTCOME_LOOK),
-              FIELD(OUTCOME_ESTIMATE),
-              FIELD(OUTCOME_INFORMATION),
-              FIELD(OUTCOME_SHORT),
-              FIELD(OUTCOME_COUNTS),
-              FIELD(DETAIL_SHORT),
-              FIELD(DETAIL_EVENT),
-              FIELD(DETAIL_ESTIMATE),
-              FIELD(DETAIL_COVARIANCE),
-              FIELD(TOTAL_NO_ESTIMATE),
-              FIELD(TOTAL_NO_GROWTH),
-              FIELD(TOTAL_ANY_SKIP),
-              FIELD(TOTAL_SHORT),
-              FIELD(TOTAL_ESTIMATED),
-              FIELD(TOTAL_ERROR),
-              FIELD(TOTAL_SQUARED_ERROR),
-              FIELD(TOTAL_COVERED),
-              FIELD(TOTAL_LAST_ANALYSED),
-              FIELD(TOTAL_LAST_INFORMATION),
-              FIELD(TOTAL_COUNTS),
-              FIELD(TOTAL_JOINT_REJECTIONS),
-              FIELD(MOMENT_COUNT),
-              FIELD(MOMENT_ERROR),
-              FIELD(MOMENT_SE),
-              FIELD(MOMENT_VARIANCE),
+} fields[] = {FIELD(OUTCOME_DECISION),    FIELD(OUTCOME_FUTILITY),
+              FIELD(OUTCOME_LOOK),        FIELD(OUTCOME_ESTIMATE),
+              FIELD(OUTCOME_INFORMATION), FIELD(OUTCOME_LAST_INFORMATION),
+              FIELD(OUTCOME_NO_ESTIMATE), FIELD(OUTCOME_NO_GROWTH),
+              FIELD(OUTCOME_SHORT),       FIELD(OUTCOME_COUNTS),
+              FIELD(DETAIL_SHORT),        FIELD(DETAIL_EVENT),
+              FIELD(DETAIL_ESTIMATE),     FIELD(DETAIL_COVARIANCE),
+              FIELD(TOTAL_NO_ESTIMATE),   FIELD(TOTAL_NO_GROWTH),
+              FIELD(TOTAL_ANY_SKIP),      FIELD(TOTAL_SHORT),
+              FIELD(TOTAL_ESTIMATED),     FIELD(TOTAL_ERROR),
+              FIELD(TOTAL_SQUARED_ERROR), FIELD(TOTAL_COVERED),
+              FIELD(TOTAL_LAST_ANALYSED), FIELD(TOTAL_LAST_INFORMATION),
+              FIELD(TOTAL_COUNTS),        FIELD(TOTAL_JOINT_REJECTIONS),
+              FIELD(MOMENT_COUNT),        FIELD(MOMENT_ERROR),
+              FIELD(MOMENT_SE),           FIELD(MOMENT_VARIANCE),
               FIELD(MOMENT_COVERED)};
 
 /* Places count from 1. */

@@ -167,6 +167,16 @@ static int visits_kept(const js_trial *trial, js_cut cut, const js_exposure *exp
   return kept;
 }
 
+/* Copies subject i's entry, its arm and its first so many measurements to the next place. */
+static void copy_subject(stored *t, int at, const js_trial *trial, int i, int visits) {
+  size_t bytes = (size_t)visits * sizeof(double);
+  t->entry[at] = trial->entry[i];
+  t->treatment[at] = trial->treatment[i];
+  memcpy(t->visit_time + t->first_visit[at], trial->visit_time + trial->first_visit[i], bytes);
+  memcpy(t->value + t->first_visit[at], trial->value + trial->first_visit[i], bytes);
+  t->first_visit[at + 1] = t->first_visit[at] + visits;
+}
+
 void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late) {
   int subjects = 0, visits = 0, *counts = bind_scratch(L, (size_t)trial->subjects, sizeof *counts);
   for (int i = 0; i < trial->subjects; i++) {
@@ -178,20 +188,29 @@ void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exp
   for (int i = 0, at = 0; i < trial->subjects; i++) {
     if (!exposure[i].entered)
       continue;
-    int kept = counts[i];
-    t->entry[at] = trial->entry[i];
     t->time[at] = js_cut_follow_up(trial, cut, i);
     t->event[at] = exposure[i].event;
-    t->treatment[at] = trial->treatment[i];
-    memcpy(t->visit_time + t->first_visit[at], trial->visit_time + trial->first_visit[i],
-           (size_t)kept * sizeof(double));
-    memcpy(t->value + t->first_visit[at], trial->value + trial->first_visit[i],
-           (size_t)kept * sizeof(double));
-    t->first_visit[at + 1] = t->first_visit[at] + kept;
-    at++;
+    copy_subject(t, at++, trial, i, counts[i]);
   }
   luaL_setmetatable(L, TRIAL_TYPE);
   lua_remove(L, -2);
+}
+
+void bind_push_subjects(lua_State *L, const js_trial *trial, const int *subject, int count, const int *arms) {
+  long long visits = 0;
+  for (int at = 0; at < count; at++)
+    visits += trial->first_visit[subject[at] + 1] - trial->first_visit[subject[at]];
+  bind_check(L, count <= JS_MAX_SUBJECTS && visits <= JS_MAX_VISITS ? JS_OK : JS_NO_MEMORY);
+  stored *t = new_trial(L, count, (int)visits);
+  t->first_visit[0] = 0;
+  for (int at = 0; at < count; at++) {
+    int i = subject[at];
+    t->time[at] = trial->time[i];
+    t->event[at] = trial->event[i];
+    copy_subject(t, at, trial, i, trial->first_visit[i + 1] - trial->first_visit[i]);
+    t->treatment[at] = arms ? arms[at] : trial->treatment[i];
+  }
+  luaL_setmetatable(L, TRIAL_TYPE);
 }
 
 /* (trial, time, edge): the cut trial, and which subjects are in it. */

@@ -12,6 +12,12 @@ js_sorter bind_sorter(lua_State *L, int capacity);
 /* Pushes memory for the list `covariates`, of columns, in the table at `t`, and gives them to the trial. */
 void bind_covariates(lua_State *L, int t, js_trial *trial);
 
+/* Gives the trial the list `stratum` of the table at `t`, and returns the exposures of all but its
+   `excluded`. It pushes their memory. */
+js_exposure *bind_cohort(lua_State *L, int t, js_trial *trial);
+/* Pushes a trial of the subjects at these offsets, with any repeats. `arms`, unless NULL, replaces theirs. */
+void bind_push_subjects(lua_State *L, const js_trial *trial, const int *subject, int count, const int *arms);
+
 /* Pushes the memory for the exposures at a cut, and fills it. */
 js_exposure *bind_exposure(lua_State *L, const js_trial *trial, js_cut cut);
 

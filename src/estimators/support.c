@@ -45,11 +45,19 @@ js_status js_read_choice(const js_settings *settings, const char *name, const ch
   return *place >= 0 ? JS_OK : JS_INVALID;
 }
 
-js_status js_read_robust(const js_settings *settings, bool *robust) {
+js_status js_read_variance(const js_settings *settings, bool *robust, bool *corrected) {
   int place = *robust;
-  JS_TRY(js_read_choice(settings, "variance", (const char *const[]){"model", "robust", NULL}, &place));
-  *robust = place;
+  JS_TRY(js_read_choice(settings, "variance", (const char *const[]){"model", "robust", "corrected", NULL},
+                        &place));
+  *robust = place > 0;
+  *corrected = place == 2;
   return JS_OK;
+}
+
+js_status js_read_robust(const js_settings *settings, bool *robust) {
+  bool corrected;
+  JS_TRY(js_read_variance(settings, robust, &corrected));
+  return corrected ? JS_INVALID : JS_OK;
 }
 
 void js_give_coefficients(js_result *result, const double *coef, const double *model_variance,

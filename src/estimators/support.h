@@ -18,6 +18,9 @@ js_status js_read_choice(const js_settings *settings, const char *name, const ch
 /* The option `variance`, where it is "robust" or "model". */
 js_status js_read_robust(const js_settings *settings, bool *robust);
 
+/* The same, where it may also be "corrected", which is robust too. */
+js_status js_read_variance(const js_settings *settings, bool *robust, bool *corrected);
+
 /* Fills a result whose effect is treatment's coefficient. Its variance is the sandwich's if that is not NULL,
    and otherwise the model's, with the canonical covariance. */
 void js_give_coefficients(js_result *result, const double *coef, const double *model_variance,

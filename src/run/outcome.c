@@ -43,10 +43,3 @@ js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const j
     note_stop(&verdict, k, outcome);
   return JS_OK;
 }
-
-void js_outcome_declare(const js_study *study, js_decision decision, int k, double *outcome) {
-  js_verdict verdict = {.decision = decision, .estimate = NAN, .information = NAN};
-  verdict.futility = decision == JS_FUTILITY && k == study->looks - 1 ? JS_NOT_REJECTED : JS_CROSSED;
-  outcome[JS_OUTCOME_LAST_INFORMATION] = NAN;
-  note_stop(&verdict, k, outcome);
-}

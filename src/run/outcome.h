@@ -1,5 +1,4 @@
-/* Turns an analysis's estimates into the outcome of a simulated trial, whether a kernel or a script made
- * them. */
+/* Turns an analysis's estimates into the outcome of a simulated trial. */
 #ifndef JS_RUN_OUTCOME_H
 #define JS_RUN_OUTCOME_H
 
@@ -19,7 +18,5 @@ static inline bool js_is_running(const double *outcome) {
  */
 js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const js_history *history, int k,
                              double *outcome);
-/* The outcome of a trial that a script's own rule stops at look k. */
-void js_outcome_declare(const js_study *study, js_decision decision, int k, double *outcome);
 
 #endif

@@ -174,7 +174,7 @@ js_status js_partial_evaluate_at(js_partial *cox, double eta) {
 }
 
 /* Goes forward in time, so that a subject takes the cumulative steps when it leaves. */
-static void residuals_of(js_partial *cox, int term) {
+static void residuals_of(js_partial *cox, int term, bool corrected) {
   const js_risk *risk = &cox->risk;
   const double *z = js_risk_column(risk, term), *w = cox->weight;
   double *residual = cox->residual + (size_t)term * risk->stride, hazard = 0, moment = 0;
@@ -186,20 +186,22 @@ static void residuals_of(js_partial *cox, int term) {
         still = e + 1 < set->stratum_end ? set[1].survivors + set[1].deaths : 0;
     if (e == set->stratum_start)
       hazard = moment = 0;
+    int m = set->survivors + set->deaths;
+    double factor = corrected && m > 1 ? sqrt(m / (m - 1.0)) : 1;
     for (int at = end; at < end + set->deaths; at++)
-      residual[at] = z[at] - steps_at(cox, e, MEAN)[1 + term] / set->deaths -
-                     w[at] * (z[at] * (hazard + death[0]) - (moment + death[1 + term]));
-    hazard += survivor[0];
-    moment += survivor[1 + term];
+      residual[at] = factor * (z[at] - steps_at(cox, e, MEAN)[1 + term] / set->deaths) -
+                     w[at] * (z[at] * (hazard + factor * death[0]) - (moment + factor * death[1 + term]));
+    hazard += factor * survivor[0];
+    moment += factor * survivor[1 + term];
     for (int at = set->first + still; at < end; at++)
       residual[at] = -w[at] * (z[at] * hazard - moment);
   }
 }
 
-void js_partial_residuals(js_partial *cox) {
+void js_partial_residuals(js_partial *cox, bool corrected) {
   int terms = cox->equations.terms;
   memset(cox->steps, 0, (size_t)cox->risk.times * STEP_LISTS * (size_t)(1 + terms) * sizeof *cox->steps);
   sweep(cox, terms, true);
   for (int term = 0; term < terms; term++)
-    residuals_of(cox, term);
+    residuals_of(cox, term, corrected);
 }

@@ -29,8 +29,9 @@ void js_partial_free(js_partial *cox);
 js_status js_partial_fit(js_partial *cox, const js_trial *trial, const js_exposure *exposure);
 /* Solves again on the same data, for where treatment's score equals the target. */
 js_status js_partial_refit(js_partial *cox, double target);
-/* Fills `residual`, at the weights of the last evaluation. */
-void js_partial_residuals(js_partial *cox);
+/* Fills `residual`, at the weights of the last evaluation. Each of m subjects at risk pulls their mean
+   towards itself, so `corrected` multiplies the terms of each event time by sqrt(m / (m - 1)). */
+void js_partial_residuals(js_partial *cox, bool corrected);
 /* Evaluates at this log hazard ratio, on risk sets that js_risk_build has made without covariates. */
 js_status js_partial_evaluate_at(js_partial *cox, double eta);
 

@@ -191,6 +191,50 @@ local calls = {
   { "js.test.snapshot", js.test.snapshot, "x", { 1 }, 0.1, raises = true },
 }
 
+local vector, matrix, risk = js.vector{ 3, 1, 2 }, js.matrix{ { 2, 1 }, { 1, 2 } }, data:risk_table()
+local table_file, ROWS = s.path("table.json"), { { 2, 1 }, { 1, 2 } }
+results:write(table_file)
+for _, call in ipairs{
+  {
+    "js.estimator",
+    js.estimator,
+    { name = "a", fit = print, scale = "difference", benefit = "positive", options = { k = 1 } },
+  },
+  { "js.rule", js.rule, { name = "a", bounds = print } },
+  { "js.vector", js.vector, { 1, 2 } },
+  { "js.matrix", js.matrix, ROWS },
+  { "js.mvn", js.mvn, { lower = { 0, -1 }, upper = { 1, 2 }, mean = { 0, 1 }, covariance = ROWS, tolerance = 1e-3 } },
+  { "js.root", js.root, math.cos, 0, 3, { tolerance = 1e-3 } },
+  { "js.minimum", js.minimum, math.cos, 0, 5, { tolerance = 1e-3 } },
+  { "js.integral", js.integral, math.cos, 0, 3, { tolerance = 1e-3 } },
+  { "js.read_table", js.read_table, table_file },
+  { "data:take", data.take, data, { 2, 2 } },
+  { "data:risk_table", data.risk_table, data, { strata = {} } },
+  { "risk:sums", risk.sums, risk, 1, risk.hazard },
+} do
+  calls[#calls + 1] = call
+end
+for object, methods in pairs{
+  [vector] = {
+    list = {}, sum = {}, dot = { vector }, cumsum = {}, cumprod = {}, min = { 2 }, max = {}, at_most = { { 1, 2, 3 } },
+    map = { math.exp }, shift = { 1, 0 }, take = { { 2, 2 } }, order = {}, sort = {},
+  },
+  [matrix] = {
+    list = {},
+    transpose = {},
+    diagonal = {},
+    dot = { ROWS },
+    solve = { { 1, 2 } },
+    cholesky = {},
+    eigen = {},
+  },
+} do
+  for name, arguments in pairs(methods) do
+    calls[#calls + 1] =
+      { (object == vector and "vector:" or "matrix:") .. name, object[name], object, table.unpack(arguments) }
+  end
+end
+
 local POINTS, KNOTS, RANGE = { { 0.2, 0.1 }, { 0.5, 0.4 } }, { { 0.5 }, { 0.1 } }, { s.square, 0.2, 0.8 }
 for group, members in pairs{
   boundary = {

@@ -311,3 +311,31 @@ t.case("a simulation's quicker search finds the roots that js.fit does, where th
   }
   assert(found > 100 and missing > 0)
 end)
+
+t.case("the corrected variances agree with a literal implementation in R, and the others warn", function()
+  local data = s.pbc()
+  data = data:with{ block = s.map(data:columns("id").id, function(id) return tonumber(id) % 30 end) }
+  local options = { strata = "block", variance = "corrected" }
+  local cox = js.cox(data, s.merge(options, { ties = "breslow" }))
+  local fit = js.fit(data, s.merge(options, { estimator = "adjusted_cox", covariates = "age" }))
+  t.near({ cox.eta, cox.se, fit.eta, fit.se }, { -0.01879369, 0.186833, -0.075314087, 0.153431153 }, 1e-6)
+  t.equal({ cox.warnings, fit.warnings }, { {}, {} })
+  s.holds(js.fit(data, { estimator = "adjusted_cox", strata = "block" }).warnings[1], "30 strata", '"corrected"')
+  s.holds(js.cox(data, { variance = "robust", strata = "block" }).warnings[1], "30 strata")
+  local few = data:cut{ events = 25 }
+  s.holds(js.fit(few, { estimator = "adjusted_cox", covariates = "age" }).warnings[1], "2 columns on 25 events")
+end)
+
+t.case("adjusted Cox warns when one arm lacks more baselines", function()
+  local rows = js.model():simulate{ n = 400 }:rows()
+  local function warnings(lacks)
+    local kept = {}
+    for _, row in ipairs(rows.measurements) do
+      local i = tonumber(row.id)
+      kept[#kept + 1] = (row.visit_time > 0 or not lacks(i, rows.subjects[i].treatment)) and row or nil
+    end
+    return js.fit(js.data{ subjects = rows.subjects, measurements = kept }, { estimator = "adjusted_cox" }).warnings
+  end
+  s.holds(warnings(function(i, arm) return arm == 1 and i % 10 == 0 end)[1], "baseline marker is missing", "and 0 of")
+  t.equal(warnings(function(i) return i % 10 == 0 end), {})
+end)

@@ -203,7 +203,7 @@ t.case("data that have no fit give nil and the cause", function()
   )
 end)
 
-t.case("the covariance matches subjects by id, and refuses mixed fits", function()
+t.case("the covariance matches subjects by id, and takes mixed fits by their influences", function()
   local data = s.trial365()
   local early, late = data:cut{ time = 1.5 }, data:cut{ time = 4 }
   local rows, reversed = late:rows(), {}
@@ -217,7 +217,10 @@ t.case("the covariance matches subjects by id, and refuses mixed fits", function
   )
   local first, second = js.cox(early).se ^ 2, js.cox(late).se ^ 2
   t.near(js.covariance{ js.cox(early), js.cox(late) }, { { first, second }, { second, second } })
-  t.raises(function() js.covariance{ js.fit(early), js.fit(late, { variance = "model" }) } end, "of one kind")
+  t.near(
+    js.covariance{ js.fit(early), js.fit(late, { variance = "model" }) },
+    js.covariance{ js.fit(early), js.fit(late) }
+  )
 end)
 
 t.case("a fit warns of lost events and long extrapolation, and a good one does not", function()

@@ -131,7 +131,8 @@ t.case("each vendor's list of formats gives the same day, and other formats give
     { "dta", 2821, "%tw", "2014-04-02" },
     { "dta", 109, "%th", "2014-07-01" },
     { "dta", 2014, "%ty %tg %9.0g", 2014 },
-    { "sas7bdat", 7, "BEST12 DATEGRP YEARSF WEEKF TIME8 DOLLAR", 7 },
+    { "sas7bdat", 7, "BEST12 DATEGRP YEARSF WEEKF DOLLAR", 7 },
+    { "sas7bdat", 7 * 86400, "TIME8 HHMM", 7 },
     { "sav", 7, "F8.2 WKDAY3 MONTH3", 7 },
   } do
     for format in case[3]:gmatch("%S+") do

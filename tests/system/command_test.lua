@@ -363,3 +363,20 @@ t.case("other threads are inside the sandbox too", function()
     s.shell(("%s --threads 2 --sandbox %s %s"):format(s.jointseq, script, s.path("out"))), "the sandbox does not allow"
   )
 end)
+
+t.case("a snapshot of a design or a spending function shows first what matters, a line each in TAP", function()
+  local folder = s.folder()
+  local function test(rho, flags)
+    s.write(folder .. "/a_test.lua", ([[
+      local js = require "jointseq"
+      js.test.case("design", function() js.test.snapshot("design", js.design{ efficacy = js.spending.power(%d) }) end)
+      js.test.case("own", function() js.test.snapshot("own", function(t, total) return total * t ^ %d end) end)
+    ]]):format(rho, rho))
+    return s.shell(("%s test %s %s"):format(s.jointseq, flags, folder))
+  end
+  test(2, "--update")
+  t.equal(select(2, test(2, "")), 0)
+  local output = test(3, "--format tap")
+  s.holds(output, "message: |-\n", "snapshot 'design': at upper[1], expected", "\n    at upper[2], expected")
+  s.holds(output, "at of 0.025[10], expected 0.00625, found 0.003125")
+end)

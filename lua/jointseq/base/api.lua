@@ -18,6 +18,7 @@ local schema = require "jointseq.base.schema"
 ---@field schema Schema
 ---@field new fun(object: Map): Map
 ---@field method fun(declaration: Declaration): function
+---@field derive fun(name: string, compute: fun(object: Map): any) a field that is worked out when it is read
 
 local M = {}
 
@@ -30,9 +31,13 @@ M.js = {}
 ---@param arguments Field[]
 ---@param given Options
 local function check_arguments(declaration, arguments, given)
-  for i, argument in ipairs(arguments) do
+  for i = 1, #arguments do
+    local argument = arguments[i]
     if given[i] == nil then given[i] = argument.default end
-    if given[i] ~= nil or not argument.optional then given[i] = schema.check(argument[2], given[i], argument[1]) end
+    local kind = argument[2]
+    if (given[i] ~= nil or not argument.optional) and (kind.clean or not kind.test(given[i])) then
+      given[i] = schema.check(kind, given[i], argument[1])
+    end
   end
   local count = #arguments + (declaration.options and 1 or 0)
   for i = count + 1, given.n do
@@ -97,14 +102,28 @@ M.metatables = {}
 
 ---@param name string
 ---@param describe fun(object: Map): string
+---@param native { methods: Map, metatable: Map }? of a class whose objects the core makes
 ---@return Class
-function M.class(name, describe)
-  local methods = {}
-  local metatable = { __name = name, __index = methods, __tostring = describe }
+function M.class(name, describe, native)
+  local methods = native and native.methods or {}
+  local metatable = native and native.metatable or { __index = methods }
+  metatable.__name, metatable.__tostring = name, describe
   local class =
-    { schema = { text = "a " .. name, test = function(value) return debug.getmetatable(value) == metatable end } }
+    {
+      schema = {
+        text = format.with_article(name),
+        test = function(value) return debug.getmetatable(value) == metatable end,
+      },
+    }
   class.schema.type = M.type_name(name)
   function class.new(object) return setmetatable(object, metatable) end
+  function class.derive(field, compute)
+    local others = metatable.__index
+    metatable.__index = function(object, key)
+      if key == field then return compute(object) end
+      return type(others) == "function" and others(object, key) or methods[key]
+    end
+  end
   function class.method(declaration)
     declaration.class = name
     local self = { "the object before the colon", class.schema }

@@ -1,6 +1,7 @@
 -- Finds where two values differ.
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local schema = require "jointseq.base.schema"
 
 ---@class Tolerance
 ---@field absolute number?
@@ -66,7 +67,19 @@ local function between_values(a, b, tolerance)
   if detail then return format.value(a), format.value(b), detail end
 end
 
----The first difference, in order of key, or nil; and the first `most` of them. NaN differs from everything.
+-- What a reader of a design, a fit or a result looks for first.
+local LEADING = { "decision", "stopped_at", "upper", "lower", "inner", "z", "eta", "se", "reject", "max_information" }
+
+---@param t Map
+---@return any[] its keys
+local function in_order(t)
+  local leading = lists.filter(LEADING, function(key) return t[key] ~= nil end)
+  return lists.join(leading, lists.filter(lists.keys(t), function(key) return not lists.find(leading, key) end))
+end
+
+---The first difference, in order of key, or nil; or the first `most` of them, with what matters most first. NaN differs
+---from
+---everything.
 ---@param found any
 ---@param expected any
 ---@param tolerance Tolerance
@@ -75,6 +88,7 @@ end
 return function(found, expected, tolerance, most)
   local compared, all = {}, {}
   local function walk(a, b, path)
+    a, b = schema.as_lists(a), schema.as_lists(b)
     if type(a) ~= "table" or type(b) ~= "table" then
       local shown, other, detail = between_values(a, b, tolerance)
       all[#all + 1] = shown and { path = path, found = shown, expected = other, detail = detail }
@@ -83,7 +97,7 @@ return function(found, expected, tolerance, most)
     compared[a] = compared[a] or {}
     if compared[a][b] then return end
     compared[a][b] = true
-    for _, key in ipairs(lists.keys(lists.merge(a, b))) do
+    for _, key in ipairs((most and in_order or lists.keys)(lists.merge(a, b))) do
       if #all >= (most or 1) then return end
       walk(rawget(a, key), rawget(b, key), step(path, key))
     end

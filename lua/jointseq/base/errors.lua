@@ -38,6 +38,15 @@ function M.text(problem)
   return ok and text or "an error that cannot be shown"
 end
 
+---Raises again what a script's own function raised, and says whose it was and where.
+---@param problem any
+---@param whose string
+---@param where string?
+function M.raise_in(problem, whose, where)
+  if type(problem) ~= "string" or problem == "interrupted" then error(problem, 0) end
+  error(("%s (in %s%s)"):format(problem, whose, where and ", at " .. where or ""), 0)
+end
+
 ---The edit distance, with a swap of neighbours as one edit.
 ---@param a string
 ---@param b string

@@ -83,6 +83,10 @@ function M.class_of(value)
   return type(name) == "string" and name or nil
 end
 
+---@param noun string
+---@return string
+function M.with_article(noun) return (noun:find("^[aeio]") and "an " or "a ") .. noun end
+
 ---A value as one might type it, abridged.
 ---@param value any
 ---@param depth integer? levels of tables to open
@@ -92,7 +96,9 @@ function M.value(value, depth)
   if kind == "string" then return '"' .. M.plain(value) .. '"' end
   if kind == "number" then return M.exact(value) end
   if kind == "boolean" or kind == "nil" then return tostring(value) end
-  if kind ~= "table" or M.class_of(value) then return "a " .. (kind == "table" and M.class_of(value) or kind) end
+  if kind ~= "table" or M.class_of(value) then
+    return M.with_article(kind ~= "function" and M.class_of(value) or kind)
+  end
   depth = depth or 2
   if depth == 0 then return "{...}" end
   local parts, is_list = {}, lists.is_list(value)

@@ -25,12 +25,28 @@ local lists = require "jointseq.base.lists"
 
 local M = {}
 
+---Lists of fields that may have more, which depend on what is given.
+---@type table<Field[], fun(given: Options): Field[]>
+M.open = {}
+
+---A vector or a matrix as plain lists. Anything else stays as it is.
+---@param value any
+---@return any
+function M.as_lists(value)
+  local convert = rawget(debug.getmetatable(value) or {}, "__plain")
+  if convert then return convert(value) end
+  return value
+end
+
 ---@param schema Schema
 ---@param value any
 ---@param path string
 ---@return any
 function M.check(schema, value, path)
-  if not schema.test(value) then errors.fail("%s must be %s; got %s", path, schema.text, format.value(value)) end
+  if not schema.test(value) then
+    value = M.as_lists(value)
+    if not schema.test(value) then errors.fail("%s must be %s; got %s", path, schema.text, format.value(value)) end
+  end
   if schema.clean then return schema.clean(value, path) end
   return value
 end
@@ -231,6 +247,7 @@ end
 ---@param prefix string
 ---@return Options
 function M.check_fields(fields, given, prefix)
+  fields = M.open[fields] and lists.join(fields, M.open[fields](given)) or fields
   local result, unknown = {}, 0
   for _ in next, given do
     unknown = unknown + 1
@@ -321,5 +338,27 @@ function M.check_plain(value, path, depth)
     M.check_plain(entry, ("%s[%s]"):format(path, format.value(key)), (depth or 0) + 1)
   end
 end
+
+---@param value any
+---@return any
+local function deep_copy(value)
+  if type(value) ~= "table" then return value end
+  local copy = {}
+  for key, entry in next, value do
+    copy[key] = deep_copy(entry)
+  end
+  return copy
+end
+
+---What a stored file can hold.
+---@type Schema
+M.plain = {
+  text = "text, a number, a boolean, or a table of them",
+  test = function(value) return M.scalar.test(value) or is_plain_table(value) end,
+  clean = function(value, path)
+    M.check_plain(value, path)
+    return deep_copy(value)
+  end,
+}
 
 return M

@@ -20,6 +20,10 @@ local M = {}
 local Boundary = api.class("boundary", function(boundary) return boundary.name end)
 M.schema = Boundary.schema
 
+---@param bound any
+---@return boolean
+function M.is_hazard_ratio(bound) return M.schema.test(bound) and bound.scale == "hazard_ratio" end
+
 for _, boundary in ipairs{
   { "pocock", "Pocock's constant bound on z.", shape = 0.5 },
   { "obrien_fleming", "O'Brien and Fleming's bounds, `c / sqrt(t)`.", shape = 0 },
@@ -75,7 +79,7 @@ api.define{
     },
     {
       "effect",
-      schema.either(schema.between(-100, 100), schema.one_of("estimate")),
+      schema.either(schema.between(-1e4, 1e4), schema.one_of("estimate")),
       "The benefit at which that chance is taken. Left out: `delta` for futility, and the null for efficacy.",
     },
   },

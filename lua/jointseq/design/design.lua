@@ -55,7 +55,12 @@ M.options = {
     "The type 1 error, over both sides if there are two. Left out: 0.025 a side.",
   },
   { "beta", schema.between(1e-6, 0.9), "The type 2 error at `delta`.", default = 0.1 },
-  { "delta", schema.between(-100, 100), "The benefit to detect, as minus the log hazard ratio.", default = 0.5 },
+  {
+    "delta",
+    schema.between(-1e4, 1e4),
+    "The benefit to detect: minus the log hazard ratio, or on a `js.estimator`'s scale.",
+    default = 0.5,
+  },
   {
     "efficacy",
     schema.either(schema.func, boundaries.schema),
@@ -70,7 +75,12 @@ M.options = {
   { "harm_error", schema.between(1e-12, 0.9), "The total that `harm` spends. Left out: alpha." },
   { "binding", schema.boolean, "Whether the efficacy bounds count on stops for futility or `harm`.", default = false },
   { "sided", schema.one_of(1, 2), "With 2, the bounds are symmetric, and futility is a z near 0.", default = 1 },
-  { "margin", schema.between(-100, 100), "For non-inferiority: the log hazard ratio under the null.", default = 0 },
+  {
+    "margin",
+    schema.between(-1e4, 1e4),
+    "For non-inferiority: the harm under the null, on the scale of `delta`.",
+    default = 0,
+  },
   {
     "max_information",
     schema.either(rule.information_schema, schema.absent),

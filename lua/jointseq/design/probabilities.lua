@@ -3,6 +3,7 @@ local api = require "jointseq.base.api"
 local designs = require "jointseq.design.design"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local own_rules = require "jointseq.design.own_rule"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 
@@ -84,8 +85,13 @@ return designs.class.method{
   summary = "The chance of stopping at each look, for normal estimates. Without `information` or `covariance`, the "
     .. "looks are the planned ones.",
   options = lists.join({
-    { "effect", schema.between(-1e3, 1e3), "The true benefit, as minus the log hazard ratio. Left out: `delta`." },
-    { "method", schema.one_of(1, 2), "Whose bounds to use with `covariance`.", default = 1 },
+    { "effect", schema.between(-1e4, 1e4), "The true benefit, as minus the log hazard ratio. Left out: `delta`." },
+    {
+      "method",
+      schema.either(schema.one_of(1, 2), own_rules.schema),
+      "Whose bounds to use with `covariance`.",
+      default = 1,
+    },
     { "ignore_futility", schema.boolean, "Goes on past futility bounds.", default = false },
   }, designs.look_options),
   returns =

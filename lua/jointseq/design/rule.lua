@@ -3,6 +3,7 @@ local boundaries = require "jointseq.design.boundary"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local lists = require "jointseq.base.lists"
+local own_rules = require "jointseq.design.own_rule"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 
@@ -37,6 +38,10 @@ local spending = require "jointseq.design.spending"
 
 local M = {}
 
+---The paper's method 1, 2 or 3, or a script's rule.
+---@alias Method integer|OwnRule
+
+M.method_schema = schema.either(schema.one_of(1, 2, 3), own_rules.schema)
 M.information_schema = schema.between(1e-100, 1e100)
 M.covariance_schema = schema.symmetric(schema.either(schema.number, schema.absent), core.limits.looks)
 M.spending_time_schema = schema.list(schema.fraction, 1, core.limits.looks, "never falling")
@@ -47,7 +52,7 @@ M.summary_options = {
   {
     "estimates",
     schema.list(schema.either(schema.between(-1e6, 1e6), schema.absent), 1, core.limits.looks),
-    "The log hazard ratio at each look, or false where there is none.",
+    "The log hazard ratio, or the estimate on its estimator's scale, at each look; or false where there is none.",
   },
   {
     "information",
@@ -67,11 +72,16 @@ M.NOTES = {
   raised = "the fixed efficacy bound would spend more alpha than is left, so it is raised",
 }
 
+---Whether a method's bounds rest on the covariance between the looks.
+---@param method Method
+---@return boolean
+function M.is_correlated(method) return method == 2 or type(method) == "table" end
+
 ---@param note string?
----@param method integer
+---@param method Method
 ---@return string?
 function M.note_words(note, method)
-  if note == "tested_without_growth" and method == 2 then return "the information did not grow" end
+  if note == "tested_without_growth" and M.is_correlated(method) then return "the information did not grow" end
   return M.NOTES[note]
 end
 
@@ -135,14 +145,19 @@ function M.plan(design)
 end
 
 ---@param design Design
----@param method integer
+---@param method Method
 ---@param count integer
 function M.check_count(design, method, count)
   if count > design.looks then
     errors.fail("there are %d looks, but the design plans %d, and its last spends all the error", count, design.looks)
   end
-  if method == 2 and count > core.limits.correlated_looks then
-    errors.fail("method 2 takes at most %d looks; got %d", core.limits.correlated_looks, count)
+  if M.is_correlated(method) and count > core.limits.correlated_looks then
+    errors.fail(
+      "%s takes at most %d looks; got %d",
+      method == 2 and "method 2" or "a rule",
+      core.limits.correlated_looks,
+      count
+    )
   end
 end
 
@@ -155,12 +170,14 @@ function M.for_kernel(looks)
 end
 
 ---@param design Design
----@param method integer
+---@param method Method
 ---@param looks Look[]
 ---@return Verdict[]
 function M.judge(design, method, looks)
   M.check_count(design, method, #looks)
-  return core.monitor(M.plan(design), method, M.for_kernel(looks))
+  local plan, is_own = M.plan(design), type(method) == "table"
+  local function judge(some) return core.monitor(plan, is_own and 1 or method, M.for_kernel(some)) end
+  return is_own and own_rules.judge(method --[[@as OwnRule]], design, looks, judge) or judge(looks)
 end
 
 ---Information alone gives the canonical covariance.

@@ -1,22 +1,36 @@
 -- An analysis is an estimator, its options and a monitoring method. This turns what scripts write into those.
 local api = require "jointseq.base.api"
+local boundaries = require "jointseq.design.boundary"
+local core = require "jointseq.core"
+local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
+local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local own_rules = require "jointseq.design.own_rule"
+local rule = require "jointseq.design.rule"
+local scales = require "jointseq.fit.scale"
 local schema = require "jointseq.base.schema"
+
+local serialise = lazy "jointseq.scripting.serialise"
 
 ---@class Analysis
 ---@field name string|integer its key in results
----@field method integer 1, 2 or 3
+---@field method Method
 ---@field fit FitOptions
+---@field uses_marker boolean?
 ---@field analyse function? a script's own, which is shown that fit
 
----A method's number, an estimator's name for method 1 with it, or a table.
----@alias MethodEntry string|integer|{ name: string, method: integer?, fit: table<string, any>?, analyse: function? }
+---A method, an estimator for method 1 with it, or a table.
+---@alias MethodEntry string|integer|{ name: string, method: Method?, fit: table<string, any>?, analyse: function? }
 
 local M = {}
 
-M.method_schema = schema.one_of(1, 2, 3, table.unpack(estimators.names))
+local WIDEST_LOG_RATIO = 100
+
+M.method_schema =
+  schema.either(schema.one_of(1, 2, 3, table.unpack(estimators.names)), estimators.own_schema, own_rules.schema)
 M.fit_schema = schema.record(api.borrowed(estimators.options))
+schema.open[M.fit_schema.fields] = estimators.further_options
 
 ---@type Field
 M.fit_option = { "fit", M.fit_schema, "The options of `js.fit`.", default = {} }
@@ -24,15 +38,23 @@ M.fit_option = { "fit", M.fit_schema, "The options of `js.fit`.", default = {} }
 ---1.0.0 let `"cox"` pass over these, so it still may.
 local PASSED_OVER_BY_COX = { degree = true, sigma2 = true }
 
+---@param entry any
+---@return { name: string|integer, method: Method?, fit: Options? }
+local function in_full(entry)
+  local name = type(entry) == "table" and entry.name or entry
+  if type(entry) == "string" or estimators.own_schema.test(entry) then
+    return { name = name, fit = { estimator = entry } }
+  end
+  return rule.method_schema.test(entry) and { name = name, method = entry } or entry
+end
+
 ---@param entry MethodEntry
 ---@param shared table<string, any>
 ---@return Analysis, table<string, any> inherited
 local function resolve(entry, shared)
-  local long = type(entry) == "table" and entry
-    or type(entry) == "string" and { name = entry, fit = { estimator = entry } }
-    or { name = entry, method = entry }
+  local long = in_full(entry)
   local own, inherited = long.fit or {}, {}
-  local estimator = estimators.named[own.estimator or shared.estimator or estimators.DEFAULT]
+  local estimator = estimators.of{ estimator = own.estimator or shared.estimator }
   for name, value in pairs(shared) do
     if estimators.takes(estimator, name, value) then inherited[name] = value end
   end
@@ -54,7 +76,7 @@ function M.resolve(entries, shared, lenient)
     return analysis
   end)
   for _, name in ipairs(lenient and {} or lists.keys(shared)) do
-    if used[name] == nil then estimators.refuse(estimators.named[analyses[1].fit.estimator], name, shared[name]) end
+    if used[name] == nil then estimators.refuse(estimators.of(analyses[1].fit), name, shared[name]) end
   end
   return analyses
 end
@@ -63,9 +85,81 @@ end
 ---@param shared table<string, any>
 ---@return table<string, any>
 function M.stored(shared)
+  if type(shared.estimator) == "table" and not estimators.own_schema.test(shared.estimator) then return shared end
   local options = estimators.with_defaults(shared)
-  options.estimator = options.estimator ~= estimators.DEFAULT and options.estimator or nil
+  options.estimator = options.estimator ~= estimators.DEFAULT and M.plain(options.estimator) or nil
   return options
+end
+
+---An entry or some options as plain data. A script's estimator keeps its defaults there, and loses its code.
+---@param value any
+---@return any
+function M.plain(value)
+  if type(value) ~= "table" then return value end
+  local copy = {}
+  for key, entry in pairs(value) do
+    copy[key] = M.plain(entry)
+  end
+  if estimators.own_schema.test(value) then
+    copy.options = estimators.with_defaults{ estimator = value }
+    copy.options.estimator = nil
+  end
+  return copy
+end
+
+---A checksum of the code of each estimator and rule that the script has declared for these analyses, by name.
+---@param analyses Analysis[]
+---@return table<string, string>?
+function M.code(analyses)
+  local checksums = {}
+  for _, analysis in ipairs(analyses) do
+    local estimator, method = estimators.of(analysis.fit), analysis.method
+    if estimator.code then checksums[estimator.name] = core.sha256((serialise.fingerprint(estimator.code.fit))) end
+    if type(method) == "table" then
+      checksums[method.name] = core.sha256((serialise.fingerprint(own_rules.functions[method])))
+    end
+  end
+  return next(checksums) and checksums or nil
+end
+
+---@param analysis Analysis
+---@return Scale
+function M.scale(analysis) return assert(estimators.of(analysis.fit).scale) end
+
+---Whether it needs Lua at every look.
+---@param analysis Analysis
+---@return boolean
+function M.is_scripted(analysis)
+  return analysis.analyse ~= nil or type(analysis.method) == "table" or estimators.of(analysis.fit).code ~= nil
+end
+
+---@param analysis Analysis
+---@param design Design
+function M.check_design(analysis, design)
+  local scale = M.scale(analysis)
+  if scale.kind ~= "difference" and math.abs(design.margin) > WIDEST_LOG_RATIO then
+    errors.fail("the margin must be a %s, of at most %d; got %s", scale.estimate_words, WIDEST_LOG_RATIO, design.margin)
+  end
+  for _, bound in pairs{ design.efficacy, design.futility, design.harm } do
+    if boundaries.is_hazard_ratio(bound) and not scales.is_usual(scale) then
+      errors.fail(
+        "the design has a bound on the hazard ratio, but %s estimates the %s",
+        M.label(analysis.name),
+        scale.estimate_words
+      )
+    end
+  end
+end
+
+---@param analysis Analysis
+---@param design Design
+---@param looks Look[] with estimates on the analysis's scale
+---@return Verdict[] with effects, which are negative for benefit
+function M.judge(analysis, design, looks)
+  local flipped = M.scale(analysis).sign < 0 and lists.map(looks, function(look)
+    return lists.merge(look, { estimate = look.estimate and -look.estimate })
+  end)
+  return rule.judge(design, analysis.method, flipped or looks)
 end
 
 ---The shared variance, if the method `"cox"` takes it in place of its own. M.stored cannot show that, and releases
@@ -91,9 +185,10 @@ end
 ---@param analysis Analysis
 ---@return string
 function M.words(analysis)
-  local estimator, method = analysis.fit.estimator, M.label(analysis.method)
-  if estimator == estimators.DEFAULT then return method end
-  return M.label(estimator) .. (analysis.method > 1 and ", " .. method or "")
+  local estimator, method = estimators.of(analysis.fit), analysis.method
+  local words = type(method) == "table" and "the rule " .. method.name or M.label(method)
+  if estimator.name == estimators.DEFAULT then return words end
+  return estimator.label .. (method ~= 1 and ", " .. words or "")
 end
 
 return M

@@ -4,8 +4,10 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"
+local json = require "jointseq.base.json"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 
@@ -28,7 +30,7 @@ function M.row(links, k)
   local later = link and back_by_key(link)
   return lists.build(k, function(j)
     if not (link and links[j]) then return false end
-    local keys, matched = j < k and links[j].keys or {}, false
+    local keys, matched = j < k and link.keys and links[j].keys or {}, false
     local backs = lists.map(keys, function(key)
       matched = matched or later[tostring(key)]
       return later[tostring(key)] or 0
@@ -47,28 +49,48 @@ function M.symmetric(rows)
   end)
 end
 
+---Different estimators share only their subjects, so even their variances must come from their influences.
+---@param fit Fit
+---@param k integer
+---@return Link
+local function robust_link(fit, k)
+  local influence = fits.influence(fit)
+    or errors.fail("fits[%d] has no influences, which a covariance between different estimators needs", k)
+  return {
+    variance = core.vector.dot(influence, influence),
+    keys = trial.about[fits.sources[fit].data].ids,
+    ahead = influence,
+  }
+end
+
+---@param fit Fit
+---@return string
+local function kind_of(fit)
+  local options = fits.sources[fit].options
+  return ("%p %s %s"):format(
+    estimators.of(options),
+    estimators.effect(options),
+    options.variance or json.compact(options)
+  )
+end
+
 M.of_fits = api.define{
   name = "js.covariance",
-  summary = "The covariance of the treatment effect between the fits of successive looks. Subjects are matched by id.",
+  summary = "The covariance of the treatment effect between fits, of successive looks or by different estimators. "
+    .. "Subjects are matched by id.",
   arguments = {
     {
       "fits",
       schema.list(fits.schema, 1, core.limits.looks),
-      "In order of time; all with the same estimator, effect and variance.",
+      "In order of time. If their estimators, effects or variances differ, the order is free, and every entry comes "
+        .. "from the influences.",
     },
   },
   returns = "a matrix, as a list of rows.",
   run = function(list)
-    local links = lists.field(lists.pick(fits.sources, list), "link")
-    local kinds = lists.map(lists.pick(fits.sources, list), function(source)
-      return ("%s, %s, %s"):format(source.options.estimator, estimators.effect(source.options), source.options.variance)
-    end)
-    return M.symmetric(lists.map(kinds, function(kind, k)
-      if kind ~= kinds[1] then
-        errors.fail("fits must be of one kind; fits[1] is '%s' and fits[%d] is '%s'", kinds[1], k, kind)
-      end
-      return M.row(links, k)
-    end))
+    local is_mixed = #lists.union({}, lists.map(list, kind_of)) > 1
+    local links = is_mixed and lists.map(list, robust_link) or lists.field(lists.pick(fits.sources, list), "link")
+    return M.symmetric(lists.build(#links, function(k) return M.row(links, k) end))
   end,
 }
 

@@ -3,6 +3,7 @@ local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
+local scales = require "jointseq.fit.scale"
 local trial = require "jointseq.trial.trial"
 
 local M = {}
@@ -10,9 +11,9 @@ local M = {}
 ---@param estimate number
 ---@param se number
 ---@return number[]
-function M.hazard_ratio_interval(estimate, se)
+function M.interval(estimate, se)
   local half = numeric.critical(0.025) * se
-  return { math.exp(estimate - half), math.exp(estimate + half) }
+  return { estimate - half, estimate + half }
 end
 
 local STRATA_SHOWN = 30
@@ -36,26 +37,33 @@ function M.strata_rows(strata)
 end
 
 ---@param fit Fit
+---@param estimator Estimator
 ---@return string[][]
-local function coefficient_rows(fit)
+local function coefficient_rows(fit, estimator)
+  local scale = assert(estimator.scale)
   local names, coef, se = lists.join(fit.terms), lists.join(fit.coef), lists.join(fit.coef_se)
-  if fit.effect ~= estimators.named[fit.estimator].effect then
+  if fit.effect ~= estimator.effect then
     names[#names + 1], coef[#coef + 1], se[#se + 1] = fit.effect .. " effect", fit.eta, fit.se
   end
   return format.rows(#coef, {
     { "term", function(j) return format.plain(names[j]) end },
-    { "coef", function(j) return format.figure(coef[j]) end },
+    { scale.kind == "difference" and scale.words or "coef", function(j) return format.figure(coef[j]) end },
     { "se", function(j) return format.figure(se[j]) end },
-    { "hazard ratio", function(j) return format.figure(math.exp(coef[j])) end },
-    { "95% interval", function(j) return format.interval(M.hazard_ratio_interval(coef[j], se[j])) end },
+    scale.kind ~= "difference" and { scale.words, function(j) return format.figure(math.exp(coef[j])) end },
+    {
+      "95% interval",
+      function(j)
+        return format.interval(scales.shown_interval(scale, M.interval(coef[j], se[j])))
+      end,
+    },
     { "two-sided p", function(j) return format.probability(2 * numeric.above(math.abs(coef[j]) / se[j])) end },
   })
 end
 
 ---@param fit Fit
+---@param estimator Estimator
 ---@return string
-function M.text(fit)
-  local estimator = estimators.named[fit.estimator]
+function M.text(fit, estimator)
   local lines = {
     ("%s, %s variance: %s, %s%s"):format(
       estimator.title,
@@ -64,7 +72,7 @@ function M.text(fit)
       format.count(fit.events, "event"),
       estimator.detail and ", " .. estimator.detail(fit) or ""
     ),
-    format.aligned(coefficient_rows(fit)),
+    format.aligned(coefficient_rows(fit, estimator)),
     ("This estimates %s."):format(estimators.EFFECT_WORDS[fit.effect]),
   }
   format.append(lines, "", estimator.lines and estimator.lines(fit) or {})

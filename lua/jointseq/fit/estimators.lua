@@ -1,8 +1,10 @@
 -- The estimators' declarations, and the options of a fit that come from them.
+local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local scales = require "jointseq.fit.scale"
 local schema = require "jointseq.base.schema"
 
 ---What fit/estimators/NAME.lua returns, for each estimator in src/estimators/list.c.
@@ -26,10 +28,13 @@ local schema = require "jointseq.base.schema"
 ---@field finish fun(fit: Fit, raw: RawFit, options: FitOptions)? adds what the kernel reported
 ---@field detail (fun(fit: Fit): string)? ends the heading
 ---@field lines (fun(fit: Fit): string[])? follow the table
+---@field scale Scale? set here
+---@field uses_marker boolean? as a script has declared it
+---@field code { fit: function, truth: function? }? of one that a script declares
 
 ---@class FitOptions
----@field estimator string
----@field variance string
+---@field estimator string|Map a name, or what js.estimator gave
+---@field variance string?
 ---@field covariates string[]?
 ---@field strata string[]?
 ---@field [string] any
@@ -50,9 +55,38 @@ local variances, own_fields = {}, {}
 for _, name in ipairs(M.names) do
   local estimator = require("jointseq.fit.estimators." .. name)
   estimator.name, estimator.label, M.named[name] = name, estimator.label or name:gsub("_", " "), estimator
+  estimator.scale = scales.USUAL
   variances = lists.union(variances, estimator.variances)
   own_fields = lists.union(own_fields, estimator.options)
 end
+
+---@type table<Map, Estimator>
+local declared = api.private("an estimator", function(estimator) return estimator.code end)
+
+local Own = api.class("estimator", function(own)
+  return ("%s: the %s, with benefit %s"):format(declared[own].title, declared[own].scale.estimate_words, own.benefit)
+end)
+M.own_schema = Own.schema
+
+---The options of the estimators that the script has declared. A fit's may be given apart from their estimator.
+---@type Field[]
+M.own_options = {}
+
+---@param public Map
+---@param estimator Estimator
+---@return Map
+function M.add_own(public, estimator)
+  declared[public] = estimator
+  for _, field in ipairs(estimator.options) do
+    local is_known = api.select(M.options, field[1])[1] or api.select(M.own_options, field[1])[1]
+    M.own_options[#M.own_options + 1] = not is_known and { field[1], schema.plain, "" } or nil
+  end
+  return Own.new(public)
+end
+
+---@param options { estimator: string|Map|nil }
+---@return Estimator
+function M.of(options) return M.named[options.estimator or M.DEFAULT] or declared[options.estimator] end
 
 ---@param field Field
 ---@return Field
@@ -67,25 +101,36 @@ end
 M.options = lists.join({
   {
     "estimator",
-    schema.one_of(table.unpack(M.names)),
-    "See [choosing an estimator](estimators.md).",
+    schema.either(schema.one_of(table.unpack(M.names)), M.own_schema),
+    "See [choosing an estimator](estimators.md), and `js.estimator`.",
     implied = M.DEFAULT,
   },
   {
     "variance",
     schema.one_of(table.unpack(variances)),
     'From each subject\'s influence, or from the model. Cox and log-rank default to "model". '
-      .. 'The conditional score also has "corrected", which is safer in small or sparse trials.',
+      .. 'Cox, adjusted Cox and the conditional score also have "corrected", which is safer in small or sparse trials.',
     implied = "robust",
   },
 }, lists.map(own_fields, with_users))
+
+---The further options that `given` may have. Another thread's state has not seen the declarations.
+---@param given Options
+---@return Field[]
+function M.further_options(given)
+  local estimator = rawget(declared, rawget(given, "estimator") or false)
+  return estimator
+    and lists.filter(estimator.options, function(field) return not api.select(M.options, field[1])[1] end)
+    or M.own_options
+end
+schema.open[M.options] = M.further_options
 
 ---@param estimator Estimator
 ---@param name string
 ---@param value any
 ---@return boolean
 function M.takes(estimator, name, value)
-  if name == "estimator" then return value == estimator.name end
+  if name == "estimator" then return M.of{ estimator = value } == estimator end
   if name == "variance" then return lists.find(estimator.variances, value) ~= nil end
   for _, field in ipairs(estimator.options) do
     if field[1] == name then return true end
@@ -98,7 +143,7 @@ end
 ---@param value any
 function M.refuse(estimator, name, value)
   local which = ('estimator "%s"'):format(estimator.name)
-  if name == "variance" then
+  if name == "variance" and not estimator.code then
     errors.fail(
       "the variance of %s must be %s; got %s",
       which,
@@ -106,18 +151,25 @@ function M.refuse(estimator, name, value)
       format.value(value)
     )
   end
-  local own = table.concat(lists.join({ "variance" }, lists.field(estimator.options, 1)), ", ")
-  errors.fail("%s does not use %s = %s; its options are %s", which, name, format.value(value), own)
+  local own =
+    table.concat(lists.join({ estimator.variances[1] and "variance" }, lists.field(estimator.options, 1)), ", ")
+  errors.fail(
+    "%s does not use %s = %s; its options are %s",
+    which,
+    name,
+    format.value(value),
+    own ~= "" and own or "none"
+  )
 end
 
 ---The given options over their estimator's defaults.
 ---@param given table<string, any>
 ---@return FitOptions
 function M.with_defaults(given)
-  local estimator = M.named[given.estimator or M.DEFAULT]
-  local options = { estimator = estimator.name, variance = estimator.variances[1] }
+  local estimator = M.of(given)
+  local options = { estimator = given.estimator or estimator.name, variance = estimator.variances[1] }
   for _, field in ipairs(estimator.options) do
-    options[field[1]] = type(field.implied) == "table" and {} or field.implied
+    options[field[1]] = type(field.implied) == "table" and lists.merge(field.implied) or field.implied
   end
   return lists.merge(options, given)
 end
@@ -127,10 +179,12 @@ end
 ---@return FitOptions
 function M.resolve(given)
   local options = M.with_defaults(given)
-  local estimator = M.named[options.estimator]
-  for _, field in ipairs(M.options) do
-    local name, value = field[1], given[field[1]]
-    if value ~= nil and not M.takes(estimator, name, value) then M.refuse(estimator, name, value) end
+  local estimator = M.of(options)
+  for _, name in ipairs(lists.keys(given)) do
+    if not M.takes(estimator, name, given[name]) then M.refuse(estimator, name, given[name]) end
+  end
+  for _, field in ipairs(estimator.code and estimator.options or {}) do
+    if given[field[1]] then options[field[1]] = schema.check(field[2], given[field[1]], field[1]) end
   end
   if estimator.check then estimator.check(options) end
   return options
@@ -138,7 +192,7 @@ end
 
 ---@param options FitOptions
 ---@return "direct"|"total"
-function M.effect(options) return options.effect or M.named[options.estimator].effect end
+function M.effect(options) return options.effect or M.of(options).effect end
 
 ---@type table<string, string>
 M.EFFECT_WORDS = {
@@ -153,7 +207,7 @@ M.EFFECT_WORDS = {
 function M.for_kernel(options, context)
   local own = lists.merge(options)
   own.estimator, own.covariates, own.strata = nil, nil, nil
-  for _, name in ipairs(M.named[options.estimator].context or {}) do
+  for _, name in ipairs(M.of(options).context or {}) do
     own[name] = context[name]
   end
   return { estimator = options.estimator, options = own }

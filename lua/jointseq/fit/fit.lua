@@ -2,6 +2,7 @@
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local describe = require "jointseq.fit.describe"
+local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
@@ -9,6 +10,7 @@ local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local trial = require "jointseq.trial.trial"
 
+local own = lazy "jointseq.fit.own"
 local reduced = lazy "jointseq.fit.reduced"
 local terms_of = lazy "jointseq.fit.terms"
 local warnings_of = lazy "jointseq.fit.warnings"
@@ -32,6 +34,7 @@ local warnings_of = lazy "jointseq.fit.warnings"
 ---@field notes string[]
 ---@field warnings string[]
 ---@field strata Stratum[]?
+---@field influence number[]? by subject
 ---@field [string] any what its estimator adds
 
 ---From core.fit.
@@ -61,10 +64,14 @@ local warnings_of = lazy "jointseq.fit.warnings"
 local M = {}
 
 ---What a fit came from.
----@type table<Fit, { link: Link, data: Data, options: FitOptions, raw: RawFit }>
+---@type table<Fit, { link: Link, data: Data, options: FitOptions, raw: RawFit?, margin: number?, influence: number[]?
+---}>
 M.sources = api.private("a fit")
 
-M.class = api.class("fit", describe.text)
+M.class = api.class("fit", function(fit)
+  local source = rawget(M.sources, fit)
+  return describe.text(fit, estimators.of(source and source.options or fit))
+end)
 M.schema = M.class.schema
 
 ---@param raw RawFit
@@ -113,35 +120,88 @@ local function link_of(raw, about, names)
 end
 
 ---@param data Data
+---@param estimator Estimator
+---@return LeftOut[]
+local function left_out_of(data, estimator)
+  return lists.filter(data.left_out, function(item) return item.what == "subject" or not estimator.ignores_marker end)
+end
+
+---@param data Data
 ---@param options FitOptions
----@param margin number?
----@param kernel string? a variant that the estimator declares
+---@param where string?
 ---@return Fit? fit, string? reason
-function M.run(data, options, margin, kernel)
-  local about, estimator = trial.about[data], estimators.named[options.estimator]
+local function run_own(data, options, where)
+  local estimator, answer, reason = estimators.of(options), own.answer(data, options, where)
+  if not answer then return nil, reason end
+  local link = { variance = answer.variance, ahead = answer.influence and core.vector.list(answer.influence) }
+  local raw = { eta = answer.estimate, coef = { answer.estimate }, variance = { { answer.variance } }, link = link }
+  raw.subjects, raw.events = data.subjects, data.events
+  local fit = new(raw, { "treatment" })
+  fit.estimator, fit.effect, fit.variance =
+    estimator.name, estimators.effect(options), link.ahead and "robust" or "model"
+  fit.estimate, fit.z, fit.scale = fit.eta, estimator.scale.sign * fit.z, estimator.scale.kind
+  fit.left_out, fit.warnings = left_out_of(data, estimator), answer.warnings or {}
+  M.sources[fit] = { link = link_of(raw, trial.about[data], {}), data = data, options = options }
+  return fit
+end
+
+---@class FitSetting
+---@field margin number? the effect under the null
+---@field kernel string? a variant that the estimator declares
+---@field where string? the look, for the errors of a script's estimator
+
+---@param data Data
+---@param options FitOptions
+---@param setting FitSetting?
+---@return Fit? fit, string? reason
+function M.run(data, options, setting)
+  local about, estimator = trial.about[data], estimators.of(options)
+  if estimator.code then return run_own(data, options, setting and setting.where) end
+  local margin, kernel = setting and setting.margin, setting and setting.kernel
   local terms = terms_of(about, options)
   local context = { margin = margin, baseline_time = about.calendar and about.calendar.first_day }
   local machine = { instruction_set = settings.instruction_set(), threads = settings.threads }
   local raw, reason, culprit =
     core.fit(about.handle, lists.merge(terms, machine, estimators.for_kernel(options, context), { estimator = kernel }))
-  local own = lists.join(estimator.terms, estimator.adjusts_for)
-  local names = lists.join(own, terms.names)
+  local leading = lists.join(estimator.terms, estimator.adjusts_for)
+  local names = lists.join(leading, terms.names)
   if not raw then return nil, culprit and ("'%s'%s"):format(names[culprit], reason:gsub("^a term", "")) or reason end
-  local kept = raw.fates and lists.join(own, lists.pick(terms.names, reduced.kept(terms, raw.fates))) or names
+  local kept = raw.fates and lists.join(leading, lists.pick(terms.names, reduced.kept(terms, raw.fates))) or names
   local fit = new(raw, table.move(kept, 1, #raw.coef, 1, {}))
   if raw.fates then terms.warnings = lists.join(terms.warnings, reduced.warnings(terms, raw.fates)) end
   local needed = estimator.measurements_needed and estimator.measurements_needed(options) or 0
-  local from_data =
-    lists.filter(data.left_out, function(item) return item.what == "subject" or not estimator.ignores_marker end)
   fit.estimator, fit.effect, fit.variance = estimator.name, estimators.effect(options), options.variance
-  fit.left_out = lists.join(from_data, terms.left_out, lacking_measurements(raw, needed))
+  fit.left_out = lists.join(left_out_of(data, estimator), terms.left_out, lacking_measurements(raw, needed))
   fit.warnings, fit.events_left_out, fit.strata = terms.warnings, raw.events_left_out, terms.strata
   raw.stratum_places = terms.stratum_places
   if estimator.finish then estimator.finish(fit, raw, options) end
   fit.warnings = lists.join(fit.warnings, warnings_of(raw, fit.terms, estimator, needed))
-  M.sources[fit] = { link = link_of(raw, about, names), data = data, options = options, raw = raw }
+  M.sources[fit] = { link = link_of(raw, about, names), data = data, options = options, raw = raw, margin = margin }
   return fit
 end
+
+---A fit with a model-based variance has not worked out its influences, so the robust one is made when they are read.
+---@param fit Fit
+---@return number[]?
+function M.influence(fit)
+  local source = M.sources[fit]
+  if source.link.kind == "robust" or not source.raw then return source.link.ahead end
+  if not source.influence then
+    local robust, reason =
+      M.run(source.data, lists.merge(source.options, { variance = "robust" }), { margin = source.margin })
+    source.influence = M.sources[robust or errors.fail("this fit has no influences: %s", reason)].link.ahead
+  end
+  return source.influence
+end
+
+-- Kept beside the fit, so that reading it does not change a snapshot.
+local copies = lists.weak()
+
+M.class.derive("influence", function(fit)
+  local influence = M.influence(fit)
+  copies[fit] = copies[fit] or influence and lists.join(influence)
+  return copies[fit]
+end)
 
 local DATA = { "data", trial.schema, "From `js.read`, `model:simulate` or `data:cut`." }
 
@@ -151,7 +211,9 @@ api.define{
     .. "the estimator does not use is an error.",
   arguments = { DATA },
   options = estimators.options,
-  returns = "a fit, or `nil` and the reason that there is none. It has `eta`, with its `se`, `z` and `information`; "
+  returns =
+    "a fit, or `nil` and the reason that there is none. It has `eta`, with its `se`, `z` and `information`, and each "
+      .. "subject's `influence` on it; "
     .. "`estimator`, `effect` and `variance`; `terms`, `coef`, `coef_se` and `coef_covariance`, in the order marker "
     .. "(`gamma`, if it is a term), treatment, covariates; the `subjects` and `events` used; `events_left_out`, "
     .. "`left_out`, `notes` and `warnings`; any `strata`, each with its `name`, `subjects` and `events`; and "
@@ -168,7 +230,7 @@ api.define{
     {
       {
         "variance",
-        schema.one_of("model", "robust"),
+        schema.one_of("model", "robust", "corrected"),
         "From the model, or from each subject's influence.",
         implied = "model",
       },

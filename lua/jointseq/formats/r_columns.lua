@@ -56,8 +56,11 @@ local function local_days(column, warn, name)
   local values, zone = column.values(), r.texts_of(column, "tzone")[1] or ""
   local seconds = lists.map(values, function(value) return value or 0 end)
   if zone ~= "" then
-    seconds = core.local_times(seconds, zone)
-      or errors.fail("%s has the time zone %s, which this system does not know", name, format.value(zone))
+    local found = core.local_times(seconds, zone)
+    if not found then
+      errors.fail("%s has the time zone %s, which this system does not know", name, format.value(zone))
+    end
+    seconds = found
   elseif lists.filter(seconds, function(value) return value % SECONDS ~= 0 end)[1] then
     warn("has moments with no time zone, which are read in UTC; in R, set its tzone or make it a Date")
   end

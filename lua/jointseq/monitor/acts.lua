@@ -2,6 +2,7 @@
 local format = require "jointseq.base.format"
 
 ---@class Act
+---@field code table<string, string>? of a look: checksums of the script's estimators and rules
 ---@field act "hold"|"skip"|"overrule"|"withdraw"|"amend"|"overrun"|"alpha"
 ---@field look integer which it is of; for "amend" and "alpha", how many had been held
 ---@field time string? when it was recorded, in UTC. Releases before 1.2.0 kept none

@@ -1,4 +1,5 @@
 -- Judges a trial's looks, and gives their status with its warnings.
+local analyses = require "jointseq.fit.analysis"
 local covariance = require "jointseq.fit.covariance"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
@@ -7,7 +8,7 @@ local statuses = require "jointseq.monitor.status"
 
 ---All that is known of a trial at one meeting.
 ---@class Course: Protocol
----@field method integer
+---@field method Method
 ---@field looks Held[]
 ---@field verdicts Verdict[]
 ---@field covariance (number|false)[][]
@@ -32,7 +33,7 @@ function M.judge(protocol, looks, ignore_futility)
   local ignoring = ignore_futility and lists.map(looks, function(look)
     return lists.merge(look, { ignore_futility = true })
   end)
-  local verdicts = rule.judge(protocol.design, method, ignoring or looks)
+  local verdicts = analyses.judge(protocol.analysis, protocol.design, ignoring or looks)
   for k, verdict in ipairs(verdicts) do
     if looks[k].overruled and verdict.stops and not verdict.over then
       verdict.stops, verdict.outcome = false, "overruled"

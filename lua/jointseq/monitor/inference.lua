@@ -23,7 +23,7 @@ local function past_looks(course, k, fresh)
   return lists.map(first(course.verdicts, k), function(verdict, j)
     local look = { estimate = verdict.estimate, final = verdict.final, spending_time = verdict.spending_time }
     look.settled = course.looks[j].settled
-    look.covariance = course.method == 2 and course.looks[j].covariance
+    look.covariance = rule.is_correlated(course.method) and course.looks[j].covariance
       or lists.build(j, function() return verdict.information and 1 / verdict.information or false end)
     if verdict.tested and not fresh then
       look.upper, look.lower, look.inner = verdict.upper, verdict.lower, verdict.inner or 0
@@ -34,8 +34,8 @@ end
 
 ---Method 3's combined estimates are canonical already.
 ---@param course Course
----@return integer
-local function bounds_method(course) return course.method == 2 and 2 or 1 end
+---@return Method
+local function bounds_method(course) return rule.is_correlated(course.method) and course.method or 1 end
 
 ---A repeated interval must cover whether or not futility stops are made, so it never uses binding bounds.
 ---@param course Course
@@ -85,12 +85,12 @@ local function least_rejecting_alpha(course, from, k)
 end
 
 ---The repeated and sequential p-values. There are none if a script's spending function serves only its own total,
----or after an amendment, since the function that the earlier looks spent by is no longer at hand.
+---after an amendment, since the function that the earlier looks spent by is no longer at hand, or by a script's rule.
 ---@param course Course
 ---@param k integer
 ---@return number? repeated, number? sequential
 function M.p_values(course, k)
-  if course.looks[1].settled then return nil end
+  if course.looks[1].settled or type(course.method) == "table" then return nil end
   local efficacy, times = course.design.efficacy, solve.times(course.design)
   for _, total in ipairs(type(efficacy) == "function" and { LEAST_P, MOST_P } or {}) do
     if not pcall(spending.sample, "efficacy", efficacy, total, times, 20) then return nil end
@@ -115,7 +115,7 @@ local function future_verdicts(course, k)
       end),
     }
   end
-  local method = design.looks <= core.limits.correlated_looks and bounds_method(course) or 1
+  local method = design.looks <= core.limits.correlated_looks and rule.is_correlated(course.method) and 2 or 1
   return table.move(rule.judge(design, method, looks), k + 1, design.looks, 1, {})
 end
 
@@ -170,7 +170,8 @@ local function stagewise_tails(course, k)
   local design, verdict = course.design, course.verdicts[k]
   local overruled = course.ignore_futility or lists.find(lists.field(course.looks, "overruled"), true)
   local ignoring = (not design.binding or overruled) and design
-  local region = rule.region(first(course.verdicts, k), course.method == 2 and course.covariance or nil, ignoring)
+  local region =
+    rule.region(first(course.verdicts, k), rule.is_correlated(course.method) and course.covariance or nil, ignoring)
   local last = #region.places
   if region.inner then region.inner[last] = 0 end
   -- A final look that gained nothing has a place further on than its own information.
@@ -194,7 +195,7 @@ end
 function M.adjusted(course, k, level)
   local tails, verdict = stagewise_tails(course, k), course.verdicts[k]
   local se = 1 / math.sqrt(verdict.information)
-  local function log_hazard_ratio(chance)
+  local function effect_at(chance)
     local drift = numeric.root(
       function(x) return select(2, tails(x)) - chance end,
       (verdict.z - numeric.critical(chance)) * se,
@@ -205,7 +206,7 @@ function M.adjusted(course, k, level)
   end
   local worse, better = tails(0)
   local p = math.min(1, course.design.sided == 2 and 2 * math.min(worse, better) or better)
-  return p, log_hazard_ratio(0.5), { log_hazard_ratio((1 + level) / 2), log_hazard_ratio((1 - level) / 2) }
+  return p, effect_at(0.5), { effect_at((1 + level) / 2), effect_at((1 - level) / 2) }
 end
 
 return M

@@ -67,7 +67,7 @@ end
 
 ---@param protocol Protocol
 ---@return boolean
-function M.reads_marker(protocol) return not estimators.named[protocol.analysis.fit.estimator].ignores_marker end
+function M.reads_marker(protocol) return not estimators.of(protocol.analysis.fit).ignores_marker end
 
 ---@param export Export
 ---@param protocol Protocol
@@ -106,7 +106,8 @@ end
 ---@return Held
 function M.from_export(export, protocol, held, accepted)
   local data, cut = export.data, export.cut
-  local fit, reason = fits.run(data, protocol.analysis.fit, protocol.design.margin)
+  local fit, reason =
+    fits.run(data, protocol.analysis.fit, { margin = protocol.design.margin, where = "look " .. #held + 1 })
   ---@type Held
   local look = {
     at = cut and cut.name,

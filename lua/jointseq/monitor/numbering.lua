@@ -53,7 +53,7 @@ function Meeting:request(i, k)
   if name then return trial.cut(data, CUT_KINDS[name], at[name][i]) end
   local before = looks.last_with_data(table.move(self.held, 1, k - 1, 1, {}))
   return timing.place(data, at, i, before and exports.time_of(before), function(cut)
-    return (fits.run(cut, protocol.analysis.fit, protocol.design.margin) or {}).information
+    return (fits.run(cut, protocol.analysis.fit, { margin = protocol.design.margin }) or {}).information
   end)
 end
 

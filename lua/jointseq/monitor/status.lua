@@ -9,6 +9,7 @@ local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
+local scales = require "jointseq.fit.scale"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
 
@@ -30,6 +31,10 @@ local M = {}
 
 ---@type table<table, Course>
 M.courses = api.private("a status")
+
+---@param status Status
+---@return Scale
+function M.scale(status) return analyses.scale(M.courses[status].analysis) end
 
 ---The decision, as one plain sentence.
 ---@param status Status
@@ -68,7 +73,7 @@ end
 ---@param status Status
 ---@return string[][]
 function M.rows(status)
-  local looks, design = status.looks, M.courses[status].design
+  local looks, design, scale = status.looks, M.courses[status].design, M.scale(status)
   local function column(heading, name, places) return format.column(heading, lists.field(looks, name), places) end
   local function any(name)
     return #lists.filter(looks, function(look) return look[name] end) > 0
@@ -77,7 +82,11 @@ function M.rows(status)
     { "look", tostring },
     any("at") and { "at", function(k) return looks[k].at or "-" end },
     any("events") and column("events", "events", 0),
-    column("hazard ratio", "hazard_ratio", 3),
+    format.column(
+      scale.words,
+      lists.map(looks, function(look) return look.estimate and scales.shown(scale, look.estimate) or false end),
+      3
+    ),
     column("information", "information", 2),
     column("z", "z", 3),
     (rule.has_lower(design) or any("lower")) and column("lower", "lower", 3),
@@ -117,7 +126,8 @@ local Status = api.class("status", function(status)
     ("Monitoring by %s. %s"):format(analyses.words(course.analysis), M.sentence(status)),
   }
   lines[#lines + 1] = status.looks[1] and format.aligned(M.rows(status))
-  lines[#lines + 1] = status.effect and ("The hazard ratio is %s."):format(estimators.EFFECT_WORDS[status.effect])
+  lines[#lines + 1] = status.effect
+    and ("The %s is %s."):format(M.scale(status).words, estimators.EFFECT_WORDS[status.effect])
   format.append(lines, "Note: ", M.notes(status))
   format.append(lines, "Warning: ", status.warnings)
   return table.concat(lines, "\n")
@@ -129,7 +139,8 @@ M.schema = Status.schema
 ---@param course Course
 ---@return Row
 local function public_look(held, verdict, course)
-  local design = course.design
+  local design, scale = course.design, analyses.scale(course.analysis)
+  local estimate = verdict.estimate and scale.sign * verdict.estimate
   local has_lower = rule.has_lower(design) or held.settled and not verdict.final and verdict.lower > -math.huge
   return {
     at = held.at,
@@ -137,8 +148,8 @@ local function public_look(held, verdict, course)
     events = held.events,
     left_out = held.left_out,
     fit = held.fit,
-    estimate = verdict.estimate,
-    hazard_ratio = verdict.estimate and math.exp(verdict.estimate),
+    estimate = estimate,
+    hazard_ratio = scales.hazard_ratio(scale, estimate),
     information = verdict.information,
     z = verdict.z,
     decision = verdict.decision,
@@ -163,7 +174,7 @@ function M.new(course, warnings)
     outcome = "continue",
     later_looks = course.later_looks,
     method = course.analysis.name,
-    estimator = from_data and course.analysis.fit.estimator,
+    estimator = from_data and estimators.of(course.analysis.fit).name,
     effect = from_data and estimators.effect(course.analysis.fit),
     design = course.design,
     looks = {},
@@ -191,11 +202,27 @@ end
 ---@return string
 function M.percent(level) return format.number("%.4g", 100 * level) .. "%" end
 
+---Of an outlook or adjusted results.
+---@type table<Map, Scale>
+local scale_of = lists.weak()
+
+---@param results Map
+---@param scale Scale
+---@param interval number[] of effects
+---@return Map
+local function with_interval(results, scale, interval)
+  results.interval, scale_of[results] = scales.interval(scale, interval), scale
+  results.hazard_ratio_interval = scales.hazard_ratio(scale, 0) and scales.shown_interval(scale, results.interval)
+  return results
+end
+
 local Interim = api.class("look's outlook", function(interim)
-  local text = ("At look %d: repeated %s interval for the hazard ratio %s"):format(
+  local scale = scale_of[interim] or scales.USUAL
+  local text = ("At look %d: repeated %s interval for the %s %s"):format(
     interim.look,
     M.percent(interim.level),
-    format.interval(interim.hazard_ratio_interval)
+    scale.words,
+    format.interval(scales.shown_interval(scale, interim.interval))
   )
   if interim.repeated_p then
     local repeated, sequential = format.probability(interim.repeated_p), format.probability(interim.sequential_p)
@@ -230,18 +257,17 @@ M.interim = Status.method{
   summary = "The repeated confidence interval and p-values at a look, and the chance of going on to stop for efficacy.",
   options = {
     { "look", schema.integer(1, core.limits.looks), "Left out: the last that was tested, up to any stop." },
-    { "effect", schema.between(-1e3, 1e3), "The benefit for `conditional_power`. Left out: the design's `delta`." },
+    { "effect", schema.between(-1e4, 1e4), "The benefit for `conditional_power`. Left out: the design's `delta`." },
   },
-  returns = "`look`, `level`, `interval` (log hazard ratio) and `hazard_ratio_interval`; `repeated_p` and "
+  returns = "`look`, `level`, `interval` (on the estimate's scale) and any `hazard_ratio_interval`; `repeated_p` and "
     .. "`sequential_p`, the least alpha that would reject at this look or by it; and, unless no look can "
     .. "follow, `effect`, `conditional_power`, `conditional_power_at_estimate` and `predictive_power`.",
   run = function(status, options)
     local course = M.courses[status]
     local k = options.look or M.last_tested(status) or errors.fail("no look has been tested")
     if not (course.verdicts[k] and course.verdicts[k].tested) then errors.fail("look %d has not been tested", k) end
-    local interim =
-      { look = k, level = matching_level(course.design), interval = inference.repeated_interval(course, k) }
-    interim.hazard_ratio_interval = lists.map(interim.interval, function(x) return math.exp(x) end)
+    local interim = { look = k, level = matching_level(course.design) }
+    with_interval(interim, M.scale(status), inference.repeated_interval(course, k))
     interim.repeated_p, interim.sequential_p = inference.p_values(course, k)
     if not course.verdicts[k].over then
       interim.effect = options.effect or course.design.delta
@@ -255,12 +281,14 @@ M.interim = Status.method{
 local Adjusted = api.class(
   "set of adjusted results",
   function(adjusted)
-    return ("Adjusted for stopping at look %d%s: hazard ratio %s, %s interval %s, %s p = %s"):format(
+    local scale = scale_of[adjusted] or scales.USUAL
+    return ("Adjusted for stopping at look %d%s: %s %s, %s interval %s, %s p = %s"):format(
       adjusted.look,
       adjusted.overrun and ", with the data that came after" or "",
-      format.figure(adjusted.hazard_ratio),
+      scale.words,
+      format.figure(scales.shown(scale, adjusted.estimate)),
       M.percent(adjusted.level),
-      format.interval(adjusted.hazard_ratio_interval),
+      format.interval(scales.shown_interval(scale, adjusted.interval)),
       adjusted.sided == 2 and "two-sided" or "one-sided",
       format.probability(adjusted.p)
     )
@@ -280,18 +308,17 @@ M.adjusted = Status.method{
     course = course.overrun or course
     if not course.verdicts[k].tested then errors.fail("the trial ended at a look that could not be tested") end
     local level = options.level or matching_level(course.design)
-    local p, estimate, interval = inference.adjusted(course, k, level)
-    return Adjusted.new{
+    local scale, p, effect, interval = M.scale(status), inference.adjusted(course, k, level)
+    local estimate = scale.sign * effect
+    return Adjusted.new(with_interval({
       look = k,
       overrun = has_overrun or nil,
       p = p,
       sided = course.design.sided,
       level = level,
       estimate = estimate,
-      interval = interval,
-      hazard_ratio = math.exp(estimate),
-      hazard_ratio_interval = { math.exp(interval[1]), math.exp(interval[2]) },
-    }
+      hazard_ratio = scales.hazard_ratio(scale, estimate),
+    }, scale, interval))
   end,
 }
 

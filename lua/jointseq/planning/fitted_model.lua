@@ -130,8 +130,8 @@ end
 ---@return Options options, FittedStratum[] strata
 function M.parts(fit)
   local source = fits.sources[fit]
-  if not source.raw.log_rates then
-    errors.fail('this needs a fit with estimator = "likelihood"; got "%s"', source.options.estimator)
+  if not (source.raw and source.raw.log_rates) then
+    errors.fail('this needs a fit with estimator = "likelihood"; got "%s"', fit.estimator)
   end
   local about, raw = trial.about[source.data], source.raw
   local columns = core.columns(about.handle)

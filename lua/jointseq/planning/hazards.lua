@@ -60,7 +60,7 @@ end
 return function(data, options)
   local resolved =
     estimators.resolve{ estimator = "last_value", covariates = options.covariates, strata = options.strata }
-  local fit = fits.run(data, resolved, nil, estimators.named.last_value.by_event_time)
+  local fit = fits.run(data, resolved, { kernel = estimators.named.last_value.by_event_time })
   if not fit then return {}, {} end
   local raw = fits.sources[fit].raw
   return lists.map(fit.terms, function(term, j) return { term = term, p = trend_test(raw, j) } end),

@@ -1,4 +1,5 @@
 -- The acts that bring no result to a record: skip, overrule, withdraw and amend.
+local analyses = require "jointseq.fit.analysis"
 local courses = require "jointseq.monitor.course"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
@@ -123,6 +124,7 @@ function M.amend(ledger, options)
   local stop = courses.stopped_at(course)
   if stop then errors.fail("the trial stopped at look %d, so there are no looks to come", stop) end
   check_amendment(charter.design, design, #ledger.looks)
+  analyses.check_design(charter.analysis, design)
   rule.check_count(design, course.method, #ledger.looks + 1)
   ledger:add{
     act = "amend",

@@ -51,7 +51,7 @@ M.FORMAT = stored.format("record", { recover_cuts, list_acts })
 function M.settings(options)
   return {
     design = designs.settings(designs.as_planned(options.design), true),
-    method = options.method,
+    method = analyses.plain(options.method),
     fit = analyses.stored(options.fit),
     cox_variance = analyses.cox_variance({ options.method }, options.fit),
   }

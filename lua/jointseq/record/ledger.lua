@@ -11,6 +11,7 @@ local lists = require "jointseq.base.lists"
 ---@class Charter: Protocol
 ---@field method string|integer
 ---@field fit Options as given
+---@field code table<string, string>? taken before the script's functions have run
 
 ---@class Ledger
 ---@field path string? left out: nothing is kept
@@ -21,6 +22,7 @@ local lists = require "jointseq.base.lists"
 ---@field looks Held[] those that stand
 ---@field began integer[] the place of the act that added each look
 ---@field alpha number
+---@field code table<string, string>? a checksum of each estimator and rule of the script's, as they are now
 ---@field amendment Act? the last
 ---@field overrun Act? that stands
 local Ledger = {}
@@ -95,7 +97,7 @@ function Ledger:add_looks(course, reason)
     local verdict = course.verdicts[k]
     if not self.looks[k] then
       local why, held = look.accepted and look.accepted.reason or reason, file.stored_look(look, verdict)
-      self:add{ act = look.skipped and "skip" or "hold", look = k, reason = why, held = held }
+      self:add{ act = look.skipped and "skip" or "hold", look = k, reason = why, held = held, code = self.code }
     end
     stopped = stopped or verdict.stops
     if verdict.outcome == "overruled" and not stopped and not look.overruled then
@@ -121,12 +123,28 @@ end
 ---@return Course
 function Ledger:judge(k) return courses.judge(self.protocol, table.move(self.looks, 1, k or #self.looks, 1, {})) end
 
+---@param k integer the last look that counts
+---@return string[]
+function Ledger:code_warnings(k)
+  local warnings = {}
+  for _, name in ipairs(lists.keys(self.code or {})) do
+    local others = lists.filter(
+      lists.range(k),
+      function(j) return (self.acts[self.began[j]].code or {})[name] ~= self.code[name] end
+    )
+    local warning = "the code of %s, or a value that it uses, is not what look %s was held with"
+    warnings[#warnings + 1] = others[1] and warning:format(format.value(name), table.concat(others, ", "))
+  end
+  return warnings
+end
+
 ---@param course Course whose looks are all in the ledger
 ---@param warnings string[]
 ---@param first_new integer? the first look that has only just been held
 ---@return Status
 function Ledger:status(course, warnings, first_new)
   local overrun = self.overrun
+  format.append(warnings, "", self:code_warnings(#course.looks))
   course.acts, course.later_looks = self:acts_at(#course.looks), #self.looks - #course.looks
   if overrun and overrun.look == courses.stopped_at(course) then
     course.overrun = courses.with_overrun(course, overrun.look, assert(overrun.held))
@@ -156,6 +174,7 @@ end
 ---@param charter Charter
 function Ledger:load(charter)
   local path, given = assert(self.path), file.settings(charter)
+  self.code = charter.code
   local document = file.FORMAT:load(path) or { settings = given, acts = {} }
   self.settings, self.saved, self.alpha = document.settings, #document.acts, document.settings.design.alpha
   for _, act in ipairs(document.acts) do

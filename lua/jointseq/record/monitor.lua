@@ -25,7 +25,14 @@ local MOST_LOOKS = core.limits.looks
 ---@return Charter
 function M.charter(options)
   local analysis = analyses.resolve({ options.method }, options.fit)[1]
-  return { design = options.design, method = options.method, fit = options.fit, analysis = analysis }
+  analyses.check_design(analysis, options.design)
+  return {
+    design = options.design,
+    method = options.method,
+    fit = options.fit,
+    analysis = analysis,
+    code = (options.file or options.record) and analyses.code { analysis },
+  }
 end
 
 ---@param options MonitorOptions
@@ -55,7 +62,7 @@ M.charter_options = {
   {
     "method",
     analyses.method_schema,
-    "The paper's method. An estimator's name stands for method 1 with it.",
+    "The paper's method, or a `js.rule`. An estimator stands for method 1 with it.",
     default = 1,
   },
   analyses.fit_option,

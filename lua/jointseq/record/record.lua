@@ -85,7 +85,7 @@ local FINAL = { "final", schema.boolean, "Declares the look final.", default = f
 local ACCEPT = { "accept", schema.name, "Why to go ahead despite the problems that would refuse it." }
 local RESULT = {
   { "data", trial.schema, "The export, cut if it needs to be." },
-  { "estimate", schema.between(-1e6, 1e6), "Or the log hazard ratio." },
+  { "estimate", schema.between(-1e6, 1e6), "Or the log hazard ratio, or the estimate on its estimator's scale." },
   { "information", rule.information_schema, "Of that estimate." },
 }
 

@@ -197,7 +197,7 @@ function M.left_out(data, groups, fit, options)
     return columns.first_visit[i + 1] - columns.first_visit[i] - #summaries.path_of(columns, i)
   end)
   add_counted("subjects who have no measurement", function(i) return summaries.path_of(columns, i)[1] and 0 or 1 end)
-  local needed = fit and estimators.named[fit.estimator].measurements_needed
+  local needed = fit and estimators.of(options --[[@as FitOptions]]).measurements_needed
   if needed and fit.events < data.events then
     add_counted("events with too few measurements for the main analysis", function(i)
       return columns.event[i] == 1 and #lists.union({}, summaries.path_of(columns, i)) < needed(options) and 1 or 0

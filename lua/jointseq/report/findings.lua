@@ -9,6 +9,7 @@ local numeric = require "jointseq.base.numeric"
 local page = require "jointseq.report.page"
 local plot = require "jointseq.plots.plot"
 local rule = require "jointseq.design.rule"
+local scales = require "jointseq.fit.scale"
 local statuses = require "jointseq.monitor.status"
 local trial = require "jointseq.trial.trial"
 
@@ -24,9 +25,29 @@ local MEANINGS = {
 ---@return string
 local function percent(share) return format.fixed(100 * share, 0) .. "%" end
 
----@param interval number[]
+---@param scale Scale
+---@param interval number[] of estimates
 ---@return string
-local function range(interval) return format.fixed(interval[1], 2) .. " to " .. format.fixed(interval[2], 2) end
+local function range(scale, interval)
+  return scales.text(scale, interval[1]) .. " to " .. scales.text(scale, interval[2])
+end
+
+---@param scale Scale
+---@param effect number negative for benefit
+---@return string
+local function effect_text(scale, effect) return scales.text(scale, scale.sign * effect) end
+
+---@param scale Scale
+---@param estimate number
+---@return string
+local function reading(scale, estimate)
+  if scale.kind ~= "log_hazard_ratio" then
+    return estimate == 0 and "it favours neither arm"
+      or "it favours " .. (scale.sign * estimate < 0 and "treatment" or "control")
+  end
+  local change = percent(math.abs(1 - math.exp(estimate))) .. (estimate < 0 and " lower" or " higher")
+  return ("the rate of events is estimated to be %s on treatment than on control"):format(change)
+end
 
 ---What the chance of success takes a later committee to do.
 ---@param course Course
@@ -41,40 +62,42 @@ end
 ---@param k integer the look that decides
 ---@return string[]
 local function effect_sentences(status, k)
-  local ratio, interim, design = status.looks[k].hazard_ratio, statuses.interim(status, { look = k }), status.design
+  local estimate, interim, design = status.looks[k].estimate, statuses.interim(status, { look = k }), status.design
+  local scale = statuses.scale(status)
   local sentences = {
-    ("At look %d the hazard ratio is %s: the rate of events is estimated to be %s %s on treatment than on control. "
-      .. "%s"):format(
-      k, format.fixed(ratio, 2), percent(math.abs(1 - ratio)), ratio < 1 and "lower"
-        or "higher", MEANINGS[status.effect] or ""
+    ("At look %d the %s is %s: %s. %s"):format(
+      k,
+      scale.words,
+      scales.text(scale, estimate),
+      reading(scale, estimate),
+      MEANINGS[status.effect] or ""
     ),
     ("Allowing for repeated looks, its %s confidence interval is %s."):format(
-      statuses.percent(interim.level), range(interim.hazard_ratio_interval)
+      statuses.percent(interim.level), range(scale, interim.interval)
     ),
   }
   local went_on = status.stopped_at and status.stopped_at < #status.looks
   if k == status.stopped_at then
     local adjusted = statuses.adjusted(status)
-    sentences[3] = ("%s the adjusted hazard ratio %s (%s interval %s; %s p = %s)."):format(
+    sentences[3] = ("%s the adjusted %s %s (%s interval %s; %s p = %s)."):format(
       adjusted.overrun and "With the data that came after the stop, report"
         or went_on and "Had the trial stopped there, it would report"
         or "If the trial stops here, report",
-      format.fixed(adjusted.hazard_ratio, 2), statuses.percent(adjusted.level), range(adjusted.hazard_ratio_interval),
-      design.sided == 2 and "two-sided" or "one-sided", format.probability(adjusted.p)
+      scale.words, scales.text(scale, adjusted.estimate), statuses.percent(adjusted.level),
+      range(scale, adjusted.interval), design.sided == 2 and "two-sided" or "one-sided", format.probability(adjusted.p)
     )
   end
   if went_on then
-    local last = status.looks[#status.looks]
+    local last = status.looks[#status.looks].estimate
     sentences[#sentences + 1] = ("The trial went on past that stop. At look %d, the last that was held, %s."):format(
       #status.looks,
-      last.hazard_ratio and "the hazard ratio is " .. format.fixed(last.hazard_ratio, 2) or "there is no estimate"
+      last and ("the %s is %s"):format(scale.words, scales.text(scale, last)) or "there is no estimate"
     )
   elseif interim.conditional_power and status.decision ~= "efficacy" and status.decision ~= "harm" then
     sentences[#sentences + 1] = ("If the trial goes on, its chance of success (conditional power) is %s at the planned "
-      .. "hazard ratio of %s, and %s if the present trend holds.%s"):format(
-      percent(interim.conditional_power), format.fixed(math.exp(-design.delta), 2), percent(
-        interim.conditional_power_at_estimate
-      ), later_stops(statuses.courses[status])
+      .. "%s of %s, and %s if the present trend holds.%s"):format(
+      percent(interim.conditional_power), scale.words, effect_text(scale, -design.delta),
+      percent(interim.conditional_power_at_estimate), later_stops(statuses.courses[status])
     )
   end
   return sentences
@@ -136,10 +159,13 @@ local function opening(status, shown)
     .. format.count(last.events, "event")
   facts[#facts + 1] = last.information
     and percent(last.information / design.max_information) .. " of the planned information"
+  local scale = statuses.scale(status)
   local margin = design.margin ~= 0
-    and (" The trial tests %s: that the hazard ratio is below the margin of %s."):format(
+    and (" The trial tests %s: that the %s is %s the margin of %s."):format(
       design.margin > 0 and "non-inferiority" or "superiority by a margin",
-      format.fixed(math.exp(design.margin), 2)
+      scale.words,
+      scale.sign > 0 and "below" or "above",
+      effect_text(scale, design.margin)
     )
   return table.concat(facts, "; ") .. "." .. (margin or "")
 end
@@ -182,20 +208,21 @@ end
 ---@param status Status
 ---@return string[][]
 local function bound_rows(status)
-  local design, looks = status.design, status.looks
+  local design, looks, scale = status.design, status.looks, statuses.scale(status)
+  local better, worse = scale.sign > 0 and "at most" or "at least", scale.sign > 0 and "at least" or "at most"
   local function cell(k, z)
     if not (z and math.abs(z) < math.huge) then return "-" end
     local p = design.sided == 2 and 2 * numeric.above(math.abs(z)) or numeric.above(z)
-    local ratio = math.exp(design.margin - z / math.sqrt(looks[k].information))
-    return ("%s (p\u{A0}%s)"):format(format.fixed(ratio, 2), format.probability(p))
+    local effect = design.margin - z / math.sqrt(looks[k].information)
+    return ("%s (p\u{A0}%s)"):format(effect_text(scale, effect), format.probability(p))
   end
   local function column(heading, name) return { heading, function(k) return cell(k, looks[k][name]) end } end
   return format.rows(#looks, {
     { "Look", tostring },
-    column("Hazard ratio seen", "z"),
-    column("Efficacy if at most", "upper"),
+    column(scale.words:gsub("^%l", string.upper) .. " seen", "z"),
+    column("Efficacy if " .. better, "upper"),
     rule.has_lower(design) and column(
-      (design.sided == 2 or design.harm) and "Harm if at least" or "Futility if at least", "lower"
+      ((design.sided == 2 or design.harm) and "Harm if " or "Futility if ") .. worse, "lower"
     ),
     design.inner ~= nil and column("Futility if p is above that of", "inner"),
   })
@@ -205,15 +232,18 @@ end
 ---@param shown Shown
 ---@return Markup[]
 function M.looks(status, shown)
-  local design = status.design
-  local plan = ("The trial has %s power for a hazard ratio of %s%s, with a %s type 1 error of %s over all its "
+  local design, scale = status.design, statuses.scale(status)
+  local plan = ("The trial has %s power for %s of %s%s, with a %s type 1 error of %s over all its "
     .. "looks.%s"):format(
     percent(design:probabilities().power),
-    format.fixed(math.exp(-design.delta), 2),
-    design.margin ~= 0 and " against a margin of " .. format.fixed(math.exp(design.margin), 2) or "",
+    format.with_article(scale.words),
+    effect_text(scale, -design.delta),
+    design.margin ~= 0 and " against a margin of " .. effect_text(scale, design.margin) or "",
     design.sided == 2 and "two-sided" or "one-sided",
     statuses.percent(design.alpha),
-    status.estimator and (" The main analysis is by %s."):format(estimators.named[status.estimator].label) or ""
+    status.estimator and (" The main analysis is by %s."):format(
+      estimators.of(statuses.courses[status].analysis.fit).label
+    ) or ""
   )
   return page.section("The looks so far", {
     page.paragraph(plan),

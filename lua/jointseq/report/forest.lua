@@ -8,6 +8,7 @@ local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local page = require "jointseq.report.page"
+local scales = require "jointseq.fit.scale"
 
 ---@class ForestRow
 ---@field label string
@@ -25,10 +26,10 @@ local ROW, TOP, WIDEST = 44, 34, math.log(16)
 ---@param suffix string
 ---@return ForestRow
 local function row_for(course, options, suffix)
-  local ok, fit, reason = pcall(fits.run, course.data, options, course.design.margin)
+  local ok, fit, reason = pcall(fits.run, course.data, options, { margin = course.design.margin })
   if not ok and fit == "interrupted" then error(fit, 0) end
   return {
-    label = estimators.named[options.estimator].label:gsub("^%l", string.upper) .. suffix,
+    label = estimators.of(options).label:gsub("^%l", string.upper) .. suffix,
     effect = estimators.effect(options),
     fit = ok and fit or nil,
     reason = ok and reason or not ok and errors.text(fit) or nil,
@@ -36,12 +37,13 @@ local function row_for(course, options, suffix)
   }
 end
 
----The main analysis first. The others take its covariates and strata where they can.
+---The main analysis first. The others, if they share its scale, take its covariates and strata where they can.
 ---@param course Course
 ---@return ForestRow[]
 function M.rows(course)
   local main = course.analysis.fit
   local rows = { row_for(course, main, " (main)") }
+  if not scales.is_usual(assert(estimators.of(main).scale)) then return rows end
   for _, name in
     ipairs(
       lists.filter(
@@ -67,9 +69,9 @@ end
 ---@return Markup[]
 local function draw_row(row, colour, y, x, width)
   local fit = row.fit
-  local interval = fit and describe.hazard_ratio_interval(fit.eta, fit.se)
+  local interval = fit and describe.interval(fit.eta, fit.se)
   local figures = fit and ("%s (%s to %s)"):format(
-    format.fixed(math.exp(fit.eta), 2), format.fixed(interval[1], 2), format.fixed(interval[2], 2)
+    format.fixed(math.exp(fit.eta), 2), format.fixed(math.exp(interval[1]), 2), format.fixed(math.exp(interval[2]), 2)
   )
   return {
     element("rect", { x = 0, y = y - 12, width = width, height = 16, fill = "white" }),
@@ -78,7 +80,7 @@ local function draw_row(row, colour, y, x, width)
     ),
     chart.text(width - 4, y, figures or "no estimate", { text_anchor = "end" }),
     fit and {
-      chart.stroke({ colour = colour }, { { x(math.log(interval[1])), y + 14 }, { x(math.log(interval[2])), y + 14 } }),
+      chart.stroke({ colour = colour }, { { x(interval[1]), y + 14 }, { x(interval[2]), y + 14 } }),
       chart.stroke({ colour = colour, dots = true, unjoined = true }, { { x(fit.eta), y + 14 } }),
     } or false,
   }
@@ -113,6 +115,7 @@ end
 ---@param rows ForestRow[]
 ---@return Markup[]
 function M.section(rows)
+  if #rows == 1 then return {} end
   local notes = {}
   for _, row in ipairs(rows) do
     notes[#notes + 1] = row.reason and ("%s has no estimate: %s"):format(row.label, row.reason)

@@ -73,7 +73,9 @@ local function origin_lines(course, mask)
     versions.lapack,
     versions.instruction_set
   )
-  lines[2] = course.looks[1] and course.looks[1].subjects and "Fit options: " .. format.value(course.analysis.fit)
+  lines[2] = course.looks[1]
+    and course.looks[1].subjects
+    and "Fit options: " .. format.value(analyses.plain(course.analysis.fit))
   for k, look in ipairs(course.looks) do
     for _, input in ipairs(look.inputs or {}) do
       lines[#lines + 1] = not seen[input.sha256]

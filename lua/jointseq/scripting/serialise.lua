@@ -1,5 +1,6 @@
 -- Packs a value, with its closures and the globals that they name, so that another process can rebuild it.
 local api = require "jointseq.base.api"
+local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
 
 local M = {}
@@ -131,6 +132,10 @@ function Packer:value(value)
   if kind == "nil" or kind == "boolean" then return self:put("c1", value and "+" or value == nil and "0" or "-") end
   if name_of[value] then return self:put("c1s4", "N", name_of[value]) end
   if self.ids[value] then return self:put("c1I4", "R", self.ids[value]) end
+  if debug.getmetatable(value) == core.vector.metatable then
+    self:put("c1", "V")
+    return self:value(core.vector.list(value))
+  end
   if kind ~= "table" and kind ~= "function" then
     return self:opaque(io.type(value) and "a file" or "a value of type " .. kind)
   end
@@ -236,6 +241,7 @@ function Unpacker:value()
   if layout then return self:take(layout) end
   if tag == "N" then return value_of[self:take("s4")] end
   if tag == "R" then return self.objects[self:take("I4")] end
+  if tag == "V" then return core.vector.new(self:value()) end
   if tag == "T" then return self:table() end
   if tag == "F" then return self:closure() end
   return ({ ["+"] = true, ["-"] = false })[tag]

@@ -34,7 +34,7 @@ local function in_this_state(job, threads, each)
   local runner = core.runner(study, job.seed, study.generated and 1 or threads)
   local function completed(records, first, whole)
     if not (job.analyses_here and study.detailed) then return records end
-    local how = { runner = runner, each = each, whole = whole, keeps_details = job.keeps_details }
+    local how = { analyses = true, each = each, whole = whole, keeps_details = job.keeps_details }
     return replicates.complete(records, first, job, how)
   end
   local function generated(number)

@@ -13,6 +13,7 @@ local stored = require "jointseq.base.stored"
 ---@class Tally
 ---@field done integer replicates
 ---@field totals number[]
+---@field extras ExtraTotals?
 ---@field from_1_0 integer? the first replicates, if 1.0.0 ran them: the totals that it did not keep lack them
 ---@field from_1_1 integer? the same, if a release before 1.2.0 ran them
 

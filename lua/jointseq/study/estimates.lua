@@ -3,7 +3,6 @@ local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
-local model_spec = require "jointseq.model.spec"
 
 ---@alias Measures table<string, number> each of MEASURES and its `_se`, with `truth`, `mean` and `count`
 
@@ -13,25 +12,15 @@ local layout = core.layout
 
 M.MEASURES = { "bias", "sd", "mean_se", "rmse", "coverage" }
 
----What an analysis's estimate is compared with, or nil if eta has several values.
----@param analysis Analysis
----@param spec ModelSpec
----@return number?
-local function truth_of(analysis, spec)
-  local horizon = analysis.fit.horizon
-  return spec.truth and spec.truth + (horizon and spec.gamma * model_spec.mean_marker_effect(spec, horizon) or 0)
-end
-
 ---What core.tally takes.
 ---@param options Options
 ---@param study Study
 ---@return { methods: integer, looks: integer, eta: number[], gamma: number, harm_rejects: boolean }
 function M.shape(options, study)
-  local resolved = analyses.resolve(options.methods, options.fit)
-  local eta = lists.map(resolved, function(analysis) return truth_of(analysis, study.model) or 0 end)
+  local eta = lists.map(study.truths, function(truth) return truth or 0 end)
   return {
     harm_rejects = not options.design.harm,
-    methods = #resolved,
+    methods = #eta,
     looks = #study.at.looks,
     eta = eta,
     gamma = study.model.gamma,
@@ -68,14 +57,14 @@ local function measures_of(totals, truth)
 end
 
 ---@param totals number[] of one method
----@param analysis Analysis
+---@param truth number|false
 ---@param spec ModelSpec
 ---@return { eta: Measures?, gamma: Measures? }
-function M.of(totals, analysis, spec)
+function M.of(totals, truth, spec)
   local function moments(from_end)
     return table.move(totals, #totals - from_end * layout.MOMENTS_WIDTH + 1, #totals, 1, {})
   end
-  return { eta = measures_of(moments(2), truth_of(analysis, spec)), gamma = measures_of(moments(1), spec.gamma) }
+  return { eta = measures_of(moments(2), truth or nil), gamma = measures_of(moments(1), spec.gamma) }
 end
 
 ---The names in a table's row: eta's as they are, and gamma's after "gamma_".

@@ -21,7 +21,8 @@ return api.define{
     .. "`endings[m]` splits that `futility`, in all and in `stops[k]`, into `futility` proper, `not_rejected` at a "
     .. "final look and `no_estimate` there. `estimates[m].eta` and `.gamma` have the `truth`, `mean` and `count`, and "
     .. "the "
-    .. "`bias`, `sd`, `mean_se`, `rmse` and `coverage`, each with its Monte Carlo error, as in `sd_se`.",
+    .. "`bias`, `sd`, `mean_se`, `rmse` and `coverage`, each with its Monte Carlo error, as in `sd_se`. "
+    .. "`extras[m]`, if a script's method returns any, has each one's `mean`, `se` and `count`.",
   run = function(options)
     return run({ options }, "Experiment", options.checkpoint)[1]
   end,

@@ -4,6 +4,7 @@ local api = require "jointseq.base.api"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
+local extras = require "jointseq.study.extras"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
@@ -27,6 +28,7 @@ local OWNERS =
     { "model", models.options },
     { "design", designs.options },
     { "fit", estimators.options },
+    { "fit", estimators.own_options },
   }
 
 ---@param name string
@@ -59,6 +61,7 @@ end
 local function label_of(choice)
   if type(choice.name) == "string" then return choice.name end
   if schema.scalar.test(choice.value) then return choice.value end
+  if estimators.own_schema.test(choice.value) then return choice.value.name end
   local name = type(choice.value) == "function" and spending.name(choice.value) or format.value(choice.value)
   return name:find("^a ") and choice.name or name
 end
@@ -155,7 +158,7 @@ local function grid(options)
   end
   local shown = { "method", "reject", "reject_se", "difference", "difference_se", "failed", "skipped", "events" }
   return tidy.new({
-    columns = lists.union({}, final_names(COLUMNS)),
+    columns = lists.union(lists.union({}, final_names(COLUMNS)), extras.columns(rows)),
     rows = rows,
     notes = notes,
     seed = not lists.find(varied, "seed") and experiments[1].seed or nil,

@@ -15,6 +15,7 @@ local settings = require "jointseq.base.settings"
 local timing = require "jointseq.monitor.timing"
 
 local json = lazy "jointseq.base.json"
+local own = lazy "jointseq.fit.own"
 local serialise = lazy "jointseq.scripting.serialise"
 
 local M = {}
@@ -25,17 +26,24 @@ M.method_schema = schema.either(
   analyses.method_schema,
   schema.record{
     { "name", schema.name, "Its key in the results.", required = true },
-    { "method", schema.one_of(1, 2, 3), "Left out: 1." },
+    { "method", rule.method_schema, "Left out: 1." },
     {
       "fit",
       schema.either(analyses.fit_schema, schema.absent),
       "Options of `js.fit` that lie over the experiment's. False saves time if `analyse` reads only the data.",
     },
     {
+      "uses_marker",
+      schema.boolean,
+      "False saves more, if it reads no measurement: the data then have none, to count as `visits` or to read.",
+    },
+    {
       "analyse",
       schema.func,
       "For a method of one's own. Takes a replicate. Returns `estimates` with their `information` or `covariance`, "
-        .. "and optionally the `method` that monitors them; or its own `decision` and `look`.",
+        .. "and optionally the `method` that monitors them; or its own `decision` and `look`. It may add the `data` "
+        .. "that "
+        .. "it stopped on, and `extra` numbers to average by name.",
     },
   }
 )
@@ -54,7 +62,7 @@ M.options = {
   {
     "methods",
     schema.list(M.method_schema, 1, core.layout.MOST_METHODS),
-    "The analyses. All see the same trials. An estimator's name stands for method 1 with it.",
+    "The analyses. All see the same trials. An estimator stands for method 1 with it.",
     default = { "cox", 1, 2, 3 },
   },
   lists.merge(analyses.fit_option, { [3] = "The options of `js.fit`. Each analysis takes those that it can use." }),
@@ -165,6 +173,7 @@ local function check_consistent(options, resolved, looks)
   for i, analysis in ipairs(resolved) do
     if lists.find(names, analysis.name) < i then errors.fail("methods has %s twice", format.value(analysis.name)) end
     rule.check_count(options.design, analysis.method, looks)
+    analyses.check_design(analysis, options.design)
   end
   if M.most_events(options.at) > options.n then
     errors.fail("at.events asks for %d events from n = %d subjects", M.most_events(options.at), options.n)
@@ -180,13 +189,16 @@ end
 ---An experiment as core.runner takes it: see src/bind/run.c.
 ---@class Study
 ---@field model ModelSpec
----@field at Timing
+---@field at Timing|{ column: integer, value: number? }
 ---@field fits StudyFit[]
 ---@field analyses { fit: integer, method: integer }[] those that the kernels run
 ---@field fit_of integer[] by entry of `methods`
 ---@field shared_fit integer? those that scripts are shown
 ---@field cox_fit integer?
 ---@field detailed boolean
+---@field has_extras boolean records hold the further numbers of scripts' methods
+---@field truths (number|false)[] by entry of `methods`
+---@field scripts { analyses: Analysis[], fits: table<integer, FitOptions>, design: Design } what the kernels lack
 ---@field [string] any
 
 ---Adds the distinct fits, and each analysis's place among them.
@@ -196,10 +208,11 @@ end
 local function add_fits(study, resolved, options)
   local places, shows_fits = {}, options.each ~= nil
   local function place_of(fit)
-    local key = json.compact(fit)
+    local is_own = fit and estimators.of(fit).code
+    local key = ("%p %s"):format(is_own or places, json.compact(fit))
     if not places[key] then
-      table.insert(study.fits, fit and study_fit(fit, study.model, options.design) or {})
-      places[key] = #study.fits
+      table.insert(study.fits, fit and not is_own and study_fit(fit, study.model, options.design) or {})
+      places[key], study.scripts.fits[#study.fits] = #study.fits, is_own and fit or nil
     end
     return places[key]
   end
@@ -207,7 +220,7 @@ local function add_fits(study, resolved, options)
     local is_bare = analysis.analyse and options.methods[m].fit == false
     study.fit_of[m] = place_of((not is_bare or options.at.information ~= nil) and analysis.fit)
     shows_fits = shows_fits or analysis.analyse and not is_bare
-    study.analyses[#study.analyses + 1] = not analysis.analyse and {
+    study.analyses[#study.analyses + 1] = not analyses.is_scripted(analysis) and {
       fit = study.fit_of[m], method = analysis.method,
     } or nil
   end
@@ -215,6 +228,19 @@ local function add_fits(study, resolved, options)
     local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
     study.shared_fit, study.cox_fit = place_of(shown[1].fit), place_of(shown[2].fit)
   end
+end
+
+---What an analysis's estimate is compared with, if anything.
+---@param analysis Analysis
+---@param options Options
+---@return number|false
+local function truth_of(analysis, options)
+  if estimators.of(analysis.fit).code then
+    return not options.needs_no_truth and own.truth(analysis.fit, options.model) or false
+  end
+  local spec, horizon = models.spec(options.model), analysis.fit.horizon
+  return spec.truth and spec.truth + (horizon and spec.gamma * model_spec.mean_marker_effect(spec, horizon) or 0)
+    or false
 end
 
 ---@param options Options checked
@@ -237,7 +263,10 @@ function M.study(options)
     fit_of = {},
     analyses = {},
     ignore_futility = options.ignore_futility,
-    detailed = options.each ~= nil or #lists.filter(resolved, function(analysis) return analysis.analyse end) > 0,
+    detailed = options.each ~= nil or #lists.filter(resolved, analyses.is_scripted) > 0,
+    has_extras = #lists.filter(resolved, function(analysis) return analysis.analyse end) > 0,
+    truths = lists.map(resolved, function(analysis) return truth_of(analysis, options) end),
+    scripts = { analyses = resolved, fits = {}, design = options.design },
     every_look = options.every_look,
   }
   models.check_size(spec, options.n)
@@ -245,6 +274,11 @@ function M.study(options)
   add_fits(study, resolved, options)
   return study
 end
+
+---A study as other ranks need it, when they run only its kernels.
+---@param study Study
+---@return Study
+function M.without_scripts(study) return lists.merge(study, { scripts = false }) end
 
 ---The entries of settings.methods whose checksum covers some of jointseq's own code or objects.
 ---@type table<table, true>
@@ -260,7 +294,7 @@ end
 ---@param method { name: string, analyse: function }
 ---@return { name: string, sha256: string }
 local function fingerprint(method)
-  local entry = lists.merge(method)
+  local entry = analyses.plain(method)
   entry.analyse, entry.sha256, M.depends_on_release[entry] = nil, checksum_of(method.analyse)
   return entry
 end
@@ -294,8 +328,11 @@ function M.settings(options, study)
     ignore_futility = options.ignore_futility,
     methods = lists.map(
       options.methods,
-      function(method) return type(method) == "table" and method.analyse and fingerprint(method) or method end
+      function(method)
+        return type(method) == "table" and method.analyse and fingerprint(method) or analyses.plain(method)
+      end
     ),
+    code = analyses.code(study.scripts.analyses),
   }
 end
 

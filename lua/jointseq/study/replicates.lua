@@ -1,19 +1,18 @@
 -- Hands each replicate to a script's own methods and to its `each` function.
+local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local covariance = require "jointseq.fit.covariance"
-local errors = require "jointseq.base.errors"
+local extras = require "jointseq.study.extras"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
-local plan = require "jointseq.study.plan"
-local rule = require "jointseq.design.rule"
+local outcomes = require "jointseq.study.outcomes"
+local own_fits = require "jointseq.study.own_fits"
 local schema = require "jointseq.base.schema"
-local timing = require "jointseq.monitor.timing"
 
 ---All that a thread or a rank needs to run replicates.
 ---@class Job
 ---@field study Study
 ---@field seed integer
----@field methods MethodEntry[]
 ---@field parallel boolean? scripts' functions may run in other Lua states
 ---@field analyses_here boolean? scripts' methods are run with the kernels, and their outcomes join the records
 ---@field keeps_details boolean? which then still end in the details, for `each`
@@ -26,7 +25,6 @@ local timing = require "jointseq.monitor.timing"
 local M = {}
 
 local layout = core.layout
-local OUTCOME = ("d"):rep(layout.OUTCOME_WIDTH)
 
 ---@param study Study
 ---@return integer
@@ -71,9 +69,9 @@ local function add_fits(replicate, by_fit, job)
   replicate.estimates, replicate.covariance, replicate.information =
     shared.estimates, shared.covariance, shared.information
   replicate.cox, replicate.fits = { estimates = cox.estimates, information = cox.information }, {}
-  for m, method in ipairs(job.methods) do
+  for m, analysis in ipairs(study.scripts.analyses) do
     local f = study.fit_of[m]
-    replicate.fits[plan.name_of(method)] = lists.merge(fits[f], { looks = looks_from(by_fit[f]) })
+    replicate.fits[analysis.name] = lists.merge(fits[f], { looks = looks_from(by_fit[f]) })
   end
 end
 
@@ -86,67 +84,25 @@ local function show_looks(replicate, details, whole)
   function replicate.data(k)
     if k == nil then return whole() end
     local detail = details[k] or details[schema.check(schema.integer(1, #details), k, "the look")]
-    return timing.cut(whole(), { time = detail[1], event = detail[layout.DETAIL_EVENT] // 1 | 0 })
+    return own_fits.cut(whole(), detail)
   end
 end
 
 ---@param by_fit number[][][] details by fit and look
 ---@param job Job
 ---@param number integer
----@param whole Data? if it has been generated already
----@return Replicate replicate, fun(f: integer?) show the looks of fit f, or else of the shared one
-local function replicate_from(by_fit, job, number, whole)
-  local study, replicate, shown = job.study, { number = number, outcomes = {}, endings = {} }, nil
-  local function whole_trial()
-    whole = whole or models.simulate(study.model, { n = study.n, seed = job.seed, replicate = number })
-    return whole
-  end
-  local function show(f)
-    f = study.given_at.information and f or study.shared_fit or study.fit_of[1]
-    if f ~= shown then show_looks(replicate, by_fit[f], whole_trial) end
-    shown = f
+---@param whole_trial fun(uses_marker: boolean?): Data
+---@return Replicate replicate, fun(m: integer?) show what method m is to see, or else the shared fit's looks
+local function replicate_from(by_fit, job, number, whole_trial)
+  local study, replicate, shown, uses_marker = job.study, { number = number, outcomes = {}, endings = {} }, nil, nil
+  local function show(m)
+    local f = study.given_at.information and study.fit_of[m] or study.shared_fit or study.fit_of[1]
+    if f ~= shown then show_looks(replicate, by_fit[f], function() return whole_trial(uses_marker) end) end
+    shown, uses_marker = f, m and study.scripts.analyses[m].uses_marker
   end
   show()
   if study.shared_fit then add_fits(replicate, by_fit, job) end
   return replicate, show
-end
-
-local ANSWER = schema.record(lists.join(rule.summary_options, {
-  { "method", schema.one_of(1, 2, 3), "" },
-  { "decision", schema.one_of(table.unpack(core.decisions)), "" },
-  { "look", schema.integer(1, core.limits.looks), "" },
-}))
-
----@param answer table<string, any>
----@param method MethodEntry
----@param study Study
----@param runner userdata
----@return number[]
-local function judged(answer, method, study, runner)
-  local looks, number = #study.at.looks, answer.method or method.method or 1
-  if schema.exactly_one(answer, { "estimates", "decision" }, "a method must ") == "decision" then
-    return runner:declare(answer.decision, schema.check(schema.integer(1, looks), answer.look, "a method's look"))
-  end
-  if #answer.estimates ~= looks then
-    errors.fail("a method must give %d estimates; got %d", looks, #answer.estimates)
-  end
-  rule.check_count(study.plan, number, looks)
-  return runner:judge(number, rule.for_kernel(rule.looks_from(answer, {})))
-end
-
----The outcome of a method of the script's own.
----@param method MethodEntry
----@param replicate Replicate
----@param details number[][]
----@param study Study
----@param runner userdata
----@return number[]
-local function own_outcome(method, replicate, details, study, runner)
-  local answer = schema.check(ANSWER, method.analyse(replicate), ("the answer of '%s'"):format(method.name))
-  local outcome = judged(answer, method, study, runner)
-  local detail = details[outcome[layout.OUTCOME_LOOK] + 1]
-  outcome[layout.OUTCOME_SHORT] = detail[layout.DETAIL_SHORT]
-  return table.move(detail, 1, layout.DETAIL_SHORT - 1, layout.OUTCOME_COUNTS, outcome)
 end
 
 ---@param replicate Replicate
@@ -178,10 +134,97 @@ local function take(records, at, count, width)
 end
 
 ---@class Completion
----@field runner userdata? judges scripts' methods; without it the records hold their outcomes already
+---@field analyses boolean? runs the scripts' methods; otherwise the records hold their outcomes already
 ---@field each function?
 ---@field whole Data? the one replicate's trial
 ---@field keeps_details boolean?
+
+---One replicate's part of the records.
+---@class Unpacked
+---@field outcomes number[][]
+---@field extras string
+---@field by_fit number[][][]
+
+---@param records string
+---@param at integer
+---@param study Study
+---@param is_complete boolean
+---@return Unpacked, integer at
+local function unpack_record(records, at, study, is_complete)
+  local record = { extras = "", by_fit = {} }
+  record.outcomes, at = take(records, at, is_complete and #study.fit_of or #study.analyses, layout.OUTCOME_WIDTH)
+  if is_complete and study.has_extras then
+    record.extras, at = string.unpack("s4", records, at)
+  end
+  for f in ipairs(study.fits) do
+    record.by_fit[f], at = take(records, at, #study.at.looks, detail_width(study))
+  end
+  return record, at
+end
+
+---@param rows number[][]
+---@return string
+local function pack_rows(rows)
+  return table.concat(lists.map(rows, function(row) return string.pack(("d"):rep(#row), table.unpack(row)) end))
+end
+
+---Each method has a stream by its name, so that no other method can change its draws.
+---@param name string
+---@return integer
+local function stream_number(name) return 1 + tonumber(core.sha256(name):sub(1, 7), 16) end
+
+---Puts the outcomes of the scripts' analyses among the kernels'.
+---@param record Unpacked
+---@param job Job
+---@param number integer
+---@param view fun(): Replicate, fun(m: integer?)
+local function analyse(record, job, number, view)
+  local study = job.study
+  for m, analysis in ipairs(study.scripts.analyses) do
+    local details = record.by_fit[study.fit_of[m]]
+    if analysis.analyse then
+      local replicate, show = view()
+      show(m)
+      replicate.random = core.script_stream(job.seed, number, stream_number(analysis.name --[[@as string]]))
+      local outcome, extra = outcomes.of_script(analysis, replicate, details, study)
+      table.insert(record.outcomes, m, outcome)
+      record.extras, replicate.random = record.extras .. extras.pack(m, extra), nil
+    elseif analyses.is_scripted(analysis) then
+      table.insert(record.outcomes, m, outcomes.of_fit(analysis, details, study, number))
+    end
+    if study.has_extras then show_outcome(view(), analysis.name, record.outcomes[m]) end
+  end
+end
+
+---@param record Unpacked
+---@param job Job
+---@param number integer
+---@param how Completion
+local function complete_one(record, job, number, how)
+  local study, wholes, replicate, show = job.study, { [false] = how.whole, [true] = how.whole }, nil, nil
+  local function whole_trial(uses_marker)
+    local bare = uses_marker == false
+    wholes[bare] = wholes[bare]
+      or models.simulate(study.model, { n = study.n, seed = job.seed, replicate = number, unmeasured = bare })
+    return wholes[bare]
+  end
+  local function view()
+    if not replicate then
+      replicate, show = replicate_from(record.by_fit, job, number, whole_trial)
+    end
+    return replicate, show
+  end
+  for _, f in ipairs(how.analyses and lists.keys(study.scripts.fits) or {}) do
+    record.by_fit[f] = own_fits.complete(record.by_fit[f], study, study.scripts.fits[f], whole_trial, number)
+  end
+  if how.analyses then analyse(record, job, number, view) end
+  if not how.each then return end
+  for m, analysis in ipairs(study.scripts.analyses) do
+    show_outcome(view(), analysis.name, record.outcomes[m])
+  end
+  select(2, view())()
+  how.each(replicate)
+end
 
 ---Turns detailed records into ones that hold an outcome for each of the experiment's methods.
 ---@param records string
@@ -190,26 +233,14 @@ end
 ---@param how Completion
 ---@return string
 function M.complete(records, first, job, how)
-  local study, parts, at, number = job.study, {}, 1, first
+  local parts, at, number = {}, 1, first
   while at <= #records do
-    local known, details_at = take(records, at, how.runner and #study.analyses or #job.methods, layout.OUTCOME_WIDTH)
-    local by_fit = {}
-    at = details_at
-    for f in ipairs(study.fits) do
-      by_fit[f], at = take(records, at, #study.at.looks, detail_width(study))
-    end
-    local replicate, show = replicate_from(by_fit, job, number, how.whole)
-    for m, method in ipairs(job.methods) do
-      local is_own = how.runner and type(method) == "table" and method.analyse
-      if is_own then show(study.fit_of[m]) end
-      local outcome =
-        is_own and own_outcome(method, replicate, by_fit[study.fit_of[m]], study, how.runner) or table.remove(known, 1)
-      parts[#parts + 1] = string.pack(OUTCOME, table.unpack(outcome))
-      show_outcome(replicate, plan.name_of(method), outcome)
-    end
-    parts[#parts + 1] = how.keeps_details and records:sub(details_at, at - 1) or nil
-    show()
-    if how.each then how.each(replicate) end
+    local record
+    record, at = unpack_record(records, at, job.study, not how.analyses)
+    complete_one(record, job, number, how)
+    parts[#parts + 1] = pack_rows(record.outcomes)
+    parts[#parts + 1] = job.study.has_extras and string.pack("s4", record.extras) or nil
+    parts[#parts + 1] = how.keeps_details and table.concat(lists.map(record.by_fit, pack_rows)) or nil
     number = number + 1
   end
   return table.concat(parts)

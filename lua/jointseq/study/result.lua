@@ -5,11 +5,13 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local estimates = require "jointseq.study.estimates"
 local estimators = require "jointseq.fit.estimators"
+local extras = require "jointseq.study.extras"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local models = require "jointseq.model.model"
 local plan = require "jointseq.study.plan"
 local rule = require "jointseq.design.rule"
+local scales = require "jointseq.fit.scale"
 local schema = require "jointseq.base.schema"
 local statuses = require "jointseq.monitor.status"
 local tidy = require "jointseq.tables.tidy"
@@ -155,6 +157,7 @@ function M.rows(result)
       row[column] = row[column] or result.methods[name][column] or result.endings and result.endings[name][column]
         or result.estimates and estimates.cell(result.estimates[name], column) or nil
     end
+    extras.add_cells(row, result.extras and result.extras[name])
     return row
   end)
 end
@@ -188,14 +191,24 @@ local function effect_lines(result)
   local lines = {}
   for _, effect in ipairs{ "direct", "total" } do
     local users = lists.filter(tallied[result].analyses, function(analysis)
-      return not analysis.analyse and estimators.effect(analysis.fit) == effect
+      return not analysis.analyse
+        and scales.is_usual(analyses.scale(analysis))
+        and estimators.effect(analysis.fit) == effect
     end)
     local labels = table.concat(lists.map(lists.field(users, "name"), analyses.label), ", ")
     lines[#lines + 1] = users[1] and ("For %s, eta is %s."):format(labels, estimators.EFFECT_WORDS[effect])
   end
-  lines[#lines + 1] = tallied[result].spec.truth and "Bias is from the model's eta, its direct effect, unless the "
+  local built_in = lists.filter(tallied[result].analyses, function(analysis)
+    local estimator = estimators.of(analysis.fit)
+    local truth = result.methods[analysis.name].bias and "" or " It declares no truth, so it has no bias or coverage."
+    lines[#lines + 1] = estimator.code
+      and ("For %s, eta is the %s.%s"):format(analyses.label(analysis.name), estimator.scale.estimate_words, truth)
+    return not estimator.code
+  end)
+  lines[#lines + 1] = built_in[1]
+    and (tallied[result].spec.truth and "Bias is from the model's eta, its direct effect, unless the "
     .. "truth above differs."
-    or "The model has no single eta, so there is no bias or coverage."
+    or "The model has no single eta, so there is no bias or coverage.")
   return lines
 end
 
@@ -231,6 +244,9 @@ local function describe(result)
     stops_table(result),
   }
   lines[#lines + 1] = result.estimates and ("\n" .. (estimates.describe(names, result.estimates) or ""))
+  for _, name in ipairs(result.extras and names or {}) do
+    format.append(lines, "", extras.lines(analyses.label(name), result.extras[name]))
+  end
   format.append(lines, "", effect_lines(result))
   format.append(lines, "Note: ", result.notes)
   return table.concat(lines, "\n")
@@ -253,8 +269,11 @@ local function is_null(analysis, spec, margin)
   local omitted = lists.filter(spec.columns, function(column)
     return column.effect ~= 0 and not lists.find(terms, column.name)
   end)
-  local has_marker = not analysis.analyse and lists.find(estimators.named[analysis.fit.estimator].terms, "marker")
-  return margin == 0 or not omitted[1] and (spec.gamma == 0 or has_marker ~= nil and has_marker ~= false)
+  local has_marker = not analysis.analyse and lists.find(estimators.of(analysis.fit).terms, "marker")
+  return margin == 0
+    or not estimators.of(analysis.fit).code
+      and not omitted[1]
+      and (spec.gamma == 0 or has_marker ~= nil and has_marker ~= false)
 end
 
 ---@param result Result
@@ -322,7 +341,7 @@ function M.new(options, study, settings, tally)
     version = core.versions.jointseq,
     settings = settings,
   }
-  local resolved = analyses.resolve(options.methods, options.fit)
+  local resolved = study.scripts.analyses
   local state, width = {
     names = names, analyses = resolved, spec = study.model, together = {}, totals = {},
   }, #totals // #names
@@ -334,11 +353,14 @@ function M.new(options, study, settings, tally)
     result.methods[name] = summarise(own, #names, #at, options.replicates, not options.design.harm)
     local spec, other_truth = study.model, tally.from_1_1 and resolved[m].fit.horizon
     other_truth = other_truth and spec.path and spec.slope_effect * spec.gamma ~= 0 -- 1.1.0 took the path for a line
-    if not spec.truth or other_truth then
+    if tally.extras and next(tally.extras[m]) then
+      result.extras = lists.merge(result.extras, { [name] = extras.means(tally.extras[m]) })
+    end
+    if not study.truths[m] or other_truth then
       result.methods[name].bias, result.methods[name].bias_se, result.methods[name].coverage = nil, nil, nil
     end
     if result.endings then
-      result.estimates[name] = estimates.of(own, resolved[m], study.model)
+      result.estimates[name] = estimates.of(own, study.truths[m], study.model)
       if other_truth then result.estimates[name].eta = nil end
       result.endings[name] = split_futility(own, result.methods[name], #names, options.replicates)
     end
@@ -348,15 +370,17 @@ function M.new(options, study, settings, tally)
   return result
 end
 
+local METHOD = schema.either(schema.scalar, estimators.own_schema, rule.method_schema)
+
 Result.method{
   name = "result:difference",
   summary = "The rejection rate of one method less that of another.",
-  arguments = { { "a", schema.scalar, "A method, or its name." }, { "b", schema.scalar, "Another." } },
+  arguments = { { "a", METHOD, "A method, or its name." }, { "b", METHOD, "Another." } },
   returns = "the difference, and its paired Monte Carlo error.",
   run = function(result, a, b)
     local names = tallied[result].names
     local function place(name)
-      return lists.find(names, name)
+      return lists.find(names, plan.name_of(name))
         or errors.fail("the methods are %s; got %s", format.value(names), format.value(name))
     end
     return paired(result, place(a), place(b))
@@ -368,9 +392,10 @@ local as_table = Result.method{
   summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first. "
     .. "`futility` includes the ends at a final look, which `not_rejected` and `no_estimate` count.",
   run = function(result)
+    local rows = M.rows(result)
     return tidy.new{
-      columns = lists.join(M.COLUMNS),
-      rows = M.rows(result),
+      columns = lists.join(M.COLUMNS, extras.columns(rows)),
+      rows = rows,
       notes = result.notes,
       seed = result.seed,
       settings = result.settings,

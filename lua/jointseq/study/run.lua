@@ -5,6 +5,7 @@ local cluster = require "jointseq.study.cluster"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local estimates = require "jointseq.study.estimates"
+local extras = require "jointseq.study.extras"
 local lists = require "jointseq.base.lists"
 local new_checkpoint = require "jointseq.study.checkpoint"
 local new_progress = require "jointseq.study.progress"
@@ -29,7 +30,7 @@ end
 ---@param study Study
 ---@return Job
 local function job_for(options, study)
-  local job = { study = study, seed = options.seed, methods = options.methods }
+  local job = { study = study, seed = options.seed }
   local obstacle = options.parallel and select(2, serialise.pack(job))
   if obstacle then
     errors.warn(
@@ -47,9 +48,10 @@ end
 ---@return fun(first: integer, count: integer): string outcomes, integer ranks
 local function outcomes_by(job, batcher, each)
   if job.study.generated and not job.parallel then return batcher.run, 1 end
-  local run, ranks = cluster.spread(job.parallel and job or { study = job.study, seed = job.seed }, batcher)
+  local run, ranks =
+    cluster.spread(job.parallel and job or { study = plan.without_scripts(job.study), seed = job.seed }, batcher)
   local how = job.parallel and each and { each = each } or not job.parallel and job.study.detailed and {
-    runner = batcher.runner, each = each,
+    analyses = true, each = each,
   }
   return function(first, count)
     return how and replicates.complete(run(first, count), first, job, how) or run(first, count)
@@ -71,6 +73,10 @@ local function run_batches(options, study, tally, after_batch)
   while tally.done < options.replicates do
     local count, started = math.min(size, options.replicates - tally.done), core.seconds()
     local records = run(tally.done + 1, count)
+    if study.has_extras then
+      tally.extras = tally.extras or lists.map(options.methods, function() return {} end)
+      records = extras.gather(tally.extras, records, 8 * #options.methods * core.layout.OUTCOME_WIDTH)
+    end
     tally.totals, tally.done = core.tally(shape, tally.totals, records), tally.done + count
     after_batch(count)
     size = math.max(least, math.floor(math.min(most, 16 * count, count * BATCH_SECONDS / (core.seconds() - started))))
@@ -93,7 +99,7 @@ local function deal_small_cells(experiments, studies, tallies, after_batch)
   for from = 1, cluster.size > 1 and #small - cluster.size + 1 or 0, cluster.size do
     local round = table.move(small, from, from + cluster.size - 1, 1, {})
     local parts = lists.map(round, function(i)
-      local job, done = { study = studies[i], seed = experiments[i].seed }, tallies[i].done
+      local job, done = { study = plan.without_scripts(studies[i]), seed = experiments[i].seed }, tallies[i].done
       return { job = job, first = done + 1, count = experiments[i].replicates - done }
     end)
     for place, records in ipairs(cluster.deal(parts) or {}) do

@@ -5,6 +5,7 @@ local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
@@ -34,7 +35,8 @@ Search.__index = Search
 ---@param changes Options
 ---@return Result
 function Search:simulate(n, changes)
-  local options = lists.merge(self.options, { n = n, methods = { self.options.method } }, changes)
+  local options =
+    lists.merge(self.options, { n = n, methods = { self.options.method }, needs_no_truth = true }, changes)
   return run({ options }, "Sample size, n = " .. n)[1]
 end
 
@@ -52,7 +54,7 @@ function Search:design_at(n)
   local solved, information = self.solved, self.options.redesign and self:expected_information(n)
   if not information then return self.options.design end
   local drift = (solved.delta + solved.margin) * math.sqrt(solved.max_information / information)
-  return designs.with(solved, { max_information = information, delta = math.min(100, drift - solved.margin) })
+  return designs.with(solved, { max_information = information, delta = math.min(1e4, drift - solved.margin) })
 end
 
 ---@param n integer
@@ -180,7 +182,8 @@ end
 local function new_search(options)
   local spec = models.spec(options.model)
   options.at, options.power = plan.resolve_looks(options.at, spec), options.power or 1 - options.design.beta
-  if math.min(table.unpack(spec.etas)) >= options.design.margin and spec.slope_effect == 0 then
+  local is_own = estimators.of(analyses.resolve({ options.method }, options.fit)[1].fit).code
+  if not is_own and math.min(table.unpack(spec.etas)) >= options.design.margin and spec.slope_effect == 0 then
     errors.fail(
       "power %s is out of reach: the model's eta, %s, is no benefit",
       format.short(options.power),
@@ -226,8 +229,12 @@ local function sample_size(options)
   local search = new_search(options)
   local pilot = math.max(PILOT_N, search.least)
   local information = search:expected_information(pilot)
-    or errors.fail("power is out of reach: no trial of %d subjects has an estimate at its last look", pilot)
-  local guess = math.ceil(math.min(pilot * search.solved.max_information / information, core.limits.subjects / 1000))
+  if not information and not (type(options.method) == "table" and options.method.analyse) then
+    errors.fail("power is out of reach: no trial of %d subjects has an estimate at its last look", pilot)
+  end
+  options.redesign = options.redesign and information ~= nil -- a method that only decides has no information
+  local guess = information and pilot * search.solved.max_information / information or pilot
+  guess = math.ceil(math.min(guess, core.limits.subjects / 1000))
   search.most = math.max(search.least, options.max_n or 20 * guess)
   search:point(search:approach(math.max(search.least, math.min(guess, search.most))))
   local se = math.sqrt(options.power * (1 - options.power) / options.replicates)
@@ -265,7 +272,9 @@ local OPTIONS = lists.join(
       "redesign",
       schema.boolean,
       "At each n, sets the maximum information to what the analysis expects at its last look, "
-        .. "and delta to what that detects. If false the design is fixed, as in the paper, and power levels off.",
+        .. "and delta to what that detects. If false, or if the method returns only a decision, the design is fixed, "
+        .. "as in "
+        .. "the paper, and power levels off.",
       default = true,
     },
     { "max_n", schema.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },

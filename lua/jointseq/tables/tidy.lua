@@ -114,7 +114,7 @@ function M.new(fields, shown)
   return t
 end
 
-local FORMAT = stored.format("table", {}, true)
+M.FORMAT = stored.format("table", {}, true)
 local WRITERS = {}
 
 ---@param t Tidy
@@ -132,7 +132,7 @@ end
 ---@param t Tidy
 ---@return string
 function WRITERS.json(t)
-  return FORMAT:text{ columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
+  return M.FORMAT:text{ columns = t.columns, rows = t.rows, notes = t.notes, seed = t.seed, settings = t.settings }
 end
 
 ---@param t Tidy

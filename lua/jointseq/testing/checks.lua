@@ -56,13 +56,28 @@ end
 -- Fields of jointseq's objects that tell how a result was run, and not what it is.
 local INCIDENTAL = { "seconds", "threads", "ranks", "versions", "instruction_set" }
 
+---A spending function as the error that it has spent by each twentieth of the time, of two totals.
+---@param f Spending
+---@return table<string, number[]>
+local function spent_by(f)
+  local spent, looks = {}, spending.looks[f]
+  local times = lists.build(looks or 20, function(k) return k / (looks or 20) end)
+  for _, total in ipairs{ 0.025, 0.1 } do
+    local ok, values = pcall(lists.map, times, function(t, k) return spending.call("spending", f, t, total, k) end)
+    if not ok and total == 0.025 then error(values, 0) end
+    spent["of " .. format.short(total)] = ok and values or nil -- a script's function may serve only one total
+  end
+  return spent
+end
+
 ---A value in which jointseq's objects are plain data, and their functions are names.
 ---@param value any
 ---@param in_object boolean?
 ---@param depth integer
 ---@return any
 local function as_data(value, in_object, depth)
-  if type(value) == "function" and in_object then return spending.name(value) end
+  if type(value) == "function" then return in_object and spending.name(value) or spent_by(value) end
+  value = schema.as_lists(value)
   if type(value) ~= "table" or depth > 10 then return value end
   in_object = in_object or api.metatables[format.class_of(value) or ""] ~= nil
   local copy = {}
@@ -149,7 +164,11 @@ api.define{
   summary = "Checks a value against the one stored beside the test file. `jointseq test --update` stores it.",
   arguments = {
     { "name", schema.name, "Unique within the file." },
-    { "found", schema.any, "Numbers, text, booleans, designs, fits, statuses, results, and tables of them." },
+    {
+      "found",
+      schema.any,
+      "Numbers, text, booleans, spending functions, designs, fits, statuses, results, and tables of them.",
+    },
     TOLERANCE,
   },
   run = function(name, found, tolerance)

@@ -49,6 +49,14 @@ local function tap_comments(text)
   return (markup.printable(text or ""):gsub("([^\r\n]+)[\r\n]*", "# %1\n"):gsub("^[\r\n]+", ""))
 end
 
+---Several lines go in a block, so that a person can read them too.
+---@param text string
+---@return string
+local function yaml_text(text)
+  if not text:find("\n") or text:find("^%s") then return json.compact(text) end
+  return "|-\n    " .. text:gsub("\r\n?", "\n"):gsub("\n", "\n    ")
+end
+
 ---@type table<string, Reporter>
 return {
   text = {
@@ -75,7 +83,7 @@ return {
       local name = markup.printable(outcome.file .. ": " .. outcome.name):gsub("[\\#]", "\\%0"):gsub("[\r\n]", " ")
       local message = outcome.message and markup.printable(outcome.message)
       local detail = outcome.state == "skipped" and " # SKIP " .. message:gsub("[\r\n]", " ")
-        or message and ("\n  ---\n  message: %s\n  ..."):format(json.compact(message))
+        or message and ("\n  ---\n  message: %s\n  ..."):format(yaml_text(message))
         or ""
       return ("%s%s %d - %s%s\n%s"):format(
         number == 1 and "TAP version 13\n" or "",

@@ -5,6 +5,7 @@ local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
+local vectors = require "jointseq.maths.vectors"
 
 local BY_SUBJECT, BY_MEASUREMENT = { "entry", "time", "event", "treatment" }, { "subject", "visit_time", "value" }
 local STANDARD = lists.join({ "id", "baseline" }, BY_SUBJECT, BY_MEASUREMENT)
@@ -61,6 +62,7 @@ trial.class.method{
 ---@param count integer
 ---@return (number|string|false)[]
 local function checked_column(values, name, count)
+  values = schema.as_lists(values)
   if type(values) ~= "table" or rawlen(values) ~= count then
     errors.fail(
       "%s must be a list with an entry for each of the %d subjects; got %s", name, count, format.value(values)
@@ -74,23 +76,41 @@ end
 trial.class.method{
   name = "data:with",
   gives = "trial's data",
-  summary = "The same trial with more covariates, or other values for some.",
+  summary = "The same trial with more covariates, or other values for some. `treatment`, of 0 and 1, replaces the "
+    .. "arms.",
   arguments = { { "columns", schema.table, "A list by subject for each name, with false for what is missing." } },
   returns = "data.",
   run = function(data, given)
     local about, added = trial.about[data], {}
     for name, values in next, given do
-      if name ~= "baseline" and lists.find(STANDARD, schema.check(schema.name, name, "a column's name")) then
+      schema.check(schema.name, name, "a column's name")
+      if name ~= "baseline" and name ~= "treatment" and lists.find(STANDARD, name) then
         errors.fail("'%s' is a standard column, and cannot be a covariate", name)
       end
       added[name] = checked_column(values, name, #about.ids)
     end
-    return trial.new(about.handle, lists.merge(about, {
+    local arms = added.treatment
+    added.treatment = nil
+    return trial.new(arms and core.take(about.handle, lists.range(#arms), arms) or about.handle, lists.merge(about, {
       covariates = lists.union(about.covariates, lists.keys(added)),
       covariate = function(name, as_text) return added[name] or about.covariate(name, as_text) end,
     }))
   end,
 }
+
+---@param about About
+---@param places integer[]|Vector
+---@return About
+local function of_subjects(about, places)
+  local handle, kept = core.take(about.handle, places)
+  local taken = lists.merge(about, {
+    handle = handle,
+    ids = lists.pick(about.ids, kept),
+    covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
+  })
+  taken.counts = nil
+  return taken
+end
 
 trial.class.method{
   name = "data:subset",
@@ -111,11 +131,34 @@ trial.class.method{
     schema.check(schema.list(schema.boolean, count, count), keep, "keep")
     local kept = lists.filter(lists.range(count), function(i) return keep[i] end)
     local dropped = { count = count - #kept, what = "subject", reason = "outside the subset" }
-    return trial.new(core.subset(about.handle, keep), lists.merge(about, {
-      ids = lists.pick(about.ids, kept),
-      left_out = lists.join(about.left_out, { dropped.count > 0 and dropped or nil }),
-      covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
-    }))
+    local subset = of_subjects(about, kept)
+    subset.left_out = lists.join(about.left_out, { dropped.count > 0 and dropped or nil })
+    return trial.new(subset.handle, subset)
   end,
 }
-return true
+
+---A repeat counts as another subject, so it needs an id of its own.
+---@param ids (string|integer)[]
+local function number_repeats(ids)
+  local copies = {}
+  for i, id in ipairs(ids) do
+    while copies[ids[i]] do
+      copies[id] = copies[id] + 1
+      ids[i] = id .. "#" .. copies[id]
+    end
+    copies[ids[i]] = 1
+  end
+end
+
+return trial.class.method{
+  name = "data:take",
+  gives = "trial's data",
+  summary = 'Some of the subjects, in any order and with repeats, as for a bootstrap. A second copy of "7" is "7#2".',
+  arguments = { { "places", vectors.schema, "In the order of `data:columns`." } },
+  returns = "data.",
+  run = function(data, places)
+    local taken = of_subjects(trial.about[data], places)
+    number_repeats(taken.ids)
+    return trial.new(taken.handle, taken)
+  end,
+}

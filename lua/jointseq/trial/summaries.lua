@@ -12,8 +12,8 @@ local lists = require "jointseq.base.lists"
 
 ---@class Arm
 ---@field treatment integer? nil for all subjects
----@field name string
----@field colour integer
+---@field name string?
+---@field colour integer?
 
 local M = {}
 

@@ -7,7 +7,7 @@ typedef struct {
   js_arena arena;
   js_partial partial;
   const js_trial *trial;
-  bool robust;
+  bool robust, corrected;
   js_sandwich sandwich;
   double *bread;
 } cox;
@@ -24,7 +24,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   int efron = true;
   (void)visits;
   c->robust = false;
-  JS_TRY(js_read_robust(settings, &c->robust));
+  JS_TRY(js_read_variance(settings, &c->robust, &c->corrected));
   JS_TRY(js_read_choice(settings, "ties", (const char *const[]){"breslow", "efron", NULL}, &efron));
   JS_TRY(js_partial_prepare(&c->partial, shape, efron, settings->stop));
   return js_arena_lay(&c->arena, lay, c);
@@ -39,7 +39,7 @@ static void find_influences(cox *c) {
   int terms = c->sandwich.terms;
   for (int cell = 0; cell < terms * terms; cell++)
     c->bread[cell] = c->partial.variance[cell] * c->partial.risk.scale[cell % terms];
-  js_partial_residuals(&c->partial);
+  js_partial_residuals(&c->partial, c->corrected);
   js_sandwich_mix(&c->sandwich, c->bread, c->partial.residual);
   js_sandwich_square(&c->sandwich);
 }

@@ -74,7 +74,7 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   l->eta = l->margin + excess / information;
   if (l->robust) {
     JS_TRY(js_partial_evaluate_at(&l->partial, l->margin));
-    js_partial_residuals(&l->partial);
+    js_partial_residuals(&l->partial, false);
     js_sandwich_mix(&l->sandwich, &l->variance, l->partial.residual);
     js_sandwich_square(&l->sandwich);
   }

@@ -6,6 +6,7 @@ local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local shared = require "jointseq.fit.estimators.options"
+local small = require "jointseq.fit.estimators.small_trials"
 
 -- A term with less than this share of the paths' spread to itself makes their covariance singular.
 local SINGULAR = 1e-3
@@ -58,6 +59,7 @@ local function finish(fit, raw, options)
   for s, stratum in ipairs(not raw.stratum and fit.strata or {}) do
     stratum.rates = rates[raw.stratum_places[s]]
   end
+  fit.warnings[#fit.warnings + 1] = options.variance == "robust" and small.uneven_arms(fit, raw.treated) or nil
   fit.notes = lists.join({
     is_singular(raw) and "the paths' covariance is singular, as it often is while follow-up is short" or nil,
   }, {
