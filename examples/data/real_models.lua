@@ -11,6 +11,27 @@ return {
     jitter = 0.1,
     missed = 0.1,
   },
+  -- The same with log prothrombin time as well.
+  pbc_markers = {
+    markers = { "bili", "protime" },
+    gamma = { 1.07, 5.3 },
+    sigma2 = { 0.12, 0.0056 },
+    effects = {
+      mean = { 0.49, 0.2, 2.36, 0.023 },
+      sd = { 1, 0.2, 0.072, 0.019 },
+      correlation = {
+        { 1, 0.46, 0.59, 0.44 },
+        { 0.46, 1, 0.51, 0.53 },
+        { 0.59, 0.51, 1, 0.16 },
+        { 0.44, 0.53, 0.16, 1 },
+      },
+    },
+    hazard = { median = 9 },
+    accrual = 4,
+    visits = { 0, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12 },
+    jitter = 0.1,
+    missed = 0.1,
+  },
   -- The square root of the CD4 count in the ddI/ddC trial; simulate 467.
   aids = {
     gamma = -0.29,

@@ -31,7 +31,7 @@ static void run_score(work *w) {
 }
 static void run_likelihood(work *w) {
   const js_likelihood *l = w->likelihood.state;
-  l->add_chunk(l, l->chunk, l->lanes, l->totals);
+  l->add_chunk(l, l->chunk, l->inputs, l->lanes, l->totals);
 }
 static void run_exp(work *w) {
   sink = JS_BY_ISA(exp_loop, w->isa)(w->x, EXPONENTIALS, w->libmvec);

@@ -79,6 +79,7 @@ void bind_open_fit(lua_State *L);
 void bind_open_bounds(lua_State *L);
 void bind_open_search(lua_State *L);
 void bind_open_lists(lua_State *L);
+void bind_open_future(lua_State *L);
 void bind_open_vectors(lua_State *L);
 void bind_open_matrices(lua_State *L);
 void bind_open_calculus(lua_State *L);

@@ -8,6 +8,8 @@
 typedef struct {
   js_fitter fitter;
   js_trial trial;
+  js_marker marker[JS_MAX_MARKERS];
+  int markers;
   js_exposure *exposure;
   bind_options options;
 } fitter;
@@ -48,11 +50,11 @@ js_exposure *bind_cohort(lua_State *L, int t, js_trial *trial) {
   return exposure;
 }
 
-/* The arguments are a trial and { covariates, stratum, excluded, ... }. */
+/* The arguments are a trial for each marker, and { covariates, stratum, excluded, ... }. */
 static fitter *push_fitter(lua_State *L) {
   fitter *f = bind_new_owner(L, sizeof *f, FITTER_TYPE, release_fitter, NULL);
   lua_toclose(L, -1);
-  f->trial = *bind_trial(L, 1);
+  f->trial = *bind_markers(L, 1, f->marker, &f->markers);
   bind_covariates(L, 2, &f->trial);
   bind_check(L, js_all_finite(f->trial.covariate, (size_t)f->trial.covariates * (size_t)f->trial.subjects)
                     ? JS_OK
@@ -68,6 +70,10 @@ static int read_option(lua_State *L, js_option *option, double *numbers, int roo
     return 0;
   }
   option->values = numbers;
+  if (lua_isboolean(L, -1)) {
+    lua_pushinteger(L, lua_toboolean(L, -1));
+    lua_replace(L, -2);
+  }
   option->count = lua_istable(L, -1) ? bind_length(L, -1, room) : 1;
   bind_check(L, option->count <= room ? JS_OK : JS_INVALID);
   if (lua_istable(L, -1)) {
@@ -151,14 +157,19 @@ static void push_result(lua_State *L, const js_result *result) {
   lua_setfield(L, -2, "link");
 }
 
-/* (trial, { estimator, options, covariates, stratum, excluded, instruction_set, threads }) */
+/* (a trial for each marker, { estimator, options, covariates, stratum, excluded, instruction_set, threads })
+ */
 static int fit(lua_State *L) {
   fitter *f = push_fitter(L);
-  js_settings settings = {.isa = bind_isa(L, 2), .stop = bind_stop(L), .details = true};
+  js_settings settings = {.isa = bind_isa(L, 2),
+                          .stop = bind_stop(L),
+                          .details = true,
+                          .more_markers = f->markers - 1,
+                          .marker = f->marker + 1};
   settings.threads = bind_integer(L, 2, "threads", 1, JS_MAX_THREADS);
   const js_estimator *estimator = bind_estimator(L, 2, &f->options, &settings);
-  bind_check(L, js_fitter_prepare(&f->fitter, estimator, &f->trial, f->trial.first_visit[f->trial.subjects],
-                                  &settings));
+  bind_check(L, js_fitter_prepare(&f->fitter, estimator, &f->trial,
+                                  js_count_visits(f->marker, f->markers, f->trial.subjects), &settings));
   js_fitter_start(&f->fitter, &f->trial, false);
   js_status status = js_fitter_fit(&f->fitter, f->exposure);
   if (status != JS_OK)

@@ -5,7 +5,6 @@
 #include "bind/callbacks.h"
 #include "bind/trial.h"
 #include "run/thread_pool.h"
-#include "simulate/forecast.h"
 
 #define SIMULATOR_TYPE "jointseq.simulator"
 
@@ -37,15 +36,58 @@ static void read_group(lua_State *L, int t, js_group *group) {
   read_piecewise(L, t, "treated", &group->arm[1].rates);
 }
 
-/* Pushes the memory of the groups and the curves. */
+/* One entry of the list `markers`, which model/paths.lua makes. */
+static void read_marker(lua_State *L, int t, int m, int terms, js_joint_paths *paths, double *schedule) {
+  paths->gamma[m] = bind_number(L, t, "gamma");
+  paths->gamma_slope[m] = bind_number(L, t, "gamma_slope");
+  paths->sigma2[m] = bind_number(L, t, "sigma2");
+  bind_numbers(L, t, "control", paths->mean[0][m], JS_MOST_MEAN_TERMS);
+  bind_numbers(L, t, "treated", paths->mean[1][m], JS_MOST_MEAN_TERMS);
+  paths->visits[m] = bind_numbers(L, t, "visits", schedule, JS_MAX_SCHEDULE);
+  paths->schedule[m] = schedule;
+  bind_check(L, paths->visits[m] > 0 ? JS_OK : JS_INVALID);
+  for (int k = 0, rows = bind_table(L, t, "root"); k < terms; k++) {
+    lua_rawgeti(L, rows, k + 1);
+    bind_pop_numbers(L, paths->root[m * terms + k], paths->markers * terms);
+  }
+}
+
+typedef struct {
+  js_joint_paths paths;
+  double schedule[JS_MAX_MARKERS][JS_MAX_SCHEDULE];
+} scheduled_paths;
+
+static void read_paths(lua_State *L, int t, int terms, scheduled_paths *into) {
+  js_joint_paths *paths = memset(&into->paths, 0, sizeof into->paths);
+  int list = bind_table(L, t, "paths");
+  paths->markers = bind_length(L, list, JS_MAX_MARKERS);
+  paths->bends = bind_numbers(L, t, "bends", paths->bend, JS_MOST_BENDS);
+  bool fits =
+      paths->markers > 0 && terms <= JS_MOST_PATH_TERMS && paths->markers * terms <= JS_MOST_COEFFICIENTS;
+  bind_check(L, fits && (terms > 1 || paths->bends == 0) ? JS_OK : JS_INVALID);
+  for (int m = 0; m < paths->markers; m++, lua_settop(L, list)) {
+    lua_rawgeti(L, list, m + 1);
+    read_marker(L, lua_gettop(L), m, terms, paths, into->schedule[m]);
+  }
+  js_complete_joint_paths(paths, terms);
+  lua_pop(L, 1);
+}
+
+/* Pushes the memory of the groups, the curves and the paths. */
 static void read_large_parts(lua_State *L, int t, js_model *model) {
   int groups = bind_table(L, t, "groups"), curves = bind_table(L, t, "curves");
   int pieces = bind_length(L, bind_table(L, curves, "start"), JS_MAX_CURVE_PIECES);
   int cells = pieces * (model->degree + 1) * (JS_MAX_DEGREE + 1);
   model->groups = bind_length(L, groups, JS_MAX_STRATA);
-  js_group *group =
-      bind_scratch(L, 1, (size_t)model->groups * sizeof *group + (size_t)(pieces + cells) * sizeof(double));
+  size_t of_paths = bind_flag(L, t, "paths") ? sizeof(scheduled_paths) : 0;
+  js_group *group = bind_scratch(
+      L, 1, (size_t)model->groups * sizeof *group + (size_t)(pieces + cells) * sizeof(double) + of_paths);
   double *start = (double *)(group + model->groups);
+  if (of_paths > 0) {
+    scheduled_paths *own = (scheduled_paths *)(start + pieces + cells);
+    read_paths(L, t, model->degree + 1, own);
+    model->paths = &own->paths;
+  }
   for (int g = 0; g < model->groups; g++, lua_pop(L, 1)) {
     lua_rawgeti(L, groups, g + 1);
     read_group(L, lua_gettop(L), &group[g]);
@@ -109,7 +151,7 @@ static int release_simulator(lua_State *L) {
   return 0;
 }
 
-/* (model, { n, replicate }, seed): a trial, and a list of values for each covariate. */
+/* (model, { n, replicate }, seed): a trial for each marker, and a list of values for each covariate. */
 static int simulate(lua_State *L) {
   bind_callbacks callbacks = {0};
   js_trial_key key = {(uint64_t)luaL_checkinteger(L, 3),
@@ -123,12 +165,17 @@ static int simulate(lua_State *L) {
   const js_trial *trial = &simulator->trial;
   js_cut never = {INFINITY, JS_KEEP_ALL};
   const js_exposure *exposure = bind_exposure(L, trial, never);
-  if (bind_flag(L, 2, "unmeasured"))
-    memset(simulator->first_visit, 0, ((size_t)trial->subjects + 1) * sizeof *simulator->first_visit);
-  else
-    bind_callbacks_check(&callbacks, js_simulator_measure(simulator, exposure));
-  bind_push_cut(L, trial, never, exposure, false);
-  bind_check(L, js_trial_is_valid(bind_trial(L, -1)) ? JS_OK : JS_OVERFLOW);
+  bool is_measured = !bind_flag(L, 2, "unmeasured");
+  bind_callbacks_check(&callbacks, is_measured ? js_simulator_measure(simulator, exposure) : JS_OK);
+  lua_newtable(L);
+  for (int m = 0; m < js_model_markers(model); m++) {
+    js_trial measured = js_with_marker(*trial, simulator->marker[m]);
+    if (!is_measured)
+      memset(simulator->series[m].first_visit, 0, ((size_t)trial->subjects + 1) * sizeof(int));
+    bind_push_cut(L, &measured, never, exposure, false);
+    bind_check(L, js_trial_is_valid(bind_trial(L, -1)) ? JS_OK : JS_OVERFLOW);
+    lua_rawseti(L, -2, m + 1);
+  }
   lua_createtable(L, trial->covariates, 0);
   for (int j = 0; j < trial->covariates; j++) {
     bind_push_numbers(L, trial->covariate + (ptrdiff_t)j * trial->subjects, trial->subjects);
@@ -154,10 +201,11 @@ static int event_times(lua_State *L) {
 static int median_survival(lua_State *L) {
   bind_callbacks callbacks = {0};
   const js_model *model = push_model(L, &callbacks);
-  js_hazard hazard = {.baseline = &model->baseline, .degree = model->degree};
-  hazard.curves = model->curves.pieces > 0 ? &model->curves : NULL;
-  for (int j = 0; j <= model->degree; j++)
-    hazard.exponent[j] = model->gamma * model->mean[j];
+  double path[JS_MOST_COEFFICIENTS];
+  js_hazard hazard;
+  for (int e = 0, terms = model->degree + 1; e < js_model_coefficients(model); e++)
+    path[e] = model->paths ? model->paths->mean[0][e / terms][e % terms] : model->mean[e];
+  js_hazard_of(model, &(js_person){.path = path}, 0, &hazard);
   lua_pushnumber(L, js_event_time(&hazard, M_LN2, INFINITY));
   return 1;
 }
@@ -177,49 +225,9 @@ static int script_stream(lua_State *L) {
   return 1;
 }
 
-static const double *push_numbers(lua_State *L, const char *name, int count) {
-  double *values = bind_scratch(L, (size_t)count, sizeof *values);
-  bind_check(L, bind_numbers(L, 2, name, values, count) == count ? JS_OK : JS_INVALID);
-  return values;
-}
-
-/* (trial, the fields of js_forecast and `draws`, seed): a time for each draw. */
-static int forecast(lua_State *L) {
-  js_forecast f = {.trial = bind_trial(L, 1),
-                   .now = bind_number(L, 2, "now"),
-                   .wanted = bind_integer(L, 2, "wanted", 1, JS_MAX_SUBJECTS),
-                   .terms = bind_integer(L, 2, "terms", 1, JS_MAX_PATH_TERMS),
-                   .pieces = bind_integer(L, 2, "pieces", 1, JS_MAX_PIECES),
-                   .centre = bind_number(L, 2, "centre"),
-                   .dropouts = bind_number(L, 2, "dropouts"),
-                   .exposure = bind_number(L, 2, "exposure"),
-                   .entries = bind_number(L, 2, "entries"),
-                   .entry_period = bind_number(L, 2, "entry_period"),
-                   .to_enter = bind_integer(L, 2, "to_enter", 0, JS_MAX_SUBJECTS),
-                   .seed = (uint64_t)luaL_checkinteger(L, 3),
-                   .stop = bind_stop(L)};
-  int count = js_forecast_parameters(f.terms, f.pieces),
-      draws = bind_integer(L, 2, "draws", 1, JS_MAX_SUBJECTS);
-  int *followed = bind_scratch(L, (size_t)f.trial->subjects, sizeof *followed);
-  bind_table(L, 2, "followed");
-  bind_pop_integers(L, followed, f.trial->subjects);
-  f.followed = followed;
-  f.knots = push_numbers(L, "knots", f.pieces - 1);
-  f.estimate = push_numbers(L, "estimate", count);
-  f.covariance = push_numbers(L, "covariance", count * count);
-  double *times = bind_scratch(L, (size_t)draws, sizeof *times);
-  bind_check(L, js_forecast_times(&f, draws, times));
-  bind_push_numbers(L, times, draws);
-  return 1;
-}
-
 void bind_open_model(lua_State *L) {
-  static const luaL_Reg functions[] = {{"simulate", simulate},
-                                       {"event_times", event_times},
-                                       {"median_survival", median_survival},
-                                       {"spare_stream", spare_stream},
-                                       {"script_stream", script_stream},
-                                       {"forecast", forecast},
-                                       {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"simulate", simulate},         {"event_times", event_times},     {"median_survival", median_survival},
+      {"spare_stream", spare_stream}, {"script_stream", script_stream}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

@@ -49,7 +49,8 @@ static void push_core(lua_State *L) {
       bind_open_numeric, bind_open_trial,   bind_open_model,     bind_open_fit,      bind_open_bounds,
       bind_open_run,     bind_open_formats, bind_open_r_vectors, bind_open_file,     bind_open_text,
       bind_open_timing,  bind_open_picture, bind_open_columns,   bind_open_search,   bind_open_unpack,
-      bind_open_lists,   bind_open_vectors, bind_open_matrices,  bind_open_calculus, bind_open_risk_table};
+      bind_open_lists,   bind_open_vectors, bind_open_matrices,  bind_open_calculus, bind_open_risk_table,
+      bind_open_future};
   lua_newtable(L);
   for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
     parts[i](L);

@@ -40,19 +40,23 @@ static int run(lua_State *L) {
   return 1;
 }
 
-/* runner:analyse(trial, { covariates }): the record of a trial that a script has generated. */
+/* runner:analyse(a trial for each marker, { covariates }): the record of a trial that a script has generated.
+ */
 static int analyse(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
-  js_trial trial = *bind_trial(L, 2);
+  js_marker markers[JS_MAX_MARKERS];
+  int count;
+  js_trial trial = *bind_markers(L, 2, markers, &count);
   bind_covariates(L, 3, &trial);
   bool valid = r->pool.workers && r->study.generated && trial.subjects > 0 &&
+               count == js_model_markers(&r->study.model) &&
                trial.covariates == js_model_columns(&r->study.model);
   bind_check(L, valid ? JS_OK : JS_INVALID);
   size_t cells = (size_t)js_record_width(&r->study);
   double *record = bind_scratch(L, cells, sizeof *record);
   lua_getiuservalue(L, 1, 1);
   bind_callbacks_open(L, &r->callbacks, lua_gettop(L));
-  bind_callbacks_check(&r->callbacks, js_worker_analyse(r->pool.workers, &trial, record));
+  bind_callbacks_check(&r->callbacks, js_worker_analyse(r->pool.workers, &trial, markers, record));
   lua_pushlstring(L, (const char *)record, cells * sizeof *record);
   return 1;
 }
@@ -74,6 +78,10 @@ static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *f
   bind_pop_integers(L, fit->covariate, fit->covariates);
   for (int j = 0; j < fit->covariates; j++)
     bind_check(L, fit->covariate[j] < js_model_columns(&study->model) ? JS_OK : JS_INVALID);
+  fit->markers = bind_length(L, bind_table(L, t, "markers"), JS_MAX_MARKERS);
+  bind_pop_integers(L, fit->marker, fit->markers);
+  for (int m = 0; m < fit->markers; m++)
+    bind_check(L, fit->marker[m] < js_model_markers(&study->model) ? JS_OK : JS_INVALID);
   fit->stratified = bind_numbers(L, t, "stratum_weights", fit->stratum_weight, JS_MAX_COVARIATES) > 0;
 }
 
@@ -124,8 +132,8 @@ static int new_runner(lua_State *L) {
 static int tally(lua_State *L) {
   js_tally_shape shape = {.harm_rejects = bind_flag(L, 1, "harm_rejects"),
                           .methods = bind_integer(L, 1, "methods", 1, JS_MAX_COMPARED),
-                          .looks = bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS),
-                          .gamma = bind_optional(L, 1, "gamma", 0)};
+                          .looks = bind_integer(L, 1, "looks", 1, JS_MAX_LOOKS)};
+  bind_numbers(L, 1, "gamma", shape.gamma, JS_MAX_COMPARED);
   bind_numbers(L, 1, "eta", shape.eta, JS_MAX_COMPARED);
   size_t length, stride = (size_t)shape.methods * JS_OUTCOME_WIDTH * sizeof(double);
   const char *records = luaL_checklstring(L, 3, &length);

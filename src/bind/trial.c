@@ -39,6 +39,20 @@ const js_trial *bind_trial(lua_State *L, int index) {
   return luaL_checkudata(L, index, TRIAL_TYPE);
 }
 
+const js_trial *bind_markers(lua_State *L, int list, js_marker markers[JS_MAX_MARKERS], int *count) {
+  *count = bind_length(L, list, JS_MAX_MARKERS);
+  lua_rawgeti(L, list, 1);
+  const js_trial *first = bind_trial(L, -1);
+  for (int m = 0; m < *count; m++, lua_pop(L, 1)) {
+    lua_rawgeti(L, list, m + 1);
+    bind_check(L, bind_trial(L, -1)->subjects == first->subjects ? JS_OK : JS_INVALID);
+    markers[m] = js_own_marker(bind_trial(L, -1));
+  }
+  lua_pop(L, 1);
+  bind_check(L, js_count_visits(markers, *count, first->subjects) >= 0 ? JS_OK : JS_INVALID);
+  return first;
+}
+
 js_sorter bind_sorter(lua_State *L, int capacity) {
   size_t count = (size_t)capacity;
   js_keyed *items = bind_scratch(L, 2 * count, sizeof *items);

@@ -8,6 +8,10 @@
    before the cut are copied too, so that they are still reported as left out. */
 void bind_push_cut(lua_State *L, const js_trial *trial, js_cut cut, const js_exposure *exposure, bool late);
 
+/* Reads a list of trials that have the same subjects and a marker each. Writes those markers, and returns the
+   first trial. */
+const js_trial *bind_markers(lua_State *L, int list, js_marker markers[JS_MAX_MARKERS], int *count);
+
 js_sorter bind_sorter(lua_State *L, int capacity);
 /* Pushes memory for the list `covariates`, of columns, in the table at `t`, and gives them to the trial. */
 void bind_covariates(lua_State *L, int t, js_trial *trial);

@@ -26,6 +26,8 @@ js_status js_fitter_prepare(js_fitter *fitter, const js_estimator *estimator, co
   for (int i = 0; i < settings->count; i++)
     if (!is_valid(estimator, &settings->options[i]))
       return JS_INVALID;
+  if (settings->more_markers > 0 && settings->more_markers >= estimator->most_markers)
+    return JS_INVALID;
   if (fitter->estimator != estimator) {
     js_fitter_free(fitter);
     fitter->state = calloc(1, estimator->size);
@@ -34,6 +36,7 @@ js_status js_fitter_prepare(js_fitter *fitter, const js_estimator *estimator, co
     fitter->estimator = estimator;
   }
   fitter->settings = *settings;
+  fitter->visits = visits;
   return estimator->prepare(fitter->state, shape, visits, settings);
 }
 
@@ -62,7 +65,7 @@ static js_status fit_reduced(js_fitter *fitter, const js_exposure *exposure) {
   fitter->spare = fitter->spare ? fitter->spare : calloc(1, estimator->size);
   if (!fitter->spare)
     return JS_NO_MEMORY;
-  JS_TRY(estimator->prepare(fitter->spare, trial, trial->first_visit[trial->subjects], &fitter->settings));
+  JS_TRY(estimator->prepare(fitter->spare, trial, fitter->visits, &fitter->settings));
   estimator->start(fitter->spare, trial, false);
   fitter->reduced = true;
   return fit_by(fitter, fitter->spare, exposure);

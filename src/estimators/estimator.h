@@ -12,9 +12,16 @@ typedef struct {
   int count;
   js_isa isa;
   js_stop stop;
-  int threads;  /* for one fit; 0 means 1 */
-  bool details; /* `report` will be called */
+  int threads;             /* for one fit; 0 means 1 */
+  bool details;            /* `report` will be called */
+  int more_markers;        /* after the trial's own */
+  const js_marker *marker; /* they last as long as the fits, and belong to whichever trial is started */
 } js_settings;
+
+/* Marker 0 is the trial's own. */
+static inline js_marker js_marker_of(const js_trial *trial, const js_settings *settings, int m) {
+  return m == 0 ? js_own_marker(trial) : settings->marker[m - 1];
+}
 
 /* One look's fit, in the data's own units. Its arrays last until the next. */
 typedef struct {
@@ -39,8 +46,8 @@ struct js_report {
 typedef struct {
   const char *name;
   const char *const *options; /* ends with NULL */
-  bool reads_marker;
-  size_t size; /* of the state, which starts as zeros */
+  int most_markers;           /* that it reads */
+  size_t size;                /* of the state, which starts as zeros */
   /* Checks the options, and makes room for trials of this shape. It may be called again for another. */
   js_status (*prepare)(void *state, const js_trial *shape, int visits, const js_settings *settings);
   /* Begins a trial, which outlives its fits. `same_visits`: only outcomes and values differ from the last. */
@@ -63,6 +70,7 @@ typedef struct {
   js_result result;
   const js_trial *trial;
   js_settings settings;
+  int visits;   /* the most, over all markers */
   bool reduced; /* the latest fit is of the reduction's trial, by the spare state */
   js_reduction reduction;
   void *spare;

@@ -15,7 +15,7 @@
 EACH_ESTIMATOR(DECLARE)
 const js_estimator *const js_estimators[] = {EACH_ESTIMATOR(ENTRY) NULL};
 
-#define EACH_VARIANT(X) X(blind_likelihood) X(last_value_by_time)
+#define EACH_VARIANT(X) X(likelihood_with_law) X(blind_likelihood) X(last_value_by_time)
 
 EACH_VARIANT(DECLARE)
 const js_estimator *const js_variants[] = {EACH_VARIANT(ENTRY) NULL};

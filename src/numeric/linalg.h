@@ -4,7 +4,7 @@
 
 #include "numeric/status.h"
 
-enum { JS_MAX_ORDER = JS_MAX_COVARIATES + 2 };
+enum { JS_MAX_ORDER = JS_MAX_COVARIATES + 2 * JS_MAX_MARKERS + 1 };
 
 typedef struct {
   int order;

@@ -11,6 +11,7 @@
 struct js_workspace {
   js_buffer exposure, every_term;
   js_trial trial; /* the caller's may be gone when a detail is asked for */
+  js_marker marker[JS_MAX_MARKERS];
   js_fitter fitter;
   js_status status; /* of the latest fit */
   bool has_fit;
@@ -41,16 +42,31 @@ void js_workspace_free(js_workspace *workspace) {
   free(workspace);
 }
 
+/* Keeps the markers, and returns their measurements in all, or -1 if they are not valid. */
+static int keep_markers(js_workspace *workspace, const js_trial *trial, js_settings *settings) {
+  if (settings->more_markers < 0 || settings->more_markers >= JS_MAX_MARKERS ||
+      (settings->more_markers > 0 && !settings->marker))
+    return -1;
+  for (int m = 0; m <= settings->more_markers; m++) {
+    workspace->marker[m] = js_marker_of(trial, settings, m);
+    js_trial measured = js_with_marker(*trial, workspace->marker[m]);
+    if (!js_trial_is_valid(&measured))
+      return -1;
+  }
+  settings->marker = workspace->marker + 1;
+  return js_count_visits(workspace->marker, 1 + settings->more_markers, trial->subjects);
+}
+
 static js_status run_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *name,
                          js_settings settings) {
   const js_estimator *estimator = name ? js_estimator_named(js_estimators, name) : NULL;
-  if (!estimator || !trial || isnan(cut) || !js_trial_is_valid(trial) || settings.count < 0 ||
+  int visits = trial ? keep_markers(workspace, trial, &settings) : -1;
+  if (!estimator || visits < 0 || isnan(cut) || settings.count < 0 ||
       (settings.count > 0 && !settings.options))
     return JS_INVALID;
   JS_TRY(js_buffer_reserve(&workspace->exposure, (size_t)trial->subjects * sizeof(js_exposure)));
   js_cut_apply(trial, (js_cut){cut, JS_KEEP_NONE}, workspace->exposure.data);
-  JS_TRY(js_fitter_prepare(&workspace->fitter, estimator, trial, trial->first_visit[trial->subjects],
-                           &settings));
+  JS_TRY(js_fitter_prepare(&workspace->fitter, estimator, trial, visits, &settings));
   workspace->trial = *trial;
   js_fitter_start(&workspace->fitter, &workspace->trial, false);
   return js_fitter_fit(&workspace->fitter, workspace->exposure.data);
@@ -78,9 +94,20 @@ static js_status restore_dropped_terms(js_workspace *workspace, js_estimate *est
 
 js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *estimator,
                  const js_option *options, int count, js_estimate *estimate) {
+  return js_fit_markers(workspace, trial, NULL, 0, cut, estimator, options, count, estimate);
+}
+
+js_status js_fit_markers(js_workspace *workspace, const js_trial *trial, const js_marker *more, int markers,
+                         double cut, const char *estimator, const js_option *options, int count,
+                         js_estimate *estimate) {
   if (!workspace)
     return JS_INVALID;
-  js_settings settings = {.options = options, .count = count, .isa = js_widest_isa(), .details = true};
+  js_settings settings = {.options = options,
+                          .count = count,
+                          .isa = js_widest_isa(),
+                          .details = true,
+                          .more_markers = markers,
+                          .marker = more};
   workspace->status = estimate ? run_fit(workspace, trial, cut, estimator, settings) : JS_INVALID;
   workspace->has_fit = workspace->status == JS_OK;
   if (!estimate || !workspace->has_fit)

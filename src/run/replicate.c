@@ -24,23 +24,27 @@ static void lay(void *owner, js_arena *arena) {
   js_sorter_lay(&w->sorter, arena, subjects);
 }
 
-static js_status prepare_fit(js_worker_fit *fit, const js_study_fit *plan, const js_trial *trial,
-                             int visits) {
+static js_status prepare_fit(const js_worker *w, js_worker_fit *fit, const js_study_fit *plan, int visits) {
+  js_settings settings = plan->settings;
+  for (int m = 0; m < plan->markers; m++)
+    fit->marker[m] = w->marker[plan->marker[m]];
+  settings.more_markers = plan->markers > 1 ? plan->markers - 1 : 0;
+  settings.marker = fit->marker + 1;
   fit->keeps_visits = false;
-  fit->trial = *trial;
+  fit->trial = plan->markers > 0 ? js_with_marker(*w->trial, fit->marker[0]) : *w->trial;
   fit->trial.covariates = plan->covariates;
   fit->trial.covariate = fit->covariate;
   fit->trial.stratum = plan->stratified ? fit->stratum : NULL;
-  return plan->estimator
-             ? js_fitter_prepare(&fit->fitter, plan->estimator, &fit->trial, visits, &plan->settings)
-             : JS_OK;
+  return plan->estimator ? js_fitter_prepare(&fit->fitter, plan->estimator, &fit->trial, visits, &settings)
+                         : JS_OK;
 }
 
-static js_status make_room(js_worker *w, const js_trial *trial, int visits) {
+static js_status make_room(js_worker *w, const js_trial *trial, const js_marker *markers, int visits) {
   w->trial = trial;
+  w->marker = markers;
   JS_TRY(js_arena_lay(&w->arena, lay, w));
   for (int f = 0; f < w->study->fits; f++)
-    JS_TRY(prepare_fit(&w->fit[f], &w->study->fit[f], trial, visits));
+    JS_TRY(prepare_fit(w, &w->fit[f], &w->study->fit[f], visits));
   return JS_OK;
 }
 
@@ -49,7 +53,8 @@ js_status js_worker_prepare(js_worker *w, const js_study *study) {
   if (study->generated)
     return JS_OK;
   JS_TRY(js_simulator_prepare(&w->simulator, &study->model, study->subjects, study->isa));
-  return make_room(w, &w->simulator.trial, study->subjects * study->model.visits);
+  return make_room(w, &w->simulator.trial, w->simulator.marker,
+                   study->subjects * js_model_visits(&study->model));
 }
 
 void js_worker_free(js_worker *w) {
@@ -76,7 +81,7 @@ static js_status fit_at(js_worker *w, js_cut cut) {
   js_cut_apply(w->trial, cut, w->exposure);
   if (!w->fitter->estimator)
     return JS_NO_FIT;
-  if (w->fitter->estimator->reads_marker && !w->study->generated)
+  if (w->fitter->estimator->most_markers > 0 && !w->study->generated)
     JS_TRY(js_simulator_measure(&w->simulator, w->exposure));
   return js_fitter_fit(w->fitter, w->exposure);
 }
@@ -113,6 +118,10 @@ static js_status fit_look(js_worker *w, int k) {
 
 static void write_counts(const js_worker *w, double *counts) {
   js_counts seen = js_cut_counts(w->trial, w->exposure);
+  for (int m = 1; m < js_model_markers(&w->study->model); m++) {
+    js_trial other = js_with_marker(*w->trial, w->marker[m]);
+    seen.visits += js_cut_counts(&other, w->exposure).visits;
+  }
   const double values[JS_COUNTS_WIDTH] = {w->look.cut.time, seen.subjects, seen.events, seen.visits};
   memcpy(counts, values, sizeof values);
 }
@@ -201,7 +210,8 @@ js_status js_worker_run(js_worker *w, uint32_t replicate, double *record) {
   return follow_trial(w, record);
 }
 
-js_status js_worker_analyse(js_worker *w, const js_trial *trial, double *record) {
-  JS_TRY(make_room(w, trial, trial->first_visit[trial->subjects]));
+js_status js_worker_analyse(js_worker *w, const js_trial *trial, const js_marker *markers, double *record) {
+  int visits = js_count_visits(markers, js_model_markers(&w->study->model), trial->subjects);
+  JS_TRY(visits < 0 ? JS_INVALID : make_room(w, trial, markers, visits));
   return follow_trial(w, record);
 }

@@ -8,7 +8,8 @@
 /* One of the study's fits. */
 typedef struct {
   js_fitter fitter;
-  js_trial trial; /* with only the columns that it uses */
+  js_trial trial; /* with only the columns and markers that it uses */
+  js_marker marker[JS_MAX_MARKERS];
   double *covariate;
   int *stratum;
   bool keeps_visits; /* the next trial's visit times are those that the fitter last saw */
@@ -19,7 +20,8 @@ typedef struct {
   js_arena arena;
   const js_study *study;
   js_simulator simulator;
-  const js_trial *trial; /* the simulator's, or a script's */
+  const js_trial *trial;   /* the simulator's, or a script's */
+  const js_marker *marker; /* all of its own */
   js_exposure *exposure;
   js_sorter sorter;
   js_timer timer;
@@ -37,6 +39,7 @@ void js_worker_free(js_worker *worker);
 /* Fills js_record_width doubles. Allocates only when an estimator meets its largest trial so far. */
 js_status js_worker_run(js_worker *worker, uint32_t replicate, double *record);
 /* The same for a trial that a script has generated. */
-js_status js_worker_analyse(js_worker *worker, const js_trial *trial, double *record);
+js_status js_worker_analyse(js_worker *worker, const js_trial *trial, const js_marker *markers,
+                            double *record);
 
 #endif

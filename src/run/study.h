@@ -14,6 +14,7 @@ typedef struct {
   const js_estimator *estimator; /* NULL for none: scripts may need only the looks' counts */
   js_settings settings;
   int covariates, covariate[JS_MAX_COVARIATES]; /* those of the model's that it adjusts for */
+  int markers, marker[JS_MAX_MARKERS];          /* and those that it reads */
   bool stratified;
   double
       stratum_weight[JS_MAX_COVARIATES]; /* a stratum's number is the model's covariates, weighted by these */

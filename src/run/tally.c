@@ -37,7 +37,8 @@ static void add_moments(double error, double variance, double *totals) {
   totals[JS_MOMENT_COVERED] += fabs(error) <= NORMAL_975 * sqrt(variance);
 }
 
-static js_status add_outcome(js_tally_shape shape, double eta, const double *outcome, double *totals) {
+static js_status add_outcome(js_tally_shape shape, ptrdiff_t method, const double *outcome, double *totals) {
+  double eta = shape.eta[method];
   double decision = outcome[JS_OUTCOME_DECISION], look = outcome[JS_OUTCOME_LOOK];
   if (!(decision >= JS_EFFICACY && decision <= JS_FAILED && look >= 0 && look < shape.looks))
     return JS_INVALID;
@@ -55,7 +56,7 @@ static js_status add_outcome(js_tally_shape shape, double eta, const double *out
   if (decision != JS_FAILED) {
     totals += js_total_moments(shape);
     add_moments(outcome[JS_OUTCOME_ESTIMATE] - eta, 1 / outcome[JS_OUTCOME_INFORMATION], totals);
-    add_moments(outcome[JS_OUTCOME_GAMMA] - shape.gamma, outcome[JS_OUTCOME_GAMMA_VARIANCE],
+    add_moments(outcome[JS_OUTCOME_GAMMA] - shape.gamma[method], outcome[JS_OUTCOME_GAMMA_VARIANCE],
                 totals + JS_MOMENTS_WIDTH);
   }
   return JS_OK;
@@ -64,7 +65,7 @@ static js_status add_outcome(js_tally_shape shape, double eta, const double *out
 js_status js_tally_add(js_tally_shape shape, const double *outcomes, double *totals) {
   for (ptrdiff_t m = 0; m < shape.methods; m++, totals += js_totals_width(shape)) {
     const double *outcome = outcomes + m * JS_OUTCOME_WIDTH;
-    JS_TRY(add_outcome(shape, shape.eta[m], outcome, totals));
+    JS_TRY(add_outcome(shape, m, outcome, totals));
     for (ptrdiff_t other = 0; other < shape.methods && rejected(shape, outcome); other++)
       totals[JS_TOTAL_JOINT_REJECTIONS + other] += rejected(shape, outcomes + other * JS_OUTCOME_WIDTH);
   }

@@ -40,7 +40,7 @@ enum {
 typedef struct {
   int methods, looks;
   bool harm_rejects;
-  double eta[JS_MAX_COMPARED], gamma; /* what estimates are compared with */
+  double eta[JS_MAX_COMPARED], gamma[JS_MAX_COMPARED]; /* what estimates are compared with */
 } js_tally_shape;
 
 static inline int js_total_stops(js_tally_shape shape) {

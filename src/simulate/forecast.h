@@ -7,33 +7,34 @@
 #ifndef JS_SIMULATE_FORECAST_H
 #define JS_SIMULATE_FORECAST_H
 
-#include "numeric/arena.h"
-#include "numeric/random.h"
-#include "simulate/model.h"
+#include "simulate/uncertain.h"
 
+/* How subjects come and go. */
 typedef struct {
-  const js_trial *trial;
   const int *followed; /* 1 for those whose event may yet be seen */
   double now;
-  int wanted; /* more events */
-
-  /* The parameters are gamma; the paths' mean; their covariance's lower root, by rows; log sigma; and the log
-     rate of each piece at a marker of `centre`. */
-  int terms, pieces;
-  const double *knots, *estimate, *covariance;
-  double centre;
-
   double dropouts, exposure;    /* seen so far */
   double entries, entry_period; /* that show the rate of entry */
   int to_enter;
+} js_flow;
 
+/* From their gamma posteriors. */
+static inline double js_draw_dropout_rate(const js_flow *flow, js_stream *stream) {
+  return js_gamma(stream, flow->dropouts + 0.5) / flow->exposure;
+}
+static inline double js_draw_entry_rate(const js_flow *flow, js_stream *stream) {
+  return flow->to_enter > 0 ? js_gamma(stream, flow->entries) / flow->entry_period : 0;
+}
+
+typedef struct {
+  const js_trial *trial;
+  const js_marker *markers; /* one for each of the law's */
+  js_fitted_law law;        /* blind, with no covariates */
+  js_flow flow;
+  int wanted; /* more events */
   uint64_t seed;
   js_stop stop;
 } js_forecast;
-
-static inline int js_forecast_parameters(int terms, int pieces) {
-  return 2 + terms + terms * (terms + 1) / 2 + pieces;
-}
 
 /* A time is infinite if the events never come. */
 js_status js_forecast_times(const js_forecast *forecast, int draws, double *times);

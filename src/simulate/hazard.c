@@ -118,12 +118,23 @@ static bool has_died_away(const panel *p) {
   return p->exponent[0] < negligible_exponent(p);
 }
 
+/* Adds the bends that have been passed to a line about time t, and returns the next bend. */
+static double add_bends(const js_bends *bends, double t, double *line) {
+  for (int j = 0; bends && j < bends->count; j++) {
+    if (bends->time[j] > t)
+      return bends->time[j];
+    line[0] += bends->step[j] + bends->slope[j] * (t - bends->time[j]);
+    line[1] += bends->slope[j];
+  }
+  return INFINITY;
+}
+
 /* Fills the exponent about the panel's start, and returns how far it holds. */
 static double open_panel(panel *p) {
   const js_hazard *hazard = p->hazard;
   if (!hazard->curves) {
     js_polynomial_shift(hazard->exponent, hazard->degree, p->start, p->exponent);
-    return INFINITY;
+    return add_bends(hazard->bends, p->start, p->exponent);
   }
   double end = js_curves_about(hazard->curves, hazard->exponent, p->start, p->exponent);
   p->exponent[0] += hazard->offset;
@@ -154,12 +165,55 @@ static double march(const js_hazard *hazard, double level, double horizon) {
   return INFINITY;
 }
 
+/* Beyond this, a cumulative hazard leaves no chance that a double can hold. */
+#define CERTAIN 750
+
+double js_survival_between(const js_hazard *hazard, double from, double to) {
+  const js_piecewise *rates = &hazard->baseline->rates;
+  panel p = {
+      .hazard = hazard, .degree = hazard->curves ? JS_MAX_DEGREE : hazard->degree, .start = from, .level = 1};
+  double sum = 0;
+  for (int piece = 0, panels = 0; p.start < to && sum < CERTAIN; panels++) {
+    while (rates->start[piece + 1] <= p.start)
+      piece++;
+    p.rate = rates->rate[piece];
+    double end = fmin(fmin(to, rates->start[piece + 1]), open_panel(&p));
+    if (p.rate > 0) {
+      end = fmin(end, p.start + panel_width(&p));
+      sum += panels < MOST_PANELS ? area(&p, end - p.start) : NAN;
+    }
+    p.start = end;
+  }
+  return exp(-sum);
+}
+
+/* Between knots and bends, a straight path's cumulative hazard has a closed form. */
+static double invert_bent_line(const js_hazard *hazard, double level) {
+  const js_piecewise *rates = &hazard->baseline->rates;
+  double start = 0;
+  for (int piece = 0; start < INFINITY;) {
+    double line[2] = {hazard->exponent[0] + hazard->exponent[1] * start, hazard->exponent[1]};
+    double end = fmin(rates->start[piece + 1], add_bends(hazard->bends, start, line));
+    double rate = rates->rate[piece] * exp(line[0]),
+           needed = rate > 0 ? exponential_width(line[1], level / rate) : INFINITY;
+    if (needed <= end - start)
+      return start + needed;
+    level -= rate > 0 ? rate * exponential_area(line[1], end - start) : 0;
+    piece += end == rates->start[piece + 1];
+    start = end;
+  }
+  return INFINITY;
+}
+
 double js_event_time(const js_hazard *hazard, double level, double horizon) {
   const js_baseline *baseline = hazard->baseline;
   int degree = hazard->degree;
   while (degree > 0 && hazard->exponent[degree] == 0)
     degree--;
-  if (hazard->curves || degree > 1 || (baseline->shape != 1 && (degree == 1 || baseline->rates.count > 1)))
+  if (hazard->bends && degree <= 1 && baseline->shape == 1)
+    return invert_bent_line(hazard, level);
+  if (hazard->curves || hazard->bends || degree > 1 ||
+      (baseline->shape != 1 && (degree == 1 || baseline->rates.count > 1)))
     return march(hazard, level, horizon);
   double slope = degree == 1 ? hazard->exponent[1] : 0;
   double time = js_piecewise_invert(&baseline->rates, slope, level * exp(-hazard->exponent[0]));

@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-#include "numeric/status.h"
+#include "trial/joint.h"
 
 enum { JS_MAX_PIECES = 100 };
 
@@ -32,6 +32,12 @@ typedef struct {
 double js_curves_about(const js_curves *curves, const double *weights, double t,
                        double cubic[JS_MAX_DEGREE + 1]);
 
+/* After each of its times, the log hazard gains a step, and a slope from there on. */
+typedef struct {
+  int count;
+  double time[JS_MOST_BENDS], step[JS_MOST_BENDS], slope[JS_MOST_BENDS];
+} js_bends;
+
 /* The hazard h0(t) exp(p(t)). p is the polynomial `exponent`, or else `offset` plus the curves weighted by
  * it. */
 typedef struct {
@@ -40,11 +46,15 @@ typedef struct {
   double exponent[JS_MAX_DEGREE + 1];
   const js_curves *curves;
   double offset;
+  const js_bends *bends; /* are added to p, unless NULL. The degree is then at least 1 */
 } js_hazard;
 
 /* The time at which the cumulative hazard reaches `level`. Infinite if it never does; a time past
    `horizon` may be given as infinite too. */
 double js_event_time(const js_hazard *hazard, double level, double horizon);
+
+/* The chance of no event between two finite times, given none before. */
+double js_survival_between(const js_hazard *hazard, double from, double to);
 
 /* The time by which the rates have accumulated `level`, weighted by exp(slope * t). */
 double js_piecewise_invert(const js_piecewise *rates, double slope, double level);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "numeric/linalg.h"
 #include "numeric/polynomial.h"
 #include "numeric/sort.h"
 
@@ -11,6 +12,29 @@ double js_path_at(const js_model *model, const double *path, double t) {
     return js_polynomial(path, model->degree, t);
   js_curves_about(&model->curves, path, t, cubic);
   return cubic[0];
+}
+
+double js_marker_at(const js_model *model, const double *path, bool treated, int marker, double t) {
+  const js_joint_paths *paths = model->paths;
+  int terms = model->degree + 1;
+  double value = js_path_at(model, path + (ptrdiff_t)marker * terms, t);
+  for (int j = 0; paths && j < paths->bends && t > paths->bend[j]; j++)
+    value += paths->mean[treated][marker][terms + j] * (t - paths->bend[j]);
+  return value;
+}
+
+void js_complete_joint_paths(js_joint_paths *paths, int terms) {
+  for (int arm = 0; arm < 2; arm++) {
+    js_bends *bends = &paths->of_hazard[arm];
+    *bends = (js_bends){.count = paths->bends};
+    for (int j = 0; j < paths->bends; j++) {
+      bends->time[j] = paths->bend[j];
+      for (int m = 0; m < paths->markers; m++) {
+        bends->slope[j] += paths->gamma[m] * paths->mean[arm][m][terms + j];
+        bends->step[j] += paths->gamma_slope[m] * paths->mean[arm][m][terms + j];
+      }
+    }
+  }
 }
 
 int js_group_of(const js_model *model, double uniform) {
@@ -28,8 +52,26 @@ JS_INLINE double follow_path(const js_model *model, const double *path, double f
   hazard->degree = degree;
   hazard->curves = model->curves.pieces > 0 ? &model->curves : NULL;
   hazard->offset = offset;
+  hazard->bends = NULL;
   for (int j = 0; j <= degree; j++)
     size += fabs(hazard->exponent[j] = factor * path[j] + (j == 0 && !hazard->curves ? offset : 0));
+  return size;
+}
+
+/* The same for the sum over the markers of their gammas' terms. */
+static double follow_paths(const js_joint_paths *paths, const js_person *person, double offset, int degree,
+                           js_hazard *hazard) {
+  double size = 0;
+  *hazard = (js_hazard){hazard->baseline, degree, .exponent[0] = offset + paths->offset,
+                        .bends = paths->bends > 0 ? &paths->of_hazard[person->treated] : NULL};
+  for (int j = 0; j <= degree; j++) {
+    for (int m = 0; m < paths->markers; m++) {
+      const double *path = person->path + (ptrdiff_t)m * (degree + 1);
+      hazard->exponent[j] +=
+          paths->gamma[m] * path[j] + (j < degree ? paths->gamma_slope[m] * (j + 1) * path[j + 1] : 0);
+    }
+    size += fabs(hazard->exponent[j]);
+  }
   return size;
 }
 
@@ -60,6 +102,16 @@ JS_INLINE js_status draw_path(const js_model *model, js_trial_key key, const js_
   return JS_OK;
 }
 
+static void draw_paths(const js_model *model, js_stream stream, const js_person *person) {
+  int terms = model->degree + 1, count = js_model_coefficients(model);
+  double u[JS_MOST_COEFFICIENTS];
+  for (int k = 0; k < count; k++)
+    u[k] = js_gaussian(&stream);
+  for (int e = 0; e < count; e++)
+    person->path[e] =
+        model->paths->mean[person->treated][e / terms][e % terms] + js_dot(model->paths->root[e], u, count);
+}
+
 /* Returns their effect on the log hazard. */
 static double draw_covariates(const js_model *model, js_stream stream, const js_person *person) {
   double effect = 0;
@@ -72,18 +124,34 @@ static double draw_covariates(const js_model *model, js_stream stream, const js_
   return effect;
 }
 
+JS_INLINE js_status hazard_of(const js_model *model, const js_person *person, double by_covariates,
+                              int degree, js_hazard *hazard) {
+  double offset = (model->groups > 0 ? 0 : person->treated * model->eta) + by_covariates;
+  hazard->baseline = model->groups > 0 ? &model->group[person->group].arm[person->treated] : &model->baseline;
+  double size = model->paths ? follow_paths(model->paths, person, offset, degree, hazard)
+                             : follow_path(model, person->path, model->gamma, offset, degree, hazard);
+  return isfinite(size) ? JS_OK : JS_OVERFLOW;
+}
+
+js_status js_hazard_of(const js_model *model, const js_person *person, double by_covariates,
+                       js_hazard *hazard) {
+  return hazard_of(model, person, by_covariates, model->degree, hazard);
+}
+
 JS_INLINE js_status draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
                                 const js_person *person, js_hazard *hazard, int degree) {
-  JS_TRY(draw_path(model, key, effects, at, degree, person->path));
-  if (degree > 0)
-    person->path[1] += person->treated * model->slope_effect;
-  hazard->baseline = model->groups > 0 ? &model->group[person->group].arm[person->treated] : &model->baseline;
-  double offset = model->groups > 0 ? 0 : person->treated * model->eta;
+  int subject = (int)effects->subject[at];
+  double by_covariates = 0;
+  if (model->paths) {
+    draw_paths(model, js_stream_open(key, subject, JS_EFFECTS_STREAM), person);
+  } else {
+    JS_TRY(draw_path(model, key, effects, at, degree, person->path));
+    if (degree > 0)
+      person->path[1] += person->treated * model->slope_effect;
+  }
   if (model->covariates > 0)
-    offset +=
-        draw_covariates(model, js_stream_open(key, (int)effects->subject[at], JS_COVARIATES_STREAM), person);
-  return isfinite(follow_path(model, person->path, model->gamma, offset, degree, hazard)) ? JS_OK
-                                                                                          : JS_OVERFLOW;
+    by_covariates = draw_covariates(model, js_stream_open(key, subject, JS_COVARIATES_STREAM), person);
+  return hazard_of(model, person, by_covariates, degree, hazard);
 }
 
 js_status js_draw_person(const js_model *model, js_trial_key key, const js_draws *effects, int at,
@@ -113,7 +181,7 @@ static void lay_population(void *owner, js_arena *arena) {
 static js_status add_member(population *all, const js_model *model, const js_draws *effects, int at) {
   int i = (int)effects->subject[at];
   const double plastic = 1.324717957244746; /* its powers spread points evenly over the square */
-  double path[JS_MAX_PATH_TERMS] = {0}, covariate[JS_MAX_COVARIATES];
+  double path[JS_MOST_COEFFICIENTS] = {0}, covariate[JS_MAX_COVARIATES];
   double horizon = model->dropout_marker == 0 ? 40 / model->dropout : INFINITY;
   int group = js_group_of(model, fmod((i + 0.5) * M_SQRT2, 1));
   bool treated = fmod((i + 0.5) / plastic, 1) < model->allocation;

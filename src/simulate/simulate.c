@@ -5,25 +5,37 @@
 #include "numeric/linalg.h"
 #include "simulate/visits.h"
 
+static void lay_series(js_planned_visits *series, js_arena *arena, int n) {
+  JS_TAKE(arena, series->first_visit, n + 1);
+  JS_TAKE(arena, series->visit_time, n * series->visits + 1);
+  JS_TAKE(arena, series->value, n * series->visits);
+  JS_TAKE(arena, series->measured, n);
+  JS_TAKE(arena, series->next_visit, n);
+}
+
 static void lay(void *owner, js_arena *arena) {
   js_simulator *s = owner;
   int n = s->trial.subjects;
   JS_TAKE(arena, s->entry, n);
   JS_TAKE(arena, s->time, n);
   JS_TAKE(arena, s->covariate, (size_t)n * (size_t)js_model_columns(s->model));
-  JS_TAKE(arena, s->visit_time, n * s->model->visits + 1);
-  JS_TAKE(arena, s->value, n * s->model->visits);
+  JS_TAKE(arena, s->path, (size_t)n * (size_t)js_model_coefficients(s->model));
   JS_TAKE(arena, s->event, n);
   JS_TAKE(arena, s->treatment, n);
-  JS_TAKE(arena, s->first_visit, n + 1);
   JS_TAKE(arena, s->source, n);
-  JS_TAKE(arena, s->next_visit, n);
+  for (int m = 0; m < js_model_markers(s->model); m++)
+    lay_series(&s->series[m], arena, n);
   JS_TAKE(arena, s->due, n);
   js_sorter_lay(&s->sorter, arena, n);
 }
 
 js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subjects, js_isa isa) {
-  if (subjects < 1 || subjects > JS_MAX_SUBJECTS || (double)subjects * model->visits > JS_MAX_VISITS)
+  const js_joint_paths *paths = model->paths;
+  for (int m = 0; m < js_model_markers(model); m++)
+    s->series[m] = (js_planned_visits){.marker = m,
+                                       .visits = paths ? paths->visits[m] : model->visits,
+                                       .schedule = paths ? paths->schedule[m] : model->schedule};
+  if (subjects < 1 || subjects > JS_MAX_SUBJECTS || (double)subjects * js_model_visits(model) > JS_MAX_VISITS)
     return JS_INVALID;
   s->model = model;
   s->draw = JS_BY_ISA(js_draw, isa);
@@ -31,9 +43,11 @@ js_status js_simulator_prepare(js_simulator *s, const js_model *model, int subje
   s->linear_event_times = JS_BY_ISA(js_linear_event_times, isa);
   s->trial.subjects = subjects;
   JS_TRY(js_arena_lay(&s->arena, lay, s));
-  s->trial =
-      (js_trial){subjects,     js_model_columns(model), s->entry,      s->time, s->event, s->treatment, NULL,
-                 s->covariate, s->first_visit,          s->visit_time, s->value};
+  for (int m = 0; m < js_model_markers(model); m++)
+    s->marker[m] = (js_marker){s->series[m].first_visit, s->series[m].visit_time, s->series[m].value};
+  s->trial = js_with_marker((js_trial){subjects, js_model_columns(model), s->entry, s->time, s->event,
+                                       s->treatment, .covariate = s->covariate},
+                            s->marker[0]);
   if (!js_visits_vary(model))
     js_plan_visits(s);
   return JS_OK;
@@ -70,14 +84,18 @@ static void enrol(js_simulator *s) {
     for (int at = 0, i = first; at < fates.count; at++, i++) {
       for (int w = 0; w < JS_BLOCK_WORDS; w++)
         s->source[i].fate[w] = fates.word[w][at];
-      s->source[i].measured = s->source[i].group = 0;
-      s->next_visit[i] = s->model->schedule[0];
+      s->source[i].group = 0;
       s->entry[i] = js_piecewise_invert(&s->model->accrual, 0, js_uniform_of(fates.word[JS_ENTRY_WORD][at]));
       s->treatment[i] = js_uniform_of(fates.word[JS_ARM_WORD][at]) < s->model->allocation;
     }
     if (s->model->stratified)
       draw_strata(s, &fates);
   }
+  for (js_planned_visits *series = s->series; series < s->series + js_model_markers(s->model); series++)
+    for (int i = 0; i < s->trial.subjects; i++) {
+      series->measured[i] = 0;
+      series->next_visit[i] = series->schedule[0];
+    }
   if (s->model->block > 0)
     allocate_in_blocks(s);
 }
@@ -92,12 +110,13 @@ typedef struct {
 
 static js_status draw_cohort(js_simulator *s, const js_draws *effects, js_stop stop, cohort *c) {
   const js_model *model = s->model;
-  bool is_linear =
-      model->groups == 0 && model->curves.pieces == 0 && js_is_linear(&model->baseline, model->degree);
+  bool is_linear = model->groups == 0 && model->curves.pieces == 0 &&
+                   !(model->paths && model->paths->bends > 0) &&
+                   js_is_linear(&model->baseline, model->degree);
   int at = 0;
   for (int i = (int)effects->subject[0]; at < effects->count; at++, i++) {
-    js_person person = {s->treatment[i], s->source[i].path, s->covariate + i, (size_t)s->trial.subjects,
-                        s->source[i].group};
+    js_person person = {s->treatment[i], js_path_of(s, (size_t)i), s->covariate + i,
+                        (size_t)s->trial.subjects, s->source[i].group};
     JS_TRY(js_stopped(stop) ? JS_INTERRUPTED
                             : js_draw_person(model, s->key, effects, at, &person, &c->hazard[at]));
     c->event_level[at] = js_uniform_of(s->source[i].fate[JS_EVENT_WORD]);
@@ -125,7 +144,7 @@ static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop
     if (isnan(event))
       event = js_event_time(&c.hazard[at], c.event_level[at], follows_marker ? INFINITY : dropout);
     if (follows_marker && !isnan(event))
-      dropout = js_dropout_time(s->model, s->source[i].path, c.dropout_level[at], event);
+      dropout = js_dropout_time(s->model, js_path_of(s, (size_t)i), c.dropout_level[at], event);
     if (isnan(event) || isnan(dropout) || js_stopped(stop))
       return js_stopped(stop) ? JS_INTERRUPTED : JS_OVERFLOW;
     s->event[i] = event < dropout;
@@ -136,8 +155,9 @@ static js_status draw_outcomes(js_simulator *s, const js_draws *effects, js_stop
 
 /* Subjects who would be followed for ever are censored once nothing more can happen to anyone. */
 static void end_endless_follow_up(js_simulator *s) {
-  const js_model *model = s->model;
-  double end = model->schedule[model->visits - 1] + model->jitter;
+  double end = -INFINITY;
+  for (const js_planned_visits *series = s->series; series < s->series + js_model_markers(s->model); series++)
+    end = fmax(end, series->schedule[series->visits - 1] + s->model->jitter);
   for (int i = 0; i < s->trial.subjects; i++)
     if (isfinite(s->time[i]) && s->entry[i] + s->time[i] > end)
       end = s->entry[i] + s->time[i];

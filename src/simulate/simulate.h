@@ -10,10 +10,18 @@ enum { JS_ENTRY_WORD, JS_ARM_WORD, JS_EVENT_WORD, JS_DROPOUT_WORD };
 
 typedef struct {
   uint32_t fate[JS_BLOCK_WORDS];
-  double path[JS_MAX_PATH_TERMS];
   int group;
-  int measured; /* visits whose values have been drawn */
 } js_subject_source;
+
+/* One marker's planned visits. Values exist only where js_simulator_measure has reached. */
+typedef struct {
+  int marker, visits;
+  const double *schedule;
+  int *first_visit;
+  double *visit_time, *value;
+  int *measured;      /* by subject: the visits whose values have been drawn */
+  double *next_visit; /* and the time of the first without, or NaN */
+} js_planned_visits;
 
 /* Zero it before js_simulator_prepare. */
 typedef struct {
@@ -23,14 +31,19 @@ typedef struct {
   js_log_taker *negative_logs;
   js_event_timer *linear_event_times;
   js_trial_key key;
-  js_trial trial; /* lists every planned visit; values exist only where js_simulator_measure has reached */
-  double *entry, *time, *covariate, *visit_time, *value;
-  int *event, *treatment, *first_visit;
+  js_trial trial; /* with the first marker */
+  js_marker marker[JS_MAX_MARKERS];
+  js_planned_visits series[JS_MAX_MARKERS];
+  double *entry, *time, *covariate, *path;
+  int *event, *treatment;
   js_subject_source *source;
-  double *next_visit; /* the time of each subject's first visit without a value, or NaN */
-  int *due;           /* scratch */
+  int *due; /* scratch */
   js_sorter sorter;
 } js_simulator;
+
+static inline double *js_path_of(const js_simulator *simulator, size_t subject) {
+  return simulator->path + subject * (size_t)js_model_coefficients(simulator->model);
+}
 
 js_status js_simulator_prepare(js_simulator *simulator, const js_model *model, int subjects, js_isa isa);
 /* Draws everything but the marker values, of which an early stop or a Cox analysis needs few or none. */

@@ -39,6 +39,13 @@ void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure) {
   }
 }
 
+int js_count_visits(const js_marker *markers, int count, int subjects) {
+  long long visits = 0;
+  for (int m = 0; m < count; m++)
+    visits += markers[m].first_visit[subjects];
+  return visits <= JS_MAX_VISITS ? (int)visits : -1;
+}
+
 int js_visits_seen(const js_trial *trial, const js_exposure *exposure, int subject) {
   int first = trial->first_visit[subject], count = trial->first_visit[subject + 1] - first;
   if (!exposure[subject].entered || count == 0)

@@ -23,6 +23,20 @@ typedef struct {
   int subjects, events, visits;
 } js_counts;
 
+static inline js_marker js_own_marker(const js_trial *trial) {
+  return (js_marker){trial->first_visit, trial->visit_time, trial->value};
+}
+/* The same subjects, with another marker in place of their own. */
+static inline js_trial js_with_marker(js_trial trial, js_marker marker) {
+  trial.first_visit = marker.first_visit;
+  trial.visit_time = marker.visit_time;
+  trial.value = marker.value;
+  return trial;
+}
+
+/* The measurements of all these markers, or -1 if they are past the limit. */
+int js_count_visits(const js_marker *markers, int count, int subjects);
+
 /* Fills one exposure for each subject. */
 void js_cut_apply(const js_trial *trial, js_cut cut, js_exposure *exposure);
 /* The follow-up to report for a subject that has entered. */

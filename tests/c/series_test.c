@@ -69,7 +69,7 @@ TEST(a_wild_value_costs_no_accuracy) {
     for (int i = 0; i < s->trial.subjects; i++)
       longest = s->trial.time[i] > s->trial.time[longest] ? i : longest;
     for (int j = s->trial.first_visit[longest] + 1; j < s->trial.first_visit[longest + 1]; j++)
-      s->simulator.value[j] = -pow(10, digits);
+      s->simulator.series[0].value[j] = -pow(10, digits);
     oracle *o = oracle_new(&s->trial, 1);
     js_joint joint = {0};
     js_equations *eq = &joint.score.equations;
@@ -162,7 +162,7 @@ TEST(residuals_by_runs_equal_direct_ones_in_any_unit) {
     sample *s = scheduled_sample(number, 600 + number);
     for (int i = 0; i < s->trial.subjects; i++)
       for (int j = 0, seen = js_visits_seen(&s->trial, s->exposure, i); j < seen; j++)
-        s->simulator.value[s->trial.first_visit[i] + j] *= unit;
+        s->simulator.series[0].value[s->trial.first_visit[i] + j] *= unit;
     for (int step = -1; step <= 5; step++) {
       const double coef[] = {0.02 * step / unit, -0.4};
       int isa = (number + step + 1) % ((int)js_widest_isa() + 1);
@@ -183,13 +183,13 @@ static void check_general_route(const sample *s) {
 TEST(one_subject_off_the_schedule_is_noticed) {
   sample *s = scheduled_sample(2, 100);
   int last = s->trial.subjects - 1;
-  double *moved = &s->simulator.visit_time[s->trial.first_visit[last] + 2], planned = *moved;
+  double *moved = &s->simulator.series[0].visit_time[s->trial.first_visit[last] + 2], planned = *moved;
   assert_true(s->trial.time[last] > 0.25);
   *moved = planned + 0.01;
   check_general_route(s);
   *moved = planned;
   assert_true(takes_series(s));
-  s->simulator.first_visit[last + 1] =
+  s->simulator.series[0].first_visit[last + 1] =
       s->trial.first_visit[last] + 3; /* stops coming, but is still followed */
   check_general_route(s);
   sample_free(s);

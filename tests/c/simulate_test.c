@@ -44,7 +44,8 @@ TEST(event_times_invert_the_cumulative_hazard) {
                         {js_gaussian(&stream), 0.6 * js_gaussian(&stream), 0.1 * js_gaussian(&stream),
                          0.02 * js_gaussian(&stream)},
                         NULL,
-                        0};
+                        0,
+                        NULL};
     double level = -log(js_uniform(&stream)), time = js_event_time(&hazard, level, INFINITY);
     never += isinf(time) != 0;
     if (isinf(time))
@@ -95,11 +96,12 @@ TEST(bulk_event_times_reach_their_levels_on_every_instruction_set) {
 
 TEST(a_flat_marker_gives_exponential_times) {
   const js_baseline baseline = {{1, {0, INFINITY}, {0.25}}, 1};
-  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 0}, NULL, 0}, 2, INFINITY), 8, 1e-14);
-  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 1e-300}, NULL, 0}, 2, INFINITY), 8, 1e-14);
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 0}, NULL, 0, NULL}, 2, INFINITY), 8, 1e-14);
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, 1e-300}, NULL, 0, NULL}, 2, INFINITY), 8, 1e-14);
   /* With a slope of -1 the cumulative hazard only nears 0.25. */
-  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, -1}, NULL, 0}, 0.125, INFINITY), M_LN2, 1e-14);
-  assert_true(isinf(js_event_time(&(js_hazard){&baseline, 1, {0, -1}, NULL, 0}, 0.25, INFINITY)));
+  assert_near(js_event_time(&(js_hazard){&baseline, 1, {0, -1}, NULL, 0, NULL}, 0.125, INFINITY), M_LN2,
+              1e-14);
+  assert_true(isinf(js_event_time(&(js_hazard){&baseline, 1, {0, -1}, NULL, 0, NULL}, 0.25, INFINITY)));
 }
 
 /* Random123's published answer for a counter and key of zeros. */

@@ -35,6 +35,21 @@ local OPTIONS = {
     fit = { estimator = "likelihood", effect = "total", horizon = 3 },
     model = { slope_effect = -0.5 },
   },
+  {
+    "two markers",
+    fit = { markers = "b" },
+    model = {
+      markers = { "a", "b" },
+      gamma = { 0.2, 0.06 },
+      sigma2 = { 1, 10 },
+      effects = { mean = { 0, 0, 6, 3 }, sd = { 1, 0.5, 3.5, 2.5 } },
+    },
+  },
+  {
+    "bends and slope",
+    fit = { estimator = "likelihood", bends = { 0.25 }, slope = true },
+    model = { bends = { 0.25 }, bend_changes = { -1 }, bend_effects = { 0.5 }, gamma_slope = 0.05 },
+  },
   { "method 2", entry = { method = 2 } },
   { "method 3", entry = { method = 3 } },
   { "binding", design = { futility = s.square, binding = true } },
@@ -55,7 +70,8 @@ local function study_of(a, b, seed)
   local function part(name, usual) return s.merge(usual or {}, a[name] or {}, b[name] or {}) end
   local fit = part("fit")
   if fit.estimator == "log_rank" then fit.covariates = nil end
-  if fit.estimator ~= "likelihood" then fit.effect, fit.horizon = nil, nil end
+  if fit.estimator == "log_rank" or fit.estimator == "cox" then fit.markers = nil end
+  if fit.estimator ~= "likelihood" then fit.effect, fit.horizon, fit.bends, fit.slope = nil, nil, nil, nil end
   return part("study", {
     model = js.model(part("model", { gamma = 0.06, eta = -0.4 })),
     design = js.design(part("design", { looks = 3 })),

@@ -26,7 +26,7 @@ t.case("validate fails on a miss, and says where", function()
       run = function() return require "jointseq".design{ looks = 1 } end } }]]
     ), s.path("report.md")
   local output, status = s.shell(("%s validate --cases %s --output %s"):format(s.jointseq, cases, report))
-  t.equal({ output, status }, { "27 passed, 1 failed, 8 skipped\n", 1 })
+  t.equal({ output, status }, { "32 passed, 1 failed, 9 skipped\n", 1 })
   s.holds(
     s.read(report), "**FAIL**", "| `upper[1]` | 1.9599 | 1.959963985 | 6.4e-05 | 1.0e-05 | **MISS** |", "a wrong table"
   )

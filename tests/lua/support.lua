@@ -42,6 +42,19 @@ end
 
 function M.pbc() return js.read(M.pbc_options) end
 
+-- In years, with the logarithms of three markers.
+function M.pbc_markers()
+  local columns = M.merge(M.pbc_options.columns, { value = { "bili", "protime", "ast" } })
+  local rows = js.read(M.merge(M.pbc_options, { file = "examples/data/pbcseq_markers.csv", columns = columns })):rows()
+  for _, row in ipairs(rows.subjects) do
+    row.time = row.time / 365.25
+  end
+  for _, row in ipairs(rows.measurements) do
+    row.visit_time = row.visit_time / 365.25
+  end
+  return js.data(rows)
+end
+
 function M.trial365()
   return js.read{
     subjects = "examples/data/trial365_subjects.csv",

@@ -4,6 +4,7 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local scales = require "jointseq.fit.scale"
 local schema = require "jointseq.base.schema"
 
@@ -13,19 +14,20 @@ local schema = require "jointseq.base.schema"
 ---@field title string heads a printed fit
 ---@field label string? in tables and sentences; left out, its name with spaces
 ---@field effect "direct"|"total" what it estimates, unless it has an option of that name
----@field terms string[] its coefficients, before those of any covariates
----@field adjusts_for string[]? terms without coefficients; the covariates then join these instead
+---@field follows_marker boolean? the markers' coefficients come before treatment's
+---@field adjusts_for string? what it takes of each marker. Neither that nor any covariate then has a coefficient
 ---@field ignores_marker boolean?
----@field options Field[] but for `variance`. All but `covariates` and `strata` go to the kernel
+---@field takes_one_marker boolean?
+---@field options Field[] but for `variance`. All but `covariates`, `strata` and `markers` go to the kernel
 ---@field variances string[] the first is its default
 ---@field in_forest boolean? a report shows it beside the main analysis
 ---@field by_event_time string? the kernel that also reports each event time's score and information
----@field blind_law (fun(handle: userdata, degree: integer): ForecastLaw?, string?)?
 ---@field instead string? the estimator to use when a fit is not to be trusted
 ---@field context string[]? the fields of FitContext that the kernel takes
 ---@field check fun(options: FitOptions)? raises if they do not go together
+---@field check_markers fun(options: FitOptions, count: integer)? raises if it cannot take so many
 ---@field measurements_needed (fun(options: FitOptions): integer)? before a subject is at risk
----@field finish fun(fit: Fit, raw: RawFit, options: FitOptions)? adds what the kernel reported
+---@field finish fun(fit: Fit, raw: RawFit, options: FitOptions, refit: Refit)? adds what the kernel reported
 ---@field detail (fun(fit: Fit): string)? ends the heading
 ---@field lines (fun(fit: Fit): string[])? follow the table
 ---@field scale Scale? set here
@@ -38,6 +40,9 @@ local schema = require "jointseq.base.schema"
 ---@field covariates string[]?
 ---@field strata string[]?
 ---@field [string] any
+
+---Runs the kernel again with some options changed.
+---@alias Refit fun(changes: Map): RawFit?
 
 ---What a fit may need to know of its setting.
 ---@class FitContext
@@ -200,13 +205,46 @@ M.EFFECT_WORDS = {
   total = "the total effect of treatment, including any that works through the marker",
 }
 
+---The places of the markers that a fit reads. One that reads none is given the first.
+---@param options FitOptions
+---@param all string[]
+---@return integer[]
+function M.markers(options, all)
+  local estimator = M.of(options)
+  if estimator.ignores_marker then return { 1 } end
+  local places = markers.places(all, options.markers)
+  if estimator.takes_one_marker and places[2] then
+    errors.fail(
+      'estimator "%s" takes one marker; choose it from %s with the option markers, or use estimator = "%s"',
+      estimator.name,
+      format.names(lists.pick(all, places), #places),
+      estimator.instead
+    )
+  end
+  if estimator.check_markers then estimator.check_markers(options, #places) end
+  return places
+end
+
+---The terms that come before any covariates.
+---@param options FitOptions
+---@param names string[] of its markers
+---@return string[]
+function M.leading_terms(options, names)
+  local estimator = M.of(options)
+  local function each(pattern) return lists.map(names, function(name) return pattern:format(name) end) end
+  local before = estimator.follows_marker and lists.join(names, options.slope and each("%s slope")) or {}
+  return lists.join(before, { "treatment" }, estimator.adjusts_for and each(estimator.adjusts_for .. " %s"))
+end
+
 ---What core.fit and core.runner take.
 ---@param options FitOptions
 ---@param context FitContext
+---@param count integer of its markers
 ---@return { estimator: string, options: table<string, string|number|number[]> }
-function M.for_kernel(options, context)
+function M.for_kernel(options, context, count)
   local own = lists.merge(options)
-  own.estimator, own.covariates, own.strata = nil, nil, nil
+  own.estimator, own.covariates, own.strata, own.markers = nil, nil, nil, nil
+  own.sigma2 = own.sigma2 and markers.each(own.sigma2, count, "sigma2")
   for _, name in ipairs(M.of(options).context or {}) do
     own[name] = context[name]
   end

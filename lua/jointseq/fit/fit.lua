@@ -4,8 +4,10 @@ local core = require "jointseq.core"
 local describe = require "jointseq.fit.describe"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
+local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 local settings = require "jointseq.base.settings"
 local trial = require "jointseq.trial.trial"
@@ -23,7 +25,8 @@ local warnings_of = lazy "jointseq.fit.warnings"
 ---@field se number
 ---@field z number
 ---@field information number
----@field gamma number?
+---@field gamma (number|number[])? a list if there are several markers
+---@field markers string[]? those that it used, if the data have several
 ---@field terms string[]
 ---@field coef number[]
 ---@field coef_se number[]
@@ -150,6 +153,17 @@ end
 ---@field kernel string? a variant that the estimator declares
 ---@field where string? the look, for the errors of a script's estimator
 
+---@param fit Fit
+---@param options FitOptions
+---@param names string[]
+local function name_markers(fit, options, names)
+  fit.markers = names
+  if fit.gamma and names[2] then fit.gamma = table.move(fit.coef, 1, #names, 1, {}) end
+  fit.notes[#fit.notes + 1] = not options.markers
+      and ("all the markers are used (%s); the option markers chooses among them"):format(format.names(names, #names))
+    or nil
+end
+
 ---@param data Data
 ---@param options FitOptions
 ---@param setting FitSetting?
@@ -158,12 +172,15 @@ function M.run(data, options, setting)
   local about, estimator = trial.about[data], estimators.of(options)
   if estimator.code then return run_own(data, options, setting and setting.where) end
   local margin, kernel = setting and setting.margin, setting and setting.kernel
-  local terms = terms_of(about, options)
+  local terms, places = terms_of(about, options), estimators.markers(options, about.markers)
   local context = { margin = margin, baseline_time = about.calendar and about.calendar.first_day }
-  local machine = { instruction_set = settings.instruction_set(), threads = settings.threads }
-  local raw, reason, culprit =
-    core.fit(about.handle, lists.merge(terms, machine, estimators.for_kernel(options, context), { estimator = kernel }))
-  local leading = lists.join(estimator.terms, estimator.adjusts_for)
+  local machine = { estimator = kernel, instruction_set = settings.instruction_set(), threads = settings.threads }
+  local function fit_with(changes)
+    local given = estimators.for_kernel(lists.merge(options, changes), context, #places)
+    return core.fit(lists.pick(about.handles, places), lists.merge(terms, given, machine))
+  end
+  local raw, reason, culprit = fit_with{}
+  local leading = estimators.leading_terms(options, markers.terms(about.markers, places))
   local names = lists.join(leading, terms.names)
   if not raw then return nil, culprit and ("'%s'%s"):format(names[culprit], reason:gsub("^a term", "")) or reason end
   local kept = raw.fates and lists.join(leading, lists.pick(terms.names, reduced.kept(terms, raw.fates))) or names
@@ -174,7 +191,10 @@ function M.run(data, options, setting)
   fit.left_out = lists.join(left_out_of(data, estimator), terms.left_out, lacking_measurements(raw, needed))
   fit.warnings, fit.events_left_out, fit.strata = terms.warnings, raw.events_left_out, terms.strata
   raw.stratum_places = terms.stratum_places
-  if estimator.finish then estimator.finish(fit, raw, options) end
+  if estimator.finish then estimator.finish(fit, raw, options, fit_with) end
+  if about.markers[2] and not estimator.ignores_marker then
+    name_markers(fit, options, lists.pick(about.markers, places))
+  end
   fit.warnings = lists.join(fit.warnings, warnings_of(raw, fit.terms, estimator, needed))
   M.sources[fit] = { link = link_of(raw, about, names), data = data, options = options, raw = raw, margin = margin }
   return fit
@@ -214,8 +234,9 @@ api.define{
   returns =
     "a fit, or `nil` and the reason that there is none. It has `eta`, with its `se`, `z` and `information`, and each "
       .. "subject's `influence` on it; "
-    .. "`estimator`, `effect` and `variance`; `terms`, `coef`, `coef_se` and `coef_covariance`, in the order marker "
-    .. "(`gamma`, if it is a term), treatment, covariates; the `subjects` and `events` used; `events_left_out`, "
+    .. "`estimator`, `effect` and `variance`; `terms`, `coef`, `coef_se` and `coef_covariance`, in the order markers "
+    .. "(`gamma`, if they are terms), their slopes, treatment, covariates; the `markers` used, if the data have "
+    .. "several; the `subjects` and `events` used; `events_left_out`, "
     .. "`left_out`, `notes` and `warnings`; any `strata`, each with its `name`, `subjects` and `events`; and "
     .. "[what each estimator adds](estimators.md#fields).",
   run = function(data, options) return M.run(data, estimators.resolve(options)) end,

@@ -40,7 +40,6 @@ local function declare(given)
     label = name,
     title = ("Estimator %s"):format(format.value(name)),
     effect = given.effect,
-    terms = { "treatment" },
     ignores_marker = not given.uses_marker,
     options = lists.map(lists.keys(defaults), function(key) return own_option(key, defaults[key]) end),
     variances = {},

@@ -50,13 +50,30 @@ local function covariate_of(columns, column, n)
   end)
 end
 
+---@param trial Map what core.trial takes, with the measurements of all markers
+---@param given any the name of each one's marker
+---@param names string[]
+---@return userdata[]
+local function by_marker(trial, given, names)
+  local count = #trial.subject
+  local each =
+    schema.check(schema.list(schema.one_of(table.unpack(names)), count, count), given, "the generated marker")
+  return lists.map(names, function(name)
+    local rows, own = lists.filter(lists.range(count), function(j) return each[j] == name end), lists.merge(trial)
+    for _, column in ipairs{ "subject", "visit_time", "value" } do
+      own[column] = lists.pick(trial[column], rows)
+    end
+    return core.trial(own)
+  end)
+end
+
 ---As core.simulate does.
 ---@param spec ModelSpec
 ---@param options { n: integer, replicate: integer }
 ---@param seed integer
----@return userdata handle, number[][] covariates
+---@return userdata[] handles, number[][] covariates
 return function(spec, options, seed)
-  local n, names = options.n, lists.join(STANDARD, lists.field(spec.columns, "name"))
+  local n, names = options.n, lists.join(STANDARD, lists.field(spec.columns, "name"), spec.markers[2] and { "marker" })
   local columns = spec.generate(core.script_stream(seed, options.replicate), n, lists.merge(spec.options))
   for name in pairs(schema.check(schema.table, columns, "what the function generate returns")) do
     if not lists.find(names, name) then
@@ -68,7 +85,7 @@ return function(spec, options, seed)
   end
   columns = lists.merge({ subject = {}, visit_time = {}, value = {} }, columns)
   local visits = type(columns.subject) == "table" and #columns.subject or 0
-  local handle = core.trial{
+  local trial = {
     entry = columns.entry and checked(columns, "entry", n, -HUGE, HUGE) or lists.build(n, function() return 0 end),
     time = checked(columns, "time", n, 0, HUGE),
     event = checked(columns, "event", n, 0, 1, true),
@@ -77,5 +94,6 @@ return function(spec, options, seed)
     visit_time = checked(columns, "visit_time", visits, -HUGE, HUGE),
     value = checked(columns, "value", visits, -HUGE, HUGE),
   }
-  return handle, lists.map(spec.columns, function(column) return covariate_of(columns, column, n) end)
+  local handles = spec.markers[2] and by_marker(trial, columns.marker or {}, spec.markers) or { core.trial(trial) }
+  return handles, lists.map(spec.columns, function(column) return covariate_of(columns, column, n) end)
 end

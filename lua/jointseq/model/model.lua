@@ -5,7 +5,9 @@ local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local model_spec = require "jointseq.model.spec"
+local paths = require "jointseq.model.paths"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
 
@@ -14,12 +16,13 @@ local generate = lazy "jointseq.model.generate"
 local M = {}
 
 local limits = core.limits
-local TERMS = limits.degree + 1
+local TERMS = limits.coefficients
 local PAPER_EFFECTS = { mean = { 6, 3 }, sd = { 3.5, 2.5 } }
 local PAPER_VISITS = lists.build(25, function(j) return j <= 6 and (j - 1) / 20 or (j - 5) / 4 end)
 local RATES = schema.list(schema.non_negative, 1, limits.pieces)
 local DURATIONS = schema.list(schema.positive, 0, limits.pieces)
 local CORRELATION = schema.between(-1, 1)
+local BY_BEND = paths.list_or_each(schema.list(schema.number, 1, limits.bends))
 
 local HAZARD = schema.either(
   schema.positive,
@@ -70,19 +73,24 @@ M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct ef
 
 ---@type Field[]
 M.options = {
-  { "gamma", schema.number, "The log hazard ratio for a unit of the true marker.", default = 0.03 },
+  { "gamma", markers.one_or_each(schema.number), "The log hazard ratio for a unit of the true marker.",
+    default = 0.03 },
   {
     "eta",
     ETA,
     "The log hazard ratio for treatment, given the marker. Benefit is negative.",
     default = -0.5,
   },
-  { "sigma2", schema.non_negative, "The variance of measurement error.", default = 10 },
+  { "sigma2", markers.one_or_each(schema.non_negative), "The variance of measurement error.", default = 10 },
   {
     "effects",
     schema.either(
       schema.record{
-        { "mean", schema.list(schema.number, 1, TERMS), "Of the intercept, the slope and any higher terms." },
+        {
+          "mean",
+          schema.list(schema.number, 1, TERMS),
+          "Of the intercept, the slope and any higher terms, of each marker in turn.",
+        },
         { "sd", schema.list(schema.non_negative, 1, TERMS), "Their standard deviations." },
         { "correlation", schema.either(CORRELATION, schema.symmetric(CORRELATION, TERMS)), "Left out: independent." },
       },
@@ -94,7 +102,7 @@ M.options = {
   },
   {
     "slope_effect",
-    schema.number,
+    markers.one_or_each(schema.number),
     "Added to treated subjects' slopes. If it is not 0, `eta` is only the direct effect.",
     default = 0,
   },
@@ -141,7 +149,7 @@ M.options = {
   },
   {
     "visits",
-    schema.list(schema.number, 1, limits.visits, "rising"),
+    paths.list_or_each(schema.list(schema.number, 1, limits.visits, "rising")),
     "Times since entry. The default is every 0.05 up to 0.25, then every 0.25 up to 5.",
     default = PAPER_VISITS,
   },
@@ -192,6 +200,15 @@ M.options = {
     schema.either(schema.func, schema.absent),
     "Replaces the simulator. Takes a stream, n and the model's options, and returns [columns](experiments.md#scripts).",
   },
+  {
+    "markers",
+    markers.schema,
+    "Their names, if there are [several](markers.md#models). Where a marker's option has one value, it holds for each.",
+  },
+  { "gamma_slope", markers.one_or_each(schema.number), "The log hazard ratio for a unit of the true marker's slope." },
+  { "bends", schema.list(schema.positive, 1, limits.bends, "rising"), "Times at which each arm's mean path may turn." },
+  { "bend_changes", BY_BEND, "Added to everyone's slope from each bend on. Left out: 0." },
+  { "bend_effects", BY_BEND, "Added to treated subjects' slopes from each bend on. Left out: 0." },
   { "notes", schema.list(schema.text, 0, 100), "Printed with the model. `fit:model` says here what it assumed." },
 }
 
@@ -215,7 +232,7 @@ local function describe(model)
     lines[#lines + 1] = name ~= "notes" and model[name] and ("  %-13s%s"):format(name, show(model[name])) or nil
   end
   format.append(lines, "Note: ", model.notes or {})
-  if model.slope_effect ~= 0 then lines[#lines + 1] = "Note: " .. M.DIRECT_EFFECT end
+  if model_spec.moves_marker(model) then lines[#lines + 1] = "Note: " .. M.DIRECT_EFFECT end
   return table.concat(lines, "\n")
 end
 
@@ -282,8 +299,8 @@ M.seed_option = { "seed", schema.integer(), "Chooses the random streams.", defau
 ---@param spec Options
 ---@param n integer
 function M.check_size(spec, n)
-  if not spec.generate and n * #spec.visits > limits.measurements then
-    errors.fail("n = %d with %d visits is past the limit of %d measurements", n, #spec.visits, limits.measurements)
+  if not spec.generate and n * spec.planned > limits.measurements then
+    errors.fail("n = %d with %d visits is past the limit of %d measurements", n, spec.planned, limits.measurements)
   end
 end
 
@@ -296,11 +313,12 @@ local ids_of_size = setmetatable({}, { __mode = "v" })
 ---@return Data
 function M.simulate(spec, options)
   M.check_size(spec, options.n)
-  local handle, columns = (spec.generate and generate or core.simulate)(spec, options, options.seed)
+  local handles, columns = (spec.generate and generate or core.simulate)(spec, options, options.seed)
   local ids = ids_of_size[options.n] or lists.range(options.n)
   ids_of_size[options.n] = ids
-  return trial.new(handle, {
+  return trial.new(handles, {
     ids = ids,
+    markers = spec.markers,
     columns = columns,
     labels = {},
     left_out = {},
@@ -308,7 +326,7 @@ function M.simulate(spec, options)
     inputs = {},
     simulated = true,
     complete = true,
-    notes = { spec.slope_effect ~= 0 and M.DIRECT_EFFECT or nil },
+    notes = { spec.moves_marker and M.DIRECT_EFFECT or nil },
     covariates = lists.field(spec.columns, "name"),
     covariate = function(name)
       local place = model_spec.covariate(spec, name)

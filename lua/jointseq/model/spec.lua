@@ -3,7 +3,9 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local numeric = require "jointseq.base.numeric"
+local paths = require "jointseq.model.paths"
 local schema = require "jointseq.base.schema"
 local tabulate = require "jointseq.model.curves"
 
@@ -13,7 +15,19 @@ local tabulate = require "jointseq.model.curves"
 ---@field columns ModelColumn[] the covariates, and then any stratum
 ---@field etas number[] every value that eta takes
 ---@field truth number? the one value, if there is only one
+---@field markers string[]
+---@field paths MarkerLaw[]? in place of the one marker's numbers
+---@field gammas number[] by marker
+---@field planned integer measurements for each subject
+---@field moves_marker boolean
+---@field follows_marker boolean the hazard does
+---@field has_indirect_effect boolean treatment moves a marker that the hazard follows
 ---@field [string] any
+
+---@class Effects
+---@field mean number[]
+---@field sd number[]
+---@field correlation (number|number[][])?
 
 ---@class ModelColumn
 ---@field name string
@@ -25,25 +39,12 @@ local M = {}
 local PATH = schema.list(schema.number, 1, core.limits.degree + 1)
 local DRAWS_FOR_MEAN = 20000
 
----@param effects Options
----@return number[][]
-local function correlation_of(effects)
-  local terms, given = #effects.mean, effects.correlation
-  if type(given) == "table" and #given ~= terms or type(given) == "number" and terms ~= 2 then
-    errors.fail("effects.correlation must be a %d by %d matrix, to match effects.mean", terms, terms)
-  end
-  if type(given) == "table" then return given end
-  return lists.build(terms, function(j)
-    return lists.build(terms, function(k) return j == k and 1 or given or 0 end)
-  end)
-end
-
 ---The Cholesky factor of the covariance, flat and by row. Unlike LAPACK's, it takes a correlation of 1 or -1.
 ---@param effects Options
 ---@return number[]
 local function covariance_root(effects)
   local root, flat = {}, {}
-  for j, row in ipairs(correlation_of(effects)) do
+  for j, row in ipairs(paths.correlation(effects)) do
     root[j] = {}
     for k = 1, j do
       local left = row[k]
@@ -52,7 +53,7 @@ local function covariance_root(effects)
       end
       local singular = k < j and root[k][k] == 0
       if row[j] ~= 1 or k == j and left < -1e-12 or singular and math.abs(left) > 1e-6 then
-        errors.fail("effects.correlation must have 1 on its diagonal and be positive semi-definite")
+        errors.fail(paths.NOT_A_CORRELATION)
       end
       root[j][k] = k == j and math.sqrt(left > 1e-12 and left or 0) or singular and 0 or left / root[k][k]
     end
@@ -104,12 +105,45 @@ local function add_effects(spec, model)
       or type(model.dropout) == "table" or type(model.missed) == "table"
     spec.mean = needs_mean and M.mean_draw(spec.draw, DRAWS_FOR_MEAN) or nil
   else
-    terms = #effects.mean
-    if #effects.sd ~= terms then errors.fail("effects.sd must have %d entries, as effects.mean has", terms) end
+    terms = #schema.check(PATH, effects.mean, "effects.mean")
     spec.mean, spec.root = effects.mean, covariance_root(effects)
   end
   spec.degree = terms - 1
-  if terms == 1 and model.slope_effect ~= 0 then errors.fail("slope_effect needs a path with a slope") end
+  if terms == 1 and spec.slope_effect ~= 0 then errors.fail("slope_effect needs a path with a slope") end
+end
+
+---@param value any
+---@return boolean
+local function has_nonzero(value)
+  if type(value) ~= "table" then return value ~= nil and value ~= 0 end
+  return lists.filter(value, has_nonzero)[1] ~= nil
+end
+
+---@param model Model
+---@return boolean
+function M.moves_marker(model) return has_nonzero(model.slope_effect) or has_nonzero(model.bend_effects) end
+
+---@param spec ModelSpec
+---@param model Model
+local function add_markers(spec, model)
+  local count = #spec.markers
+  markers.check_distinct(spec.markers, "markers")
+  for _, name in ipairs{ "gamma", "sigma2", "slope_effect" } do
+    spec[name] = markers.each(model[name], count, name)[1]
+  end
+  local visits = paths.list_for_each(model, "visits", count)
+  spec.visits, spec.planned = visits[1], #lists.join(table.unpack(visits))
+  spec.gammas, spec.moves_marker = markers.each(model.gamma, count, "gamma"), M.moves_marker(model)
+  spec.follows_marker = has_nonzero(model.gamma) or has_nonzero(model.gamma_slope)
+  if not paths.are_needed(model) then
+    spec.has_indirect_effect = spec.moves_marker and spec.follows_marker
+    return add_effects(spec, model)
+  end
+  local laws, terms = paths.compile(model, count)
+  spec.paths, spec.degree, spec.bends = laws, terms - 1, model.bends or {}
+  spec.has_indirect_effect = #lists.filter(laws, function(law)
+    return paths.is_moved(law) and (law.gamma ~= 0 or law.gamma_slope ~= 0)
+  end) > 0
 end
 
 ---@param pieces { rates: number[], durations: number[] }
@@ -271,6 +305,7 @@ end
 function M.compile(model)
   local spec = lists.merge(model, {
     options = model,
+    markers = model.markers or { markers.UNNAMED },
     accrual = accrual_density(model.accrual),
     block = model.block or 0,
     eta = type(model.eta) == "number" and model.eta or 0,
@@ -285,8 +320,8 @@ function M.compile(model)
   if math.abs(treated - math.floor(treated + 0.5)) > 1e-6 then
     errors.fail("a block of %d cannot be split by allocation = %s", spec.block, format.short(model.allocation))
   end
-  add_effects(spec, model)
-  if model.path then spec.curves = tabulate(model.path, spec.degree + 1, model.visits) end
+  add_markers(spec, model)
+  if model.path then spec.curves = tabulate(model.path, spec.degree + 1, spec.visits) end
   add_hazard(spec, model.hazard)
   add_groups(spec, model)
   add_marker_links(spec, model)
@@ -312,7 +347,7 @@ end
 ---@param spec ModelSpec
 ---@param horizon number
 ---@return number
-function M.mean_marker_effect(spec, horizon)
+local function mean_marker_effect(spec, horizon)
   local starts, area = spec.curves.start, 0
   if not starts[1] or spec.slope_effect == 0 then return spec.slope_effect * horizon / 2 end
   for piece, start in ipairs(starts) do
@@ -323,6 +358,15 @@ function M.mean_marker_effect(spec, horizon)
     end
   end
   return spec.slope_effect * area / horizon
+end
+
+---What treatment adds to the log hazard through the markers, on average from entry to the horizon.
+---@param spec ModelSpec
+---@param horizon number
+---@return number
+function M.indirect_effect(spec, horizon)
+  if not spec.paths then return spec.gamma * mean_marker_effect(spec, horizon) end
+  return lists.sum(lists.map(spec.paths, function(law) return paths.mean_effect(law, spec.bends, horizon) end))
 end
 
 ---The place of a column among the model's.

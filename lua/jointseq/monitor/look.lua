@@ -66,8 +66,13 @@ function M.last_with_data(held)
 end
 
 ---@param protocol Protocol
+---@param name string? left out: any
 ---@return boolean
-function M.reads_marker(protocol) return not estimators.of(protocol.analysis.fit).ignores_marker end
+function M.reads_marker(protocol, name)
+  local fit = protocol.analysis.fit
+  local chosen = name and not estimators.of(fit).code and fit.markers
+  return not estimators.of(fit).ignores_marker and (not chosen or lists.find(chosen, name) ~= nil)
+end
 
 ---@param export Export
 ---@param protocol Protocol
@@ -81,7 +86,7 @@ function M.review(export, protocol, held, final)
     k = k,
     export = export,
     final = final or #held + 1 >= protocol.design.looks,
-    reads_marker = M.reads_marker(protocol),
+    reads_marker = function(name) return M.reads_marker(protocol, name) end,
   })
 end
 

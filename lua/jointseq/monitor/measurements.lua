@@ -4,6 +4,7 @@ local lists = require "jointseq.base.lists"
 
 ---One marker's measurements within follow-up, by subject. Unlike a hash, this survives an export's rounding.
 ---@class MarkerSummary
+---@field name string
 ---@field count integer[]
 ---@field last number[] the time of the last, in the roster's unit
 ---@field sum number[] of the values
@@ -36,12 +37,42 @@ end
 ---@param days number the roster's units in one of the data's
 ---@return MarkerSummary[]
 function M.summaries(about, days)
-  local visits, summary = core.columns(about.handle), { count = {}, last = {}, sum = {} }
-  for i, time in ipairs(visits.time) do
-    local count, last, sum = up_to(visits, i, time)
-    summary.count[i], summary.last[i], summary.sum[i] = count, last * days, sum
+  return lists.map(about.handles, function(handle, m)
+    local visits, summary = core.columns(handle), { name = about.markers[m], count = {}, last = {}, sum = {} }
+    for i, time in ipairs(visits.time) do
+      local count, last, sum = up_to(visits, i, time)
+      summary.count[i], summary.last[i], summary.sum[i] = count, last * days, sum
+    end
+    return summary
+  end)
+end
+
+---Of each subject's measurements, whatever the order of the markers. Records hold these, so they must never change.
+---@param about About
+---@return integer[]
+function M.hashes(about)
+  local hashes = core.marker_hashes(about.handle)
+  for m, handle in ipairs(about.handles[2] and about.handles or {}) do
+    local factor = tonumber(core.sha256(about.markers[m]):sub(1, 7), 16) | 1
+    for i, own in ipairs(core.marker_hashes(handle)) do
+      hashes[i] = ((m > 1 and hashes[i] or 0) + factor * own) & 0xffffffff
+    end
   end
-  return { summary }
+  return hashes
+end
+
+---@param roster Roster
+---@return string[]
+function M.names(roster) return lists.field(roster.measurements or { { name = "marker" } }, "name") end
+
+---The place in a roster of another's marker. One marker on each side is the same one, whatever its column is called.
+---@param roster Roster
+---@param other Roster
+---@param m integer
+---@return integer?
+function M.counterpart(roster, other, m)
+  local names, others = M.names(roster), M.names(other)
+  return #names == 1 and #others == 1 and 1 or lists.find(names, others[m])
 end
 
 ---How two rosters' subjects and clocks correspond.
@@ -75,15 +106,15 @@ end
 
 ---A hash cannot tell a late report from a change, so only a change to nearly everyone counts.
 ---@param before Roster one that 1.1.0 recorded
----@param about About
+---@param handle userdata
 ---@param match Match
 ---@return integer[] changed, integer compared
-local function by_hash(before, about, match)
-  local limits = lists.map(about.ids, function() return 0 end)
+local function by_hash(before, handle, match)
+  local limits = lists.build(core.counts(handle).subjects, function() return 0 end)
   for i, j in ipairs(match.places) do
     if j then limits[j] = before.time[i] / match.unit end
   end
-  local hashes = core.marker_hashes(about.handle, limits)
+  local hashes = core.marker_hashes(handle, limits)
   local measured = lists.filter(lists.range(#before.id), function(i)
     return match.places[i] and before.marker[i] ~= 0
   end)
@@ -91,23 +122,26 @@ local function by_hash(before, about, match)
   return #changed > 0.9 * #measured and changed or {}, #measured
 end
 
----The earlier subjects whose measurements have changed, and how many could be compared.
+---The earlier subjects whose measurements of a marker have changed, and how many could be compared.
 ---@param before Roster
----@param about About of the export
+---@param m integer the marker's place there
+---@param handle userdata the export with that marker
 ---@param match Match
 ---@return integer[] changed, integer compared
-function M.changed(before, about, match)
-  if not before.measurements then return by_hash(before, about, match) end
-  return by_summary(before.measurements[1], core.columns(about.handle), match)
+function M.changed(before, m, handle, match)
+  if not before.measurements then return by_hash(before, handle, match) end
+  return by_summary(before.measurements[m], core.columns(handle), match)
 end
 
 ---Whether next to no one has gained a measurement, among those who are new or have since passed a time of visits.
 ---@param before Roster
+---@param m integer the marker's place there
 ---@param after Roster in the same unit
 ---@param match Match
 ---@return boolean
-function M.are_stale(before, after, match)
-  local now, earlier = after.measurements[1], before.measurements and before.measurements[1]
+function M.are_stale(before, m, after, match)
+  local now, earlier =
+    after.measurements[M.counterpart(after, before, m)], before.measurements and before.measurements[m]
   local origin, due, gained = {}, 0, 0
   for i, j in ipairs(match.places) do
     if j then origin[j] = i end

@@ -22,7 +22,7 @@ local trial = require "jointseq.trial.trial"
 ---@field k integer its number
 ---@field export Export
 ---@field final boolean whether the new look ends the trial
----@field reads_marker boolean
+---@field reads_marker fun(name: string?): boolean whether the protocol uses that one, or with no name any
 
 local M = {}
 
@@ -87,25 +87,55 @@ local function match_of(before, after, scale)
 end
 
 ---@param review Review
+---@param text string|false|nil
+---@param matters boolean
+local function report(review, text, matters)
+  if text then table.insert(matters and review.problems or review.warnings, matters and { text = text } or text) end
+end
+
+---@param review Review
 ---@param comparison Comparison
+---@param m integer the marker's place at the earlier look
 ---@return string? corrections to a few subjects' measurements
-local function review_measurements(review, comparison)
+local function review_marker(review, comparison, m)
   local before, export = assert(comparison.look.roster), comparison.export
   local after, scale = rosters.in_same_unit(before, export.roster)
-  local match = match_of(before, after, scale)
-  local changed, compared = measurements.changed(before, trial.about[export.data], match)
+  local match, about = match_of(before, after, scale), trial.about[export.data]
+  local place = measurements.counterpart(after, before, m)
+  local changed, compared = measurements.changed(before, m, about.handles[place], match)
   local words = rosters.describe(lists.merge{ earlier = lists.pick(before.id, changed) }, { "earlier" })
-  local wholesale = is_wholesale(changed, compared)
+  local which = about.markers[2] and (", for %s"):format(format.names{ about.markers[place] }) or ""
+  local wholesale, matters = is_wholesale(changed, compared), comparison.reads_marker(about.markers[place])
   local text = wholesale
-      and ("changed since look %d: %s. Check the transform, the unit and the file"):format(comparison.k, words)
-    or measurements.are_stale(before, after, match)
-      and ("follow-up has grown since look %d, but the measurements have not. Check their file"):format(comparison.k)
-  if text and comparison.reads_marker then
-    table.insert(review.problems, { text = text })
-  elseif text then
-    table.insert(review.warnings, text)
+      and ("changed since look %d: %s%s. Check the transform, the unit and the file"):format(comparison.k, words, which)
+    or measurements.are_stale(before, m, after, match)
+      and ("follow-up has grown since look %d, but the measurements have not%s. "
+        .. "Check their file"):format(comparison.k, which)
+  report(review, text, matters)
+  return matters and not wholesale and words and words .. which or nil
+end
+
+---@param review Review
+---@param comparison Comparison
+---@return string[] corrections to a few subjects' measurements
+local function review_measurements(review, comparison)
+  local before, after, corrections = assert(comparison.look.roster), comparison.export.roster, {}
+  local earlier, now, unmatched = measurements.names(before), measurements.names(after), {}
+  for m, name in ipairs(earlier) do
+    local is_kept = measurements.counterpart(after, before, m)
+    corrections[#corrections + 1] = is_kept and review_marker(review, comparison, m) or nil
+    unmatched[#unmatched + 1] = not is_kept and name or nil
   end
-  return comparison.reads_marker and not wholesale and words or nil
+  for m, name in ipairs(now) do
+    unmatched[#unmatched + 1] = not measurements.counterpart(before, after, m) and name or nil
+  end
+  local text = ("the markers are %s, but were %s at look %d"):format(
+    format.names(now, #now),
+    format.names(earlier, #earlier),
+    comparison.k
+  )
+  report(review, unmatched[1] and text, lists.filter(unmatched, comparison.reads_marker)[1] ~= nil)
+  return corrections
 end
 
 ---@param review Review
@@ -130,7 +160,7 @@ local function review_subjects(review, comparison)
     table.insert(slight, "covariates")
   end
   local corrections = { rosters.describe(changes, lists.join(slight, { "shorter" })) }
-  corrections[#corrections + 1] = look.roster and review_measurements(review, comparison)
+  corrections = lists.join(corrections, look.roster and review_measurements(review, comparison))
   if corrections[1] then
     table.insert(review.warnings, ("changed since look %d: %s"):format(k, table.concat(corrections, "; ")))
   elseif not look.roster then

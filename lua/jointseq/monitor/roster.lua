@@ -61,7 +61,7 @@ function M.of(data, names)
     entry = lists.map(columns.entry, function(entry) return trial.calendar_time(about, entry) end),
     time = lists.map(columns.time, function(time) return time * days end),
     event = columns.event,
-    marker = core.marker_hashes(about.handle),
+    marker = measurements.hashes(about),
     covariates = covariate_hashes(about, names),
     measurements = measurements.summaries(about, days),
     unit = about.unit,

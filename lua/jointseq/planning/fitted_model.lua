@@ -1,6 +1,7 @@
 -- fit:model: from a likelihood fit and its data to a population that can be simulated.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
 local fits = require "jointseq.fit.fit"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
@@ -10,6 +11,7 @@ local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
+local laws = lazy "jointseq.planning.laws"
 local reduced = lazy "jointseq.fit.reduced"
 local schedule = lazy "jointseq.trial.schedule"
 local terms_of = lazy "jointseq.fit.terms"
@@ -18,6 +20,8 @@ local M = {}
 
 -- Quarters of the subjects whose periods of entry differ by less than this factor count as even accrual.
 local UNEVEN = 1.5
+local SIMULATED = 20000
+local NO_HAZARD = { rates = { 1e-300 } }
 
 ---@param entry number[]
 ---@return number|{ rates: number[], durations: number[] }
@@ -56,11 +60,13 @@ end
 ---@param terms Terms
 ---@return number
 local function add_covariates(model, fit, terms)
-  local offset = 0
-  model.covariates = lists.map(reduced.kept(terms, fits.sources[fit].raw.fates), function(place, j)
+  local offset, kept = 0, reduced.kept(terms, fits.sources[fit].raw.fates)
+  model.eta = fit.coef[#fit.coef - #kept]
+  model.covariates = lists.map(kept, function(place, j)
     local column = terms.covariates[place]
     local used = lists.filter(lists.range(#column), function(i) return not terms.excluded or terms.excluded[i] == 0 end)
-    local values, law = lists.pick(column, used), { name = terms.names[place], effect = fit.coef[j + 2] }
+    local values, law =
+      lists.pick(column, used), { name = terms.names[place], effect = fit.coef[#fit.coef - #kept + j] }
     local mean = lists.sum(values) / #values
     if #lists.filter(values, function(x) return x ~= 0 and x ~= 1 end) == 0 then
       return lists.merge(law, { probability = mean })
@@ -116,7 +122,7 @@ end
 ---@param strata FittedStratum[] each with a hazard
 ---@param stratified boolean
 ---@return Model
-function M.with_strata(options, strata, stratified)
+local function with_strata(options, strata, stratified)
   local subjects = lists.sum(lists.field(strata, "subjects"))
   return models.new(lists.merge(options, {
     hazard = strata[1].hazard,
@@ -126,19 +132,38 @@ function M.with_strata(options, strata, stratified)
   }))
 end
 
+---The places, among its data's, of the markers of a likelihood fit.
+---@param fit Fit
+---@return integer[]
+function M.marker_places(fit)
+  laws.check_likelihood(fit)
+  return estimators.markers(fits.sources[fit].options, trial.about[fits.sources[fit].data].markers)
+end
+
+---Each marker has its own visits, but a model has one jitter and one chance of a miss.
+---@param handles userdata[]
+---@return { visits: number[]|number[][], jitter: number, missed: number }
+local function visits_of(handles)
+  local each = lists.map(handles, function(handle) return schedule.estimate(core.columns(handle)) end)
+  local function mean(name) return lists.sum(lists.field(each, name)) / #each end
+  return each[2] and { visits = lists.field(each, "visits"), jitter = mean("jitter"), missed = mean("missed") }
+    or each[1]
+end
+
 ---@param fit Fit
 ---@return Options options, FittedStratum[] strata
-function M.parts(fit)
-  local source = fits.sources[fit]
-  if not (source.raw and source.raw.log_rates) then
-    errors.fail('this needs a fit with estimator = "likelihood"; got "%s"', fit.estimator)
-  end
-  local about, raw = trial.about[source.data], source.raw
-  local columns = core.columns(about.handle)
+local function parts(fit)
+  local places, source = M.marker_places(fit), fits.sources[fit]
+  local about = trial.about[source.data]
+  local columns = core.columns(about.handle, true)
   local share = lists.sum(columns.treatment) / #columns.time
-  local model = lists.merge(schedule.estimate(columns), {
+  local model = lists.merge(visits_of(lists.pick(about.handles, places)), {
+    markers = fit.markers,
     gamma = fit.gamma,
-    eta = raw.coef[2],
+    gamma_slope = fit.gamma_slope,
+    bends = fit.bend_changes and fit.bends,
+    bend_changes = fit.bend_changes,
+    bend_effects = fit.bend_effects,
     sigma2 = fit.sigma2,
     effects = fit.effects,
     slope_effect = fit.slope_effect,
@@ -154,10 +179,27 @@ function M.parts(fit)
   return model, with_hazards(fit, terms, add_covariates(model, fit, terms))
 end
 
+---Many subjects from the fitted population, with no dropout and their true markers at the given visits. A model
+---takes only so many strata, so there may be several trials.
+---@param fit Fit
+---@param visits number[][] by marker
+---@return Data[]
+function M.sample(fit, visits)
+  local options, strata = parts(fit)
+  local subjects, most = lists.sum(lists.field(strata, "subjects")), core.limits.strata
+  options = lists.merge(options, { dropout = 0, visits = visits, jitter = 0, missed = 0, sigma2 = 0 })
+  strata = lists.map(strata, function(stratum) return lists.merge({ hazard = NO_HAZARD }, stratum) end)
+  return lists.build((#strata - 1) // most + 1, function(k)
+    local some = table.move(strata, (k - 1) * most + 1, math.min(#strata, k * most), 1, {})
+    local n = math.max(2, math.ceil(SIMULATED * lists.sum(lists.field(some, "subjects")) / subjects))
+    return models.simulate(models.spec(with_strata(options, some, #strata > 1)), { n = n, seed = 1, replicate = k })
+  end)
+end
+
 ---@param fit Fit
 ---@return Model
 function M.of(fit)
-  local options, strata = M.parts(fit)
+  local options, strata = parts(fit)
   if fits.sources[fit].raw.stratum then
     errors.fail("a covariate has an infinite coefficient, which a model cannot have; merge its levels or leave it out")
   end
@@ -168,7 +210,7 @@ function M.of(fit)
       format.names(lists.field(empty, "name"))
     )
   end
-  return M.with_strata(options, strata, fit.strata ~= nil)
+  return with_strata(options, strata, fit.strata ~= nil)
 end
 
 fits.class.method{

@@ -6,11 +6,13 @@ local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local models = require "jointseq.model.model"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
 
 local follow_up = lazy "jointseq.planning.follow_up"
+local laws = lazy "jointseq.planning.laws"
 
 ---@class Forecast
 ---@field events integer
@@ -21,9 +23,6 @@ local follow_up = lazy "jointseq.planning.follow_up"
 ---@field date string?
 ---@field date_interval string[]?
 ---@field notes string[]
-
----The hazard's parameters, as src/simulate/forecast.h takes them.
----@alias ForecastLaw { terms: integer, knots: number[], centre: number, estimate: number[], covariance: number[] }
 
 local M = {}
 
@@ -47,31 +46,6 @@ local Forecast = api.class("forecast", function(forecast)
   format.append(lines, "Note: ", forecast.notes)
   return table.concat(lines, "\n")
 end)
-
----A hazard with up to three pieces, and a marker that has no effect.
----@param columns Columns
----@return ForecastLaw
-local function plain_law(columns)
-  local deaths = lists.filter(lists.range(#columns.time), function(i) return columns.event[i] == 1 end)
-  local times, pieces, knots = lists.pick(columns.time, deaths), math.min(3, #deaths // M.LEAST_EVENTS), {}
-  for k = 1, pieces - 1 do
-    local knot = lists.quantile(times, k / pieces)
-    knots[#knots + 1] = knot > (knots[#knots] or 0) and knot < lists.quantile(times, 1) and knot or nil
-  end
-  local estimate, variances = { 0, 0, 0, 0 }, { 0, 0, 0, 0 }
-  for k = 1, #knots + 1 do
-    local from, to = knots[k - 1] or 0, knots[k] or math.huge
-    local events = #lists.filter(times, function(time) return (time > from or k == 1) and time <= to end)
-    local exposure =
-      lists.sum(lists.map(columns.time, function(time) return math.max(0, math.min(time, to) - from) end))
-    estimate[4 + k], variances[4 + k] = math.log(events / exposure), 1 / events
-  end
-  local count = #estimate
-  local covariance = lists.build(
-    count * count, function(cell) return (cell - 1) % (count + 1) == 0 and variances[cell // (count + 1) + 1] or 0 end
-  )
-  return { terms = 1, knots = knots, centre = 0, estimate = estimate, covariance = covariance }
-end
 
 ---Sites open over time, so the rate of entry is that of the later half of the subjects.
 ---@param columns Columns
@@ -128,20 +102,25 @@ local function draw_times(about, options, notes)
     errors.fail("a forecast needs at least %d events to go on; the data have %d", M.LEAST_EVENTS, seen)
   end
   local law, reason = nil, "marker = false"
+  local places = markers.places(about.markers, options.markers)
+  local handles = lists.pick(about.handles, places)
   if options.marker then
-    law, reason = estimators.named.likelihood.blind_law(about.handle, options.degree)
+    estimators.markers(
+      estimators.resolve{ estimator = "likelihood", degree = options.degree, bends = options.bends },
+      lists.pick(about.markers, places)
+    )
+    law, reason = laws.blind(handles, options)
   end
-  notes[1] = law and "each survivor's hazard follows its own marker; the arms are pooled"
+  local used = about.markers[2] and format.names(lists.pick(about.markers, places), #places) or "marker"
+  notes[1] = law and ("each survivor's hazard follows its own %s; the arms are pooled"):format(used)
     or ("the marker is not used (%s); the arms are pooled"):format(reason)
   local found = follow_up.classify(columns, about.ends, options.lost_after)
   notes[2] =
     ("%d subjects are still followed, and %d have dropped out"):format(lists.sum(found.followed), found.dropouts)
   notes[3] = law and seen < 50 and "with so few events the interval tends to be too narrow" or nil
-  law = lists.merge(law or plain_law(columns), found, entry_law(columns, about.ends, options, notes))
-  local request = {
-    now = about.ends, wanted = options.events - seen, pieces = #law.knots + 1, draws = options.replicates,
-  }
-  return core.forecast(about.handle, lists.merge(law, request), options.seed)
+  local request = { now = about.ends, wanted = options.events - seen, draws = options.replicates }
+  local flow = lists.merge(found, entry_law(columns, about.ends, options, notes), request)
+  return core.forecast(handles, law or laws.plain(columns), flow, options.seed)
 end
 
 ---@param options Options
@@ -183,6 +162,8 @@ M.run = api.define{
     },
     { "marker", schema.boolean, "Whether to use each survivor's measurements.", default = true },
     { "degree", schema.integer(0, 2), "Of their paths.", default = 1 },
+    { "markers", markers.schema, "Those of the data's to use. Left out: all." },
+    { "bends", schema.list(schema.positive, 0, core.limits.bends, "rising"), "Of their mean, as for `js.fit`." },
     {
       "lost_after",
       schema.non_negative,

@@ -59,7 +59,12 @@ end
 ---@return { term: string, p: number }[] tests, { time: number, eta: number, se: number }[] periods
 return function(data, options)
   local resolved =
-    estimators.resolve{ estimator = "last_value", covariates = options.covariates, strata = options.strata }
+    estimators.resolve{
+      estimator = "last_value",
+      covariates = options.covariates,
+      strata = options.strata,
+      markers = options.markers,
+    }
   local fit = fits.run(data, resolved, { kernel = estimators.named.last_value.by_event_time })
   if not fit then return {}, {} end
   local raw = fits.sources[fit].raw

@@ -1,20 +1,26 @@
 -- The charts that describe a trial's data by arm: survival, and the marker.
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schedule = require "jointseq.trial.schedule"
 local summaries = require "jointseq.trial.summaries"
+local trial = require "jointseq.trial.trial"
 
 local M = {}
 
-local MARKER_BINS, PATHS_SHOWN = 12, 30
+local PATHS_SHOWN = 30
 
 ---@param about About
 ---@return string
 function M.time_label(about) return "Time since entry" .. (about.unit and " (" .. about.unit .. ")" or "") end
 
 ---@param about About
+---@param m integer
 ---@return string
-function M.marker_label(about) return (about.marker or "Marker") .. (about.transformed and ", transformed" or "") end
+function M.marker_label(about, m)
+  local name = about.markers[m]
+  return (name == markers.UNNAMED and "Marker" or name) .. ((about.transformed or {})[name] and ", transformed" or "")
+end
 
 ---@param about About
 ---@param arms Arm[]
@@ -46,23 +52,6 @@ function M.survival(about, arms)
   }
 end
 
----The function that groups measurements by planned visit. Equal stretches of time could split a visit, leaving a
----few early or late comers a mean of their own, so they serve only where there is no schedule.
----@param columns Columns
----@return fun(time: number): integer
-local function binning(columns)
-  local planned, latest = schedule.planned(columns), 0
-  for _, time in ipairs(columns.visit_time) do
-    latest = math.max(latest, math.abs(time))
-  end
-  local count = #planned
-  local width = count > 1 and planned[count] - planned[count - 1] or latest > 0 and latest / MARKER_BINS or 1
-  return function(time)
-    local past = math.floor((time - planned[count]) / width + 0.5)
-    return (count == 1 or past > 0) and count + past or schedule.nearest(planned, time)
-  end
-end
-
 ---The mean time and value at each visit. Also the first and second moments of all values.
 ---@param columns Columns
 ---@param subjects integer[]
@@ -90,10 +79,11 @@ end
 
 ---@param about About
 ---@param arms Arm[]
+---@param m integer
 ---@return Chart?
-function M.marker(about, arms)
-  local columns, series, all = core.columns(about.handle), {}, { 0, 0, 0 }
-  local bin_of = binning(columns)
+function M.marker(about, arms, m)
+  local columns, series, all = core.columns(about.handles[m]), {}, { 0, 0, 0 }
+  local bin_of = schedule.binning(columns)
   for a, arm in ipairs(arms) do
     local subjects = summaries.members(columns, arm)
     for rank = 1, #subjects, #subjects // PATHS_SHOWN + 1 do
@@ -108,13 +98,46 @@ function M.marker(about, arms)
   local mean = all[2] / all[1]
   local spread = 2 * math.sqrt(math.max(0, all[3] / all[1] - mean ^ 2))
   return {
-    title = #arms > 1 and "The marker by arm" or "The marker",
+    title = (about.markers[2] and about.markers[m] or "The marker") .. (#arms > 1 and " by arm" or ""),
     x_label = M.time_label(about),
     series = series,
     y_from = mean - spread,
     y_to = mean + spread,
-    y_label = M.marker_label(about),
+    y_label = M.marker_label(about, m),
   }
+end
+
+---@param data Data
+---@param rows MeanRow[]
+---@return Chart[] one for each marker that has rows
+function M.means(data, rows)
+  local about = trial.about[data]
+  return lists.map(lists.union({}, lists.field(rows, "marker")), function(name)
+    local series = {}
+    for a, arm in ipairs{ data.arms.control, data.arms.treated } do
+      local own = lists.filter(rows, function(row) return row.marker == name and row.arm == arm.label end)
+      local function limit(sign) return lists.map(own, function(row) return row.observed + sign * 1.96 * row.se end) end
+      local x = lists.field(own, "time")
+      series[2 * a - 1] = {
+        x = x,
+        y = limit(0),
+        low = limit(-1),
+        high = limit(1),
+        name = arm.label,
+        colour = a,
+        dots = true,
+        unjoined = true,
+      }
+      series[2 * a] =
+        { x = x, y = lists.field(own, "fitted"), name = arm.label .. ", fitted", colour = a, dashed = true }
+    end
+    return {
+      title = ("Mean %s of those still followed"):format(name),
+      x_label = M.time_label(about),
+      y_label = M.marker_label(about, assert(lists.find(about.markers, name))),
+      series = series,
+    }
+  end)
 end
 
 return M

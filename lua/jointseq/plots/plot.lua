@@ -10,6 +10,7 @@ local numeric = require "jointseq.base.numeric"
 local schema = require "jointseq.base.schema"
 local spending = require "jointseq.design.spending"
 local statuses = require "jointseq.monitor.status"
+local trial = require "jointseq.trial.trial"
 
 local chart = lazy "jointseq.charts.chart"
 local curves = lazy "jointseq.plots.curves"
@@ -159,9 +160,15 @@ end)
 local MOST_DOTS = 1500
 
 ---@param found Diagnostics
+---@param points Residuals
 ---@return Chart[]
-local function residual_charts(found)
-  local points, bins = diagnostics.points[found], found.residuals.rows
+local function residual_charts(found, points)
+  local all = diagnostics.points[found]
+  local bins = lists.filter(
+    found.residuals.rows,
+    function(row) return (row.marker or points.marker) == points.marker end
+  )
+  local which = all.markers[2] and ": " .. points.marker or ""
   local step, sorted = #points.times // MOST_DOTS + 1, lists.join(points.residuals)
   local shown = lists.build(#sorted // step, function(i) return i * step end)
   table.sort(sorted)
@@ -170,8 +177,8 @@ local function residual_charts(found)
   local times, residuals = lists.pick(points.times, shown), lists.pick(points.residuals, shown)
   return {
     {
-      title = "Marker residuals",
-      x_label = curves.time_label(points.about),
+      title = "Marker residuals" .. which,
+      x_label = curves.time_label(trial.about[all.data]),
       y_label = "Standardised residual",
       x_to = lists.quantile(times, 1),
       y_from = -4,
@@ -191,7 +198,7 @@ local function residual_charts(found)
       },
     },
     {
-      title = "Normal plot",
+      title = "Normal plot" .. which,
       x_label = "Normal quantile",
       y_label = "Standardised residual",
       series = {
@@ -202,18 +209,19 @@ local function residual_charts(found)
   }
 end
 
-define("diagnostics", "Plots a fit's residuals, its hazard ratio over time, and its survival curves.", {
+define("diagnostics", "Plots a fit's residuals, hazard ratio over time, survival curves and mean markers.", {
   { "diagnostics", diagnostics.schema, "From `fit:diagnostics`.", required = true },
 }, function(options)
   local points, periods = diagnostics.points[options.diagnostics], options.diagnostics.periods.rows
   local function limit(sign) return lists.map(periods, function(row) return row.eta + sign * 1.96 * row.se end) end
-  local axis = curves.time_label(points.about)
+  local axis = curves.time_label(trial.about[points.data])
+  local residuals = lists.map(points.markers, function(each) return residual_charts(options.diagnostics, each) end)
   local effect = {
     x = lists.field(periods, "time"), y = limit(0), low = limit(-1), high = limit(1), colour = 1, dots = true,
   }
   return {
     title = "Checks of the joint model",
-    panels = lists.join(residual_charts(options.diagnostics), {
+    panels = lists.join(lists.join(table.unpack(residuals)), {
       {
         title = "Treatment's effect by period",
         x_label = axis,
@@ -230,7 +238,7 @@ define("diagnostics", "Plots a fit's residuals, its hazard ratio over time, and 
         y_to = 1,
         series = points.curves,
       },
-    }),
+    }, curves.means(points.data, options.diagnostics.means.rows)),
   }
 end)
 

@@ -8,6 +8,7 @@ local format = require "jointseq.base.format"
 local imputation = require "jointseq.read.imputation"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 local selection = require "jointseq.read.selection"
 
@@ -181,14 +182,14 @@ local function check_study_days(assembly, m)
   end
 end
 
----The rows of the marker that are original, and that any flag and type of baseline choose.
+---Those of a marker's rows that are original, and that any flag and type of baseline choose.
 ---@param assembly Assembly
 ---@param source Source
 ---@param ids string[]
+---@param rows integer[]
 ---@param options Options
----@return integer[] rows, string? name
-local function chosen_rows(assembly, source, ids, options)
-  local rows, name = parameter_rows(source, options.biomarker, "biomarker")
+---@return integer[]
+local function chosen_rows(assembly, source, ids, rows, options)
   local function keep(test, reason)
     assembly:leave_out_measurements(lists.pick(ids, lists.filter(rows, function(row) return not test(row) end)), reason)
     rows = lists.filter(rows, test)
@@ -202,7 +203,7 @@ local function chosen_rows(assembly, source, ids, options)
   end
   local flagged, others = files.flagged(source, rows, options.analysis_flag)
   assembly:leave_out_measurements(lists.pick(ids, others), "not flagged by " .. (options.analysis_flag or ""))
-  return flagged, name
+  return flagged
 end
 
 ---AVAL is a number, so a result such as "<5" is often only in AVALC.
@@ -225,11 +226,14 @@ end
 
 ---@param assembly Assembly
 ---@param source Source
+---@param marker integer
+---@param all integer[] its rows
 ---@param options Options
-local function read_measurements(assembly, source, options)
+local function read_marker(assembly, source, marker, all, options)
   local ids = cells.ids(source, source:need("USUBJID"))
-  local rows, name = chosen_rows(assembly, source, ids, options)
+  local rows = chosen_rows(assembly, source, ids, all, options)
   local m = {
+    marker = marker,
     source = source,
     rows = rows,
     ids = ids,
@@ -243,8 +247,23 @@ local function read_measurements(assembly, source, options)
   units.of_parameter(source, lists.filter(rows, is_used))
   files.warn_of_unused_flags(source, lists.filter(rows, is_used), options.analysis_flag ~= nil)
   check_study_days(assembly, m)
-  assembly:add_measurements(m, options.transform)
-  assembly.about.marker = name
+  assembly:add_measurements(m)
+end
+
+---@param assembly Assembly
+---@param source Source
+---@param options Options
+local function read_measurements(assembly, source, options)
+  local names = {}
+  local rows_of = lists.map(options.biomarker or { false }, function(code, m)
+    local rows, name = parameter_rows(source, code or nil, "biomarker")
+    names[m] = name or markers.UNNAMED
+    return rows
+  end)
+  assembly:name_markers(names, options.transform)
+  for marker, rows in ipairs(rows_of) do
+    read_marker(assembly, source, marker, rows, options)
+  end
 end
 
 return api.define{
@@ -260,7 +279,7 @@ return api.define{
     { "analysis_flag", schema.name, 'A flag in `bds`, such as "ANL01FL". Only rows with Y are kept.' },
     { "basetype", schema.name, "The BASETYPE to keep, if `bds` repeats its rows for several." },
     { "endpoint", schema.name, "The PARAMCD in `adtte`, if it has several." },
-    { "biomarker", schema.name, "The PARAMCD in `bds`, if it has several." },
+    { "biomarker", markers.schema, "The PARAMCD in `bds` of each marker to read, if it has several." },
     { "treatment", schema.name, "The arm's column. Left out: the first of TRTP, TRT01P, TRTA and TRT01A." },
     { "codes", schema.record(coding.arm_options), "The two arms to compare.", default = {} },
     { "population", schema.name, 'A flag in `adtte` or `adsl`, such as "SAFFL". Only subjects with Y are kept.' },

@@ -6,6 +6,7 @@ local format = require "jointseq.base.format"
 local imputation = require "jointseq.read.imputation"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 local selection = require "jointseq.read.selection"
 local trial = require "jointseq.trial.trial"
@@ -18,7 +19,8 @@ local encoding = lazy "jointseq.base.encoding"
 ---@field rows integer[] each subject's first row
 ---@field subject_of table<string, integer|false> by id; false for a subject who is left out
 ---@field row_ids string[]? the id of every row, if subjects have several
----@field lists table<string, any[]> what core.trial takes
+---@field lists table<string, any[]> what core.trial takes, by subject
+---@field series table<string, any>[] and for each marker, by measurement
 ---@field unusable integer? measurements that were wanted, but had to be left out
 ---@field baselines table<string, { source: Source, rows: integer[] }> by folded name; rows are by subject
 ---@field about About
@@ -43,7 +45,11 @@ M.options = lists.join({
     'What columns hold, as in `{ site = "category" }`, in each file that has them. "text" is a category in which '
       .. '"NA" is a value. Left out: what the file says, or in text files a guess.',
   },
-  { "transform", schema.func, "Applied to each marker value, such as `math.log`." },
+  {
+    "transform",
+    schema.either(schema.func, schema.named(schema.func)),
+    "Applied to each marker value, such as `math.log`; or one for each marker that needs it, by name.",
+  },
   { "encoding", schema.name, "Of text with no byte-order mark. Left out: UTF-8, or else Windows-1252." },
   { "delimiter", schema.one_of(",", ";", "\t", "|", " "), "Left out: the one that gives the header its columns." },
   { "decimal", schema.one_of(".", ","), "The decimal mark. Left out: the numbers must settle it." },
@@ -69,8 +75,18 @@ function M.new(source, labels)
     rows = {},
     subject_of = {},
     baselines = {},
-    lists = { entry = {}, time = {}, event = {}, treatment = {}, subject = {}, visit_time = {}, value = {} },
-    about = { ids = {}, labels = labels, left_out = {}, left_out_arms = {}, notes = {}, warnings = {}, inputs = {} },
+    lists = { entry = {}, time = {}, event = {}, treatment = {} },
+    series = {},
+    about = {
+      ids = {},
+      transformed = {},
+      labels = labels,
+      left_out = {},
+      left_out_arms = {},
+      notes = {},
+      warnings = {},
+      inputs = {},
+    },
   }, Assembly)
 end
 
@@ -153,7 +169,34 @@ function Assembly:refuse_duplicate(row, column, first)
   self.source:refuse(row, column, "is a duplicate subject: it is on %s too", self.source:position(first))
 end
 
+---Declares the markers, before any measurement is added.
+---@param names string[]
+---@param transform function|{ name: string, value: function }[]|nil
+function Assembly:name_markers(names, transform)
+  local by_name = {}
+  markers.check_distinct(names, "the list of markers")
+  for _, each in ipairs(type(transform) == "table" and transform or {}) do
+    local hint = errors.suggestion(tostring(each.name), names)
+    if not lists.find(names, each.name) then
+      errors.fail(
+        "transform names %s%s; the markers are %s",
+        format.value(each.name),
+        hint,
+        format.names(names, #names)
+      )
+    end
+    by_name[each.name] = each.value
+  end
+  self.about.markers = names
+  self.series = lists.map(names, function(name)
+    local own = type(transform) == "function" and transform or by_name[name]
+    self.about.transformed[name] = own ~= nil
+    return { subject = {}, visit_time = {}, value = {}, transform = own }
+  end)
+end
+
 ---@class Measurements
+---@field marker integer? its place; left out, 1
 ---@field source Source
 ---@field rows integer[]? those to use, if not all
 ---@field ids string[]
@@ -182,7 +225,7 @@ end
 ---@param count integer
 function Assembly:report_strangers(source, first, count)
   local message = ("%s: id %s is not in %s"):format(source:place(first.row), format.value(first.id), self.source.name)
-  if #self.lists.subject == 0 and not self.lists.visits then
+  if not lists.filter(self.series, function(each) return each.subject[1] or each.visits end)[1] then
     errors.fail("%s, and no measurement belongs to any subject; ids are compared as text", message)
   end
   self:leave_out(count, "measurement", "of ids that are not among the subjects")
@@ -199,9 +242,9 @@ function Assembly:owner_by_number(id)
 end
 
 ---@param m Measurements
----@param transform function?
-function Assembly:add_measurements(m, transform)
-  local into = self.lists
+function Assembly:add_measurements(m)
+  local into, entry = self.series[m.marker or 1], self.lists.entry
+  local transform = into.transform
   if m.spent then -- ten million measurements would otherwise be held twice
     into.subject, into.visit_time, into.value = m.ids, m.times, m.values
   end
@@ -222,7 +265,7 @@ function Assembly:add_measurements(m, transform)
       no_time[#no_time + 1] = id
     else
       kept, x = kept + 1, transform and transformed(m, transform, row) or x
-      subject[kept], visit_time[kept], value[kept] = owner, m.clock and m.clock(time, into.entry[owner]) or time, x
+      subject[kept], visit_time[kept], value[kept] = owner, m.clock and m.clock(time, entry[owner]) or time, x
     end
   end
   for row = #subject, kept + 1, -1 do
@@ -232,22 +275,23 @@ function Assembly:add_measurements(m, transform)
   self:leave_out_measurements(no_value, "with no value")
   self:leave_out_measurements(no_time, "with no time")
   if stranger then self:report_strangers(m.source, stranger, strangers) end
-  self.unusable, self.about.transformed = m.sparse and 0 or #no_value + #no_time + strangers, transform ~= nil
+  self.unusable = (self.unusable or 0) + (m.sparse and 0 or #no_value + #no_time + strangers)
 end
 
 ---The same for columns of plain numbers, which C reads. Only the rows that it leaves out are looked at here.
 ---@param source Source
 ---@param columns { id: integer, visit_time: integer, value: integer }
----@param transform function?
+---@param marker integer
 ---@return boolean done
-function Assembly:add_plain_measurements(source, columns, transform)
+function Assembly:add_plain_measurements(source, columns, marker)
   for _, column in pairs(columns) do
     source:kind(column)
     if source.labels[source.names[column]] then return false end -- they may call for warnings
   end
-  local mark, m = source.decimal or ".", { source = source, ids = {}, times = {}, values = {} }
+  local mark, series = source.decimal or ".", self.series[marker]
+  local m = { source = source, marker = marker, sparse = #self.series > 1, ids = {}, times = {}, values = {} }
   local visits, others =
-    source:ask("visits", columns.id, mark, columns.visit_time, columns.value, self.subject_of, transform)
+    source:ask("visits", columns.id, mark, columns.visit_time, columns.value, self.subject_of, series.transform)
   if not visits or #others == source.count then return false end
   for _, row in ipairs(others) do
     local id = source:cell(row, columns.id)
@@ -256,8 +300,8 @@ function Assembly:add_plain_measurements(source, columns, transform)
     m.times[row] = source:number(row, columns.visit_time) or 0 / 0
     m.values[row] = source:number(row, columns.value) or 0 / 0
   end
-  m.rows, self.lists.visits = others, visits
-  self:add_measurements(m, transform)
+  m.rows, series.visits = others, visits
+  self:add_measurements(m)
   return true
 end
 
@@ -358,15 +402,17 @@ function Assembly:finish(used, measurements)
     if not source:find(name) then table.insert(about.covariates, other.names[other:need(name)]) end
   end
   about.covariate = function(name, as_text) return self:covariate(name, as_text) end
-  self.lists.has_near_ties = true
-  local handle = core.trial(self.lists)
-  self.lists = nil
-  local counts = core.counts(handle, true)
+  if not self.series[1] then self:name_markers{ markers.UNNAMED } end
+  local handles = lists.map(self.series, function(series)
+    return core.trial(lists.merge(self.lists, series, { has_near_ties = true }))
+  end)
+  self.lists, self.series = nil, nil
+  local counts = trial.count(handles, true)
   if counts.repeated > 0 then
     self:warn(format.count(counts.repeated, "measurement") .. " on a repeated subject-day or time; all are used")
   end
   self:warn_of_losses(counts)
-  return trial.new(handle, about)
+  return trial.new(handles, about)
 end
 
 return M

@@ -11,7 +11,7 @@ api.define{
   arguments = {
     {
       "name",
-      schema.one_of("pbcseq.csv", "trial365_subjects.csv", "trial365_measurements.csv"),
+      schema.one_of("pbcseq.csv", "pbcseq_markers.csv", "trial365_subjects.csv", "trial365_measurements.csv"),
       "The Mayo Clinic trial (Murtaugh et al., 1994; from R's survival package), or a simulated one.",
     },
   },

@@ -1,9 +1,11 @@
--- Files that are not one row for each visit: a column for each visit, and start-stop rows. Also baseline values.
+-- Files that are not one row for each visit: a column for each visit, and start-stop rows, and a row for
+-- each marker. Also baseline values.
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 
 local cells = lazy "jointseq.read.cells"
@@ -45,6 +47,34 @@ function M.visit_columns(source, wide)
   end
   if #visits == 0 then errors.fail("%s has no column that is '%s' and then a time", source.name, format.plain(wide)) end
   return visits
+end
+
+---@param names { value: string[] }
+---@return string[]
+function M.marker_names(names)
+  return names.value[1] == "value" and not names.value[2] and { markers.UNNAMED } or names.value
+end
+
+---The markers that a column names. They go by name, so that the order of rows is of no account.
+---@param source Source
+---@param column integer
+---@param as_written boolean? or else by their first rows, as data:write keeps them
+---@return string[] names, integer[][] rows
+function M.rows_by_marker(source, column, as_written)
+  local by_row, levels = cells.categories(source, column)
+  local rows_of = {}
+  if #levels > core.limits.markers then
+    local advice = ("choose up to %d with the option where"):format(core.limits.markers)
+    errors.fail("%s has the markers %s; %s", source.name, cells.level_names(levels), advice)
+  end
+  for row, level in ipairs(by_row) do
+    if level.key == "" then source:refuse(row, column, "is missing, and every measurement needs its marker's name") end
+    rows_of[level.text] = rows_of[level.text] or {}
+    table.insert(rows_of[level.text], row)
+  end
+  if not levels[1] then return { markers.UNNAMED }, { {} } end
+  local names = as_written and lists.field(levels, "text") or lists.keys(rows_of)
+  return names, lists.pick(rows_of, names)
 end
 
 ---Raises with the option that a file seems to need, if it lacks the marker's columns.

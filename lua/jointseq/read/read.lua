@@ -8,6 +8,7 @@ local format = require "jointseq.base.format"
 local layouts = require "jointseq.read.layouts"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 
 local read = lazy "jointseq.read.roles"
@@ -29,7 +30,8 @@ local SHARED = {
       },
       { "entry", schema.name, "Calendar time or date of entry. Left out: the column `entry` if there is one, or 0." },
       { "visit_time", schema.name, "Time since entry, or date, of a measurement.", default = "visit_time" },
-      { "value", schema.name, "The marker.", default = "value" },
+      { "value", markers.schema, "The marker, or a column for each of several.", default = "value" },
+      { "marker", schema.name, "Or, for several in the one column `value`, the column that names each row's." },
       { "measurement_id", schema.name, "The subject in the file of measurements, if it is not named as `id`." },
       { "start", schema.name, "For start-stop rows, their start. In `file` it stands for `visit_time`." },
       { "stop", schema.name, "Their end. A subject's last holds its follow-up and event. Left out: `time`." },
@@ -62,7 +64,8 @@ api.define{
   summary = "Reads a trial from text, Excel, SAS, Stata, SPSS, R or Dataset-JSON files. See [data formats](data.md).",
   options = READ_OPTIONS,
   returns = "data, with the counts `subjects`, `events` and `measurements`; `arms.control` and `arms.treated`, each "
-    .. "with `label`, `subjects` and `events`; `covariates`, the other columns' names; `left_out`, a list of "
+    .. "with `label`, `subjects` and `events`; the names of the `markers`; "
+    .. "`covariates`, the other columns' names; `left_out`, a list of "
     .. "`{ count, what, reason }`; `notes`; `warnings`; and `inputs`, a list of `{ name, bytes, sha256 }`.",
   run = function(options)
     if schema.exactly_one(options, { "file", "subjects" }) == "file" and options.measurements then

@@ -34,10 +34,11 @@ end
 
 ---Reads the time columns of one source together, since one may settle the format of another.
 ---@param source Source
----@param columns table<string, integer> by role, with `value` if the source has the marker
+---@param columns table<string, integer> by role
+---@param values integer[]? the markers' columns, if the source has them
 ---@return table<string, Times>
-local function read_times(source, columns)
-  local times, dated, numeric = {}, {}, { columns.value }
+local function read_times(source, columns, values)
+  local times, dated, numeric = {}, {}, lists.join(values or {})
   for _, role in ipairs{ "entry", "time", "start", "visit_time" } do
     if columns[role] then
       times[role] = { source = source, column = columns[role], dated = cells.holds_dates(source, columns[role]) }
@@ -178,40 +179,73 @@ local function add_wide_measurements(assembly, source, options)
   local ids =
     cells.ids(source, source:need(source == assembly.source and options.columns.id or options.columns.measurement_id))
   cells.settle_decimal(source, lists.field(visits, "column"))
+  assembly:name_markers(layouts.marker_names(options.columns), options.transform)
   for _, visit in ipairs(visits) do
-    assembly:add_measurements({
+    assembly:add_measurements{
       source = source,
       ids = ids,
       times = lists.map(ids, function() return visit.time end),
       values = cells.numbers(source, visit.column, nil, options),
       value_column = visit.column,
       sparse = true,
-    }, options.transform)
+    }
   end
   return source == assembly.source and lists.field(visits, "column") or {}
 end
 
+---@class MarkerColumns
+---@field id integer
+---@field visit_time integer
+---@field values integer[]
+---@field name integer? of the column that names each row's marker
+
 ---@param assembly Assembly
----@param marker table<string, integer> its columns, by role
+---@param marker MarkerColumns
 ---@param times table<string, Times>
 ---@param options Options
 local function add_long_measurements(assembly, marker, times, options)
   local source = times.visit_time.source
   local clock = clock_of(times.visit_time, times.entry, options)
-  units.warn_if_mixed(source)
-  local is_plain = not (clock or options.baseline or times.visit_time.scale)
-  if is_plain and assembly:add_plain_measurements(source, marker, options.transform) then return end
-  local m = {
-    source = source,
-    ids = source == assembly.source and lists.join(assembly.row_ids) or cells.ids(source, marker.id),
-    times = values_of(times.visit_time),
-    values = cells.numbers(source, marker.value, nil, options),
-    value_column = marker.value,
-    clock = clock,
-    spent = true,
+  local names, rows_of = layouts.marker_names(options.columns), {}
+  if marker.name then
+    names, rows_of = layouts.rows_by_marker(source, marker.name, not options.columns.marker)
+  end
+  assembly:name_markers(names, options.transform)
+  local is_plain, shared, values = not (clock or options.baseline or times.visit_time.scale or marker.name), nil, nil
+  for place in ipairs(names) do
+    local column = marker.values[marker.name and 1 or place]
+    if marker.name or not names[2] then units.warn_if_mixed(source, rows_of[place]) end
+    local plain = { id = marker.id, visit_time = marker.visit_time, value = column }
+    if not (is_plain and assembly:add_plain_measurements(source, plain, place)) then
+      shared = shared or {
+        source = source,
+        ids = source == assembly.source and lists.join(assembly.row_ids) or cells.ids(source, marker.id),
+        times = values_of(times.visit_time),
+        clock = clock,
+        spent = not (names[2] or marker.name),
+        sparse = #marker.values > 1,
+      }
+      values = marker.name and values or cells.numbers(source, column, nil, options)
+      if options.baseline and place == 1 then layouts.find_baselines(assembly, shared, options.baseline) end
+      assembly:add_measurements(
+        lists.merge(shared, { marker = place, rows = rows_of[place], values = values, value_column = column })
+      )
+    end
+  end
+end
+
+---@param source Source
+---@param names Options
+---@param id string
+---@return MarkerColumns
+local function marker_columns(source, names, id)
+  local is_ours = #source.names == 4 and not names.value[2] and names.value[1] == "value" -- as data:write writes it
+  return {
+    id = source:need(id),
+    visit_time = source:need(names.visit_time),
+    values = lists.map(names.value, function(name) return source:need(name) end),
+    name = names.marker and source:need(names.marker) or is_ours and source:find("marker") or nil,
   }
-  if options.baseline then layouts.find_baselines(assembly, m, options.baseline) end
-  assembly:add_measurements(m, options.transform)
 end
 
 ---@param subjects Source
@@ -220,28 +254,32 @@ end
 ---@return Data
 local function build(subjects, measurements, options)
   local names, long = options.columns, subjects == measurements and not options.wide
-  local marker = measurements and not options.wide and columns_of(measurements, names, "visit_time", "value") or nil
-  local columns = lists.merge(columns_of(subjects, names, "id", "time", "event"), long and marker)
+  local marker = measurements
+      and not options.wide
+      and marker_columns(measurements, names, long and names.id or names.measurement_id)
+    or nil
+  local columns = columns_of(subjects, names, "id", "time", "event")
+  columns.visit_time = long and marker.visit_time or nil
   columns.treatment = names.treatment and subjects:need(names.treatment) or nil
   columns.entry = names.entry and subjects:need(names.entry) or subjects:find("entry")
   columns.start = names.start and subjects:need(names.start)
-  local times = lists.merge(read_times(subjects, columns), marker and not long and read_times(measurements, marker))
+  local times = lists.merge(
+    read_times(subjects, columns, long and marker.values),
+    marker and not long and read_times(measurements, marker, marker.values)
+  )
   local unit = units.reconcile(times, options.time_unit)
   local arms, labels = arms_of(subjects, columns.treatment, options.codes)
   local events, note = coding.events(subjects, columns.event, options.codes)
   local assembly, ids = assemble.new(subjects, labels), cells.ids(subjects, columns.id)
   assembly.row_ids, assembly.about.notes[1] = (long or names.start) and ids or nil, note
-  assembly.about.marker, assembly.about.unit = names.value ~= "value" and names.value or nil, unit
+  assembly.about.unit = unit
   local values = { id = ids, time = values_of(times.time), event = events, treatment = arms }
   values.entry = times.entry and values_of(times.entry)
   if names.start then layouts.join_intervals(subjects, columns, values, values_of(times.start)) end
   add_subjects(assembly, columns, values, clock_of(times.time, times.entry, options))
-  local used = lists.pick(columns, lists.keys(columns))
+  local used = lists.join(lists.pick(columns, lists.keys(columns)), long and lists.join(marker.values, { marker.name }))
   if options.wide then used = lists.join(used, add_wide_measurements(assembly, measurements or subjects, options)) end
-  if marker then
-    marker.id = measurements:need(long and names.id or names.measurement_id)
-    add_long_measurements(assembly, marker, times, options)
-  end
+  if marker then add_long_measurements(assembly, marker, times, options) end
   if times.entry and times.entry.dated then start_calendar(assembly, times, options.time_unit) end
   return assembly:finish(used, measurements)
 end
@@ -252,6 +290,12 @@ local function settle_layout(options)
   local names = options.columns
   if names.stop and not names.start then errors.fail("columns.start and columns.stop go together") end
   if names.start and options.wide then errors.fail("start-stop rows do not go with wide") end
+  if names.marker and names.value[2] then
+    errors.fail("columns.marker goes with one column of values, not with several")
+  end
+  if options.wide and (names.marker or names.value[2]) then
+    errors.fail("wide takes one marker; give several as rows")
+  end
   if options.baseline and (options.wide or not (options.file or options.measurements)) then
     errors.fail("baseline needs a row for each visit")
   end
@@ -265,7 +309,7 @@ end
 return function(options, open)
   settle_layout(options)
   local names, role = options.columns, options.file and "file" or "subjects"
-  local of_marker = options.wide and {} or { names.visit_time, names.value }
+  local of_marker = options.wide and {} or lists.join({ names.visit_time }, names.value, { names.marker })
   local of_subjects =
     lists.join({ names.id, names.time, names.event, names.treatment or nil }, options.file and of_marker or {})
   local function opened(name, wanted)

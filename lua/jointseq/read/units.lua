@@ -112,11 +112,17 @@ end
 
 ---js.read knows nothing of parameters or units, but it can see that a file has several.
 ---@param source Source
-function M.warn_if_mixed(source)
+---@param rows integer[]? of one marker
+function M.warn_if_mixed(source, rows)
   for _, name in ipairs{ "AVALU", "LBSTRESU", "unit", "units", "PARAMCD", "LBTESTCD" } do
-    local found, levels, column = pcall(M.stated, source, name) -- the name may be there twice
+    local found, levels, column = pcall(M.stated, source, name, rows) -- the name may be there twice
     if found and #levels > 1 then
-      source:warn(column, "holds %s, but all rows are pooled as one marker", cells.level_names(levels))
+      source:warn(
+        column,
+        "holds %s, but %s rows are pooled as one marker",
+        cells.level_names(levels),
+        rows and "those" or "all"
+      )
     end
   end
 end

@@ -80,21 +80,34 @@ local function median_follow_up(columns, group)
 end
 
 ---@param about About
+---@return Columns[] with each marker in turn
+local function by_marker(about) return lists.map(about.handles, function(handle) return core.columns(handle) end) end
+
+---@param about About
+---@param m integer
+---@return string
+local function of_marker(about, m) return about.markers[2] and " of " .. about.markers[m] or "" end
+
+---@param about About
 ---@param groups Arm[]
 ---@return Markup[]
 function M.progress(about, groups)
-  local columns, unit = core.columns(about.handle), about.unit and " (" .. about.unit .. ")" or ""
+  local columns, unit = core.columns(about.handle, true), about.unit and " (" .. about.unit .. ")" or ""
   local row, header = row_maker(groups, columns)
+  local measured = {}
+  for m, own in ipairs(by_marker(about)) do
+    measured[#measured + 1] = own.value[1]
+      and row(("Measurements%s for each subject"):format(of_marker(about, m)), function(subjects)
+      return median_and_quartiles(lists.map(subjects, function(i) return #summaries.path_of(own, i) end))
+    end)
+  end
   return page.section("Accrual and follow-up", {
-    page.grid{
+    page.grid(lists.join({
       header,
       row("Subjects", function(subjects) return #subjects end),
       row("Events", function(subjects) return math.tointeger(lists.sum(lists.pick(columns.event, subjects))) end),
       row("Median follow-up" .. unit, function(_, group) return median_follow_up(columns, group) end),
-      columns.value[1] and row("Measurements for each subject", function(subjects)
-        return median_and_quartiles(lists.map(subjects, function(i) return #summaries.path_of(columns, i) end))
-      end),
-    },
+    }, measured)),
     page.paragraph(
       "Follow-up is by the reverse Kaplan-Meier method. Brackets hold the quartiles of a median.", "small"
     ),
@@ -139,13 +152,15 @@ end
 ---@param names string[]
 ---@return Markup[]|false
 function M.baseline(about, groups, names)
-  local columns = core.columns(about.handle)
-  local row, header = row_maker(groups, columns)
-  local marker = lists.map(columns.time, function(_, i)
-    local times, values = summaries.path_of(columns, i)
-    return values[math.max(1, lists.count_up_to(times, 0))] or false
-  end)
-  local rows = lists.join({ header }, columns.value[1] and baseline_rows(curves.marker_label(about), marker, row) or {})
+  local row, header = row_maker(groups, core.columns(about.handle, true))
+  local rows = { header }
+  for m, columns in ipairs(by_marker(about)) do
+    local marker = lists.map(columns.time, function(_, i)
+      local times, values = summaries.path_of(columns, i)
+      return values[math.max(1, lists.count_up_to(times, 0))] or false
+    end)
+    rows = lists.join(rows, columns.value[1] and baseline_rows(curves.marker_label(about, m), marker, row))
+  end
   for _, name in ipairs(names) do
     rows = lists.join(rows, baseline_rows(name, about.covariate(name), row))
   end
@@ -163,9 +178,10 @@ end
 function M.curves(about, groups)
   return page.section(about.counts.measurements > 0 and "Survival and the marker" or "Survival", {
     page.figure(curves.survival(about, groups), "All subjects, with 95% confidence bands for each time."),
-    page.figure(
-      curves.marker(about, groups), "Means at each visit among those still followed, and some subjects' own paths."
-    ),
+    lists.build(#about.markers, function(m)
+      local caption = "Means at each visit among those still followed, and some subjects' own paths."
+      return page.figure(curves.marker(about, groups, m), caption) or false
+    end),
   })
 end
 
@@ -176,7 +192,8 @@ end
 ---@return Markup[]
 function M.left_out(data, groups, fit, options)
   local about = trial.about[data]
-  local columns = core.columns(about.handle)
+  local each = by_marker(about)
+  local columns = each[1]
   local row, header = row_maker(groups, columns)
   local rows, is_pooled = { lists.join(header, #groups > 1 and { "All" } or {}) }, #groups == 1
   local function add(label, total, cell)
@@ -193,14 +210,20 @@ function M.left_out(data, groups, fit, options)
     local function sum(subjects) return math.tointeger(lists.sum(lists.map(subjects, count))) end
     add(label, sum(lists.range(#columns.time)), sum)
   end
-  add_counted("measurements after the end of follow-up", function(i)
-    return columns.first_visit[i + 1] - columns.first_visit[i] - #summaries.path_of(columns, i)
-  end)
-  add_counted("subjects who have no measurement", function(i) return summaries.path_of(columns, i)[1] and 0 or 1 end)
+  for m, own in ipairs(each) do
+    add_counted(("measurements%s after the end of follow-up"):format(of_marker(about, m)), function(i)
+      return own.first_visit[i + 1] - own.first_visit[i] - #summaries.path_of(own, i)
+    end)
+    add_counted("subjects who have no measurement" .. of_marker(about, m), function(i)
+      return summaries.path_of(own, i)[1] and 0 or 1
+    end)
+  end
   local needed = fit and estimators.of(options --[[@as FitOptions]]).measurements_needed
   if needed and fit.events < data.events then
+    local used = lists.pick(each, estimators.markers(options --[[@as FitOptions]], about.markers))
     add_counted("events with too few measurements for the main analysis", function(i)
-      return columns.event[i] == 1 and #lists.union({}, summaries.path_of(columns, i)) < needed(options) and 1 or 0
+      local function lacks(own) return #lists.union({}, (summaries.path_of(own, i))) < needed(options) end
+      return columns.event[i] == 1 and lists.filter(used, lacks)[1] and 1 or 0
     end)
   end
   local of_fit = lists.filter(fit and fit.left_out or {}, function(item) return not lists.find(data.left_out, item) end)

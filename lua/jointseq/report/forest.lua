@@ -53,7 +53,7 @@ function M.rows(course)
     )
   do
     local options = { estimator = name }
-    for _, shared in ipairs{ "covariates", "strata" } do
+    for _, shared in ipairs{ "covariates", "strata", "markers", "bends" } do
       options[shared] = estimators.takes(estimators.named[name], shared, main[shared]) and main[shared] or nil
     end
     rows[#rows + 1] = row_for(course, estimators.resolve(options), "")

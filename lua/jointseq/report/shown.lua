@@ -34,7 +34,7 @@ local function from_roster(roster, about)
   }
   local none = { covariates = {}, left_out = {}, notes = {}, warnings = {}, inputs = {} }
   return trial.new(
-    handle,
+    { handle },
     lists.merge(none, { ids = roster.id, labels = known.labels, calendar = calendar, unit = known.unit })
   )
 end

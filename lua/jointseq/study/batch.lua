@@ -40,13 +40,13 @@ local function in_this_state(job, threads, each)
   local function generated(number)
     local whole = models.simulate(study.model, { n = study.n, seed = job.seed, replicate = number })
     local about = trial.about[whole]
-    return completed(runner:analyse(about.handle, { covariates = about.columns }), number, whole)
+    return completed(runner:analyse(about.handles, { covariates = about.columns }), number, whole)
   end
   local function run(first, count)
     if not study.generated then return completed(runner:run(first, count), first) end
     return table.concat(lists.build(count, function(i) return generated(first + i - 1) end))
   end
-  local is_wasteful = (study.detailed or study.generated) and study.n * #study.model.visits < 1e5
+  local is_wasteful = (study.detailed or study.generated) and study.n * study.model.planned < 1e5
   local pause = is_wasteful and collectgarbage("count") < SMALL_HEAP_KB and collectgarbage("setpause", LONG_PAUSE)
   return setmetatable({ runner = runner, run = run, pause = pause }, Batcher)
 end

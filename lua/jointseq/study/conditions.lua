@@ -51,6 +51,7 @@ end
 local function fits_at_truth(options)
   local spec = models.spec(options.model)
   local at = plan.resolve_looks(options.at, spec)
+  if spec.paths then errors.fail("the conditions need a model with one marker, no bends and no gamma_slope") end
   if not spec.truth then errors.fail("the conditions need a model with one eta") end
   local times = timing.plain(at) == "times" and at.times
     or errors.fail("give at.times or at.shares, since numbers of events do not carry over to a larger trial")

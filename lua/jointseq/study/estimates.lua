@@ -15,7 +15,7 @@ M.MEASURES = { "bias", "sd", "mean_se", "rmse", "coverage" }
 ---What core.tally takes.
 ---@param options Options
 ---@param study Study
----@return { methods: integer, looks: integer, eta: number[], gamma: number, harm_rejects: boolean }
+---@return { methods: integer, looks: integer, eta: number[], gamma: number[], harm_rejects: boolean }
 function M.shape(options, study)
   local eta = lists.map(study.truths, function(truth) return truth or 0 end)
   return {
@@ -23,7 +23,7 @@ function M.shape(options, study)
     methods = #eta,
     looks = #study.at.looks,
     eta = eta,
-    gamma = study.model.gamma,
+    gamma = study.gammas,
   }
 end
 
@@ -58,13 +58,13 @@ end
 
 ---@param totals number[] of one method
 ---@param truth number|false
----@param spec ModelSpec
+---@param gamma number
 ---@return { eta: Measures?, gamma: Measures? }
-function M.of(totals, truth, spec)
+function M.of(totals, truth, gamma)
   local function moments(from_end)
     return table.move(totals, #totals - from_end * layout.MOMENTS_WIDTH + 1, #totals, 1, {})
   end
-  return { eta = measures_of(moments(2), truth or nil), gamma = measures_of(moments(1), spec.gamma) }
+  return { eta = measures_of(moments(2), truth or nil), gamma = measures_of(moments(1), gamma) }
 end
 
 ---The names in a table's row: eta's as they are, and gamma's after "gamma_".

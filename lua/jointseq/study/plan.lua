@@ -7,6 +7,7 @@ local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local model_spec = require "jointseq.model.spec"
 local models = require "jointseq.model.model"
 local rule = require "jointseq.design.rule"
@@ -159,7 +160,9 @@ local function study_fit(fit, spec, design)
       errors.fail("in an experiment, the stratum goes in fit.strata and not in fit.covariates")
     end
   end
-  return lists.merge(estimators.for_kernel(fit, { margin = design.margin }), {
+  local places = estimators.markers(fit, spec.markers)
+  return lists.merge(estimators.for_kernel(fit, { margin = design.margin }, #places), {
+    markers = lists.map(places, function(place) return place - 1 end),
     covariates = lists.map(covariates, function(name) return model_spec.covariate(spec, name) - 1 end),
     stratum_weights = stratum_weights(spec, strata),
   })
@@ -184,6 +187,7 @@ end
 ---@field estimator string
 ---@field options table<string, any>
 ---@field covariates integer[] places among the model's, from 0
+---@field markers integer[] likewise
 ---@field stratum_weights number[]?
 
 ---An experiment as core.runner takes it: see src/bind/run.c.
@@ -198,8 +202,18 @@ end
 ---@field detailed boolean
 ---@field has_extras boolean records hold the further numbers of scripts' methods
 ---@field truths (number|false)[] by entry of `methods`
+---@field gammas number[] likewise, of the first marker that each uses
 ---@field scripts { analyses: Analysis[], fits: table<integer, FitOptions>, design: Design } what the kernels lack
 ---@field [string] any
+
+---The fit that scripts are shown unasked must not refuse a model with several markers.
+---@param fit FitOptions
+---@param spec ModelSpec
+local function keep_first_marker(fit, spec)
+  if #(fit.markers or spec.markers) == 1 then return end
+  fit.markers = { (fit.markers or spec.markers)[1] }
+  fit.sigma2 = type(fit.sigma2) == "table" and fit.sigma2[1] or fit.sigma2
+end
 
 ---Adds the distinct fits, and each analysis's place among them.
 ---@param study Study
@@ -226,6 +240,7 @@ local function add_fits(study, resolved, options)
   end
   if shows_fits then
     local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
+    if estimators.of(shown[1].fit).takes_one_marker then keep_first_marker(shown[1].fit, study.model) end
     study.shared_fit, study.cox_fit = place_of(shown[1].fit), place_of(shown[2].fit)
   end
 end
@@ -239,7 +254,7 @@ local function truth_of(analysis, options)
     return not options.needs_no_truth and own.truth(analysis.fit, options.model) or false
   end
   local spec, horizon = models.spec(options.model), analysis.fit.horizon
-  return spec.truth and spec.truth + (horizon and spec.gamma * model_spec.mean_marker_effect(spec, horizon) or 0)
+  return spec.truth and spec.truth + (horizon and model_spec.indirect_effect(spec, horizon) or 0)
     or false
 end
 
@@ -266,6 +281,12 @@ function M.study(options)
     detailed = options.each ~= nil or #lists.filter(resolved, analyses.is_scripted) > 0,
     has_extras = #lists.filter(resolved, function(analysis) return analysis.analyse end) > 0,
     truths = lists.map(resolved, function(analysis) return truth_of(analysis, options) end),
+    gammas = lists.map(resolved, function(analysis)
+      return spec.gammas[markers.places(
+        spec.markers,
+        not estimators.of(analysis.fit).code and analysis.fit.markers or nil
+      )[1]]
+    end),
     scripts = { analyses = resolved, fits = {}, design = options.design },
     every_look = options.every_look,
   }

@@ -264,16 +264,17 @@ local CLEARLY = 2.58
 ---@param margin number
 ---@return boolean
 local function is_null(analysis, spec, margin)
-  if spec.truth ~= margin or spec.slope_effect * spec.gamma ~= 0 then return false end
+  if spec.truth ~= margin or spec.has_indirect_effect then return false end
   local terms = lists.join(analysis.fit.covariates or {}, analysis.fit.strata)
   local omitted = lists.filter(spec.columns, function(column)
     return column.effect ~= 0 and not lists.find(terms, column.name)
   end)
-  local has_marker = not analysis.analyse and lists.find(estimators.of(analysis.fit).terms, "marker")
+  local has_marker = not analysis.analyse and estimators.of(analysis.fit).follows_marker
+    and #(analysis.fit.markers or spec.markers) == #spec.markers
   return margin == 0
     or not estimators.of(analysis.fit).code
       and not omitted[1]
-      and (spec.gamma == 0 or has_marker ~= nil and has_marker ~= false)
+      and (not spec.follows_marker or has_marker == true)
 end
 
 ---@param result Result
@@ -298,7 +299,7 @@ end
 ---@param result Result
 ---@return string[]
 local function notes_on(result)
-  local notes, short = { result.settings.model.slope_effect ~= 0 and models.DIRECT_EFFECT or nil }, 0
+  local notes, short = { tallied[result].spec.moves_marker and models.DIRECT_EFFECT or nil }, 0
   for _, name in ipairs(tallied[result].names) do
     local summary = result.methods[name]
     short = math.max(short, summary.short)
@@ -308,6 +309,11 @@ local function notes_on(result)
         )
       or nil
   end
+  local names = tallied[result].spec.markers
+  notes[#notes + 1] = names[2]
+    and ("a fit that names no markers uses all (%s), and gamma is that of its first"):format(
+      format.names(names, #names)
+    )
   notes[#notes + 1] = short > 0
       and ("%s of trials ran out of events before a look, and were analysed at their last"):format(
         statuses.percent(short)
@@ -352,7 +358,7 @@ function M.new(options, study, settings, tally)
       table.move(own, layout.TOTAL_JOINT_REJECTIONS, layout.TOTAL_JOINT_REJECTIONS + #names - 1, 1, {})
     result.methods[name] = summarise(own, #names, #at, options.replicates, not options.design.harm)
     local spec, other_truth = study.model, tally.from_1_1 and resolved[m].fit.horizon
-    other_truth = other_truth and spec.path and spec.slope_effect * spec.gamma ~= 0 -- 1.1.0 took the path for a line
+    other_truth = other_truth and spec.path and spec.has_indirect_effect -- 1.1.0 took the path for a line
     if tally.extras and next(tally.extras[m]) then
       result.extras = lists.merge(result.extras, { [name] = extras.means(tally.extras[m]) })
     end
@@ -360,7 +366,7 @@ function M.new(options, study, settings, tally)
       result.methods[name].bias, result.methods[name].bias_se, result.methods[name].coverage = nil, nil, nil
     end
     if result.endings then
-      result.estimates[name] = estimates.of(own, study.truths[m], study.model)
+      result.estimates[name] = estimates.of(own, study.truths[m], study.gammas[m])
       if other_truth then result.estimates[name].eta = nil end
       result.endings[name] = split_futility(own, result.methods[name], #names, options.replicates)
     end

@@ -183,7 +183,7 @@ local function new_search(options)
   local spec = models.spec(options.model)
   options.at, options.power = plan.resolve_looks(options.at, spec), options.power or 1 - options.design.beta
   local is_own = estimators.of(analyses.resolve({ options.method }, options.fit)[1].fit).code
-  if not is_own and math.min(table.unpack(spec.etas)) >= options.design.margin and spec.slope_effect == 0 then
+  if not is_own and math.min(table.unpack(spec.etas)) >= options.design.margin and not spec.moves_marker then
     errors.fail(
       "power %s is out of reach: the model's eta, %s, is no benefit",
       format.short(options.power),

@@ -21,7 +21,7 @@ local ADDED_AFTER = {
     { "outcome", "endings", "not_rejected", "no_estimate", "strata", "later_looks" },
     { "estimator", "effect", "notes", "fits", "estimates", "looks", "repeated_p", "sequential_p" }
   ),
-  { "acts", "left_out" },
+  { "acts", "left_out", "markers", "extrapolated", "means" },
 }
 
 ---@param document Document
@@ -67,7 +67,9 @@ local function without_added_fields(now, before, added)
   if type(now) ~= "table" or type(before) ~= "table" then return now end
   local kept = {}
   for key, entry in pairs(now) do
-    if before[key] ~= nil or not lists.find(added, key) then
+    if (key == "notes" or key == "warnings") and type(entry) == "table" and type(before[key]) == "table" then
+      kept[key] = lists.filter(entry, function(line) return lists.find(before[key], line) end) -- so are new remarks
+    elseif before[key] ~= nil or not lists.find(added, key) then
       kept[key] = without_added_fields(entry, before[key], added)
     end
   end

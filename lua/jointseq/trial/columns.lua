@@ -3,6 +3,7 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
 local vectors = require "jointseq.maths.vectors"
@@ -23,19 +24,47 @@ local function owners(first_visit)
 end
 
 ---@param about About
+---@return table<string, any[]>
+local function measurements_of(about)
+  local each = lists.map(about.handles, function(handle, m)
+    local held = core.columns(handle)
+    held.subject = owners(held.first_visit)
+    held.marker = about.markers[2] and lists.map(held.subject, function() return about.markers[m] end)
+    return held
+  end)
+  for _, name in ipairs(each[2] and lists.join(BY_MEASUREMENT, { "marker" }) or {}) do
+    each[1][name] = lists.join(table.unpack(lists.field(each, name)))
+  end
+  return each[1]
+end
+
+---@param about About
+---@return (number|false)[]
+local function baseline_of(about)
+  if about.markers[2] then
+    errors.fail("the data have several markers, so baseline is ambiguous; choose one with data:marker(name)")
+  end
+  return core.latest_values(about.handle, about.calendar and about.calendar.first_day or 0)
+end
+
+---@param about About
 ---@param names string[]
 ---@return table<string, any[]>
 local function columns_of(about, names)
   local found, held = {}, nil
-  local function is_by_measurement(name) return lists.find(BY_MEASUREMENT, name) end
+  local function is_by_measurement(name)
+    return lists.find(BY_MEASUREMENT, name) or name == "marker" and about.markers[2]
+  end
   for _, name in ipairs(names) do
     if name == "id" then
       found.id = lists.join(about.ids)
     elseif name == "baseline" and not lists.find(about.covariates, name) then
-      found.baseline = core.latest_values(about.handle, about.calendar and about.calendar.first_day or 0)
+      found.baseline = baseline_of(about)
     elseif lists.find(BY_SUBJECT, name) or is_by_measurement(name) then
-      held = held or core.columns(about.handle, not lists.filter(names, is_by_measurement)[1])
-      found[name] = held[name] or owners(held.first_visit)
+      held = held
+        or lists.filter(names, is_by_measurement)[1] and measurements_of(about)
+        or core.columns(about.handle, true)
+      found[name] = held[name]
     else
       found[name] = lists.join(about.covariate(name))
     end
@@ -47,14 +76,43 @@ trial.class.method{
   name = "data:columns",
   summary = "The trial as lists. `id`, `entry`, `time`, `event`, `treatment`, `baseline` (the latest measurement up "
     .. "to entry) and the covariates are by subject, with false for what is missing. `subject` (a place in those "
-    .. "lists), `visit_time` and `value` are by measurement.",
+    .. "lists), `visit_time` and `value` are by measurement. With several markers, so is `marker`, and `baseline` "
+    .. "needs `data:marker`.",
   arguments = { { "names", schema.one_or_more(schema.name, 1, 1000), "Left out: all.", optional = true } },
   returns = "a table of lists by name.",
   run = function(data, names)
     local about = trial.about[data]
-    return lists.merge(columns_of(about, names or STANDARD), not names and trial.exported_covariates(about))
+    local all = about.markers[2] and lists.join({ "id", "marker" }, BY_SUBJECT, BY_MEASUREMENT) or STANDARD
+    return lists.merge(not names and trial.exported_covariates(about), columns_of(about, names or all))
   end,
 }
+
+trial.class.method{
+  name = "data:marker",
+  gives = "trial's data",
+  summary = "The same trial with only some of its markers.",
+  arguments = { { "names", markers.schema, "From `data.markers`." } },
+  returns = "data.",
+  run = function(data, names)
+    local about = trial.about[data]
+    return trial.new(
+      lists.pick(about.handles, markers.places(about.markers, names)),
+      lists.merge(about, { markers = names })
+    )
+  end,
+}
+
+---@param about About
+---@param places integer[]|Vector
+---@param arms integer[]?
+---@return userdata[] handles, integer[] places
+local function take(about, places, arms)
+  local handles, kept = {}, nil
+  for m, handle in ipairs(about.handles) do
+    handles[m], kept = core.take(handle, places, arms)
+  end
+  return handles, kept
+end
 
 ---A copy, after checking that it is all numbers or all text, but for false.
 ---@param values any
@@ -91,7 +149,7 @@ trial.class.method{
     end
     local arms = added.treatment
     added.treatment = nil
-    return trial.new(arms and core.take(about.handle, lists.range(#arms), arms) or about.handle, lists.merge(about, {
+    return trial.new(arms and take(about, lists.range(#arms), arms) or about.handles, lists.merge(about, {
       covariates = lists.union(about.covariates, lists.keys(added)),
       covariate = function(name, as_text) return added[name] or about.covariate(name, as_text) end,
     }))
@@ -102,9 +160,9 @@ trial.class.method{
 ---@param places integer[]|Vector
 ---@return About
 local function of_subjects(about, places)
-  local handle, kept = core.take(about.handle, places)
+  local handles, kept = take(about, places)
   local taken = lists.merge(about, {
-    handle = handle,
+    handles = handles,
     ids = lists.pick(about.ids, kept),
     covariate = function(name, as_text) return lists.pick(about.covariate(name, as_text), kept) end,
   })
@@ -133,7 +191,7 @@ trial.class.method{
     local dropped = { count = count - #kept, what = "subject", reason = "outside the subset" }
     local subset = of_subjects(about, kept)
     subset.left_out = lists.join(about.left_out, { dropped.count > 0 and dropped or nil })
-    return trial.new(subset.handle, subset)
+    return trial.new(subset.handles, subset)
   end,
 }
 
@@ -159,6 +217,6 @@ return trial.class.method{
   run = function(data, places)
     local taken = of_subjects(trial.about[data], places)
     number_repeats(taken.ids)
-    return trial.new(taken.handle, taken)
+    return trial.new(taken.handles, taken)
   end,
 }

@@ -5,6 +5,7 @@ local M = {}
 
 local MOST_SUBJECTS = 2000 -- that are looked at
 local LEAST_FOLLOWED, LEAST_SHARE = 5, 0.25 -- subjects at a planned visit, and the share of them who come
+local BINS = 12
 local count_up_to = lists.count_up_to
 
 ---@param columns Columns
@@ -54,6 +55,23 @@ function M.planned(columns)
     end
   end
   return planned[1] and planned or { times[1] }
+end
+
+---The function that groups measurements by planned visit. Equal stretches of time could split a visit, leaving a
+---few early or late comers a mean of their own, so they serve only where there is no schedule.
+---@param columns Columns
+---@return fun(time: number): integer
+function M.binning(columns)
+  local planned, latest = M.planned(columns), 0
+  for _, time in ipairs(columns.visit_time) do
+    latest = math.max(latest, math.abs(time))
+  end
+  local count = #planned
+  local width = count > 1 and planned[count] - planned[count - 1] or latest > 0 and latest / BINS or 1
+  return function(time)
+    local past = math.floor((time - planned[count]) / width + 0.5)
+    return (count == 1 or past > 0) and count + past or M.nearest(planned, time)
+  end
 end
 
 ---The options `visits`, `jitter` and `missed` of js.model.

@@ -7,6 +7,7 @@ local files = require "jointseq.base.files"
 local format = require "jointseq.base.format"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 
 local csv = lazy "jointseq.tables.csv"
@@ -17,7 +18,8 @@ local csv = lazy "jointseq.tables.csv"
 ---@field reason string
 
 ---@class About
----@field handle userdata
+---@field handles userdata[] the trial with each marker in turn
+---@field handle userdata the first of those
 ---@field ids (string|integer)[]
 ---@field labels { treated: string?, control: string? }
 ---@field covariates string[]
@@ -28,10 +30,10 @@ local csv = lazy "jointseq.tables.csv"
 ---@field notes string[]
 ---@field warnings string[]
 ---@field inputs Input[]
----@field marker string?
----@field transformed boolean?
+---@field markers string[]
+---@field transformed table<string, boolean>? by marker
 ---@field unit string?
----@field counts table<string, number> of the handle
+---@field counts table<string, number> of the handles
 ---@field events integer
 ---@field ends number? the end of follow-up, on the clock of data:cut
 ---@field simulated boolean?
@@ -45,6 +47,7 @@ local csv = lazy "jointseq.tables.csv"
 ---@field events integer
 ---@field measurements integer
 ---@field arms table<"control"|"treated", { label: string, subjects: integer, events: integer }>
+---@field markers string[]
 ---@field covariates string[]
 ---@field left_out LeftOut[]
 ---@field notes string[]
@@ -67,7 +70,8 @@ M.about = api.private("a trial's data", function(about)
     about.covariates,
     function(name) return (select(2, pcall(about.covariate, name, true))) end
   )
-  return { core.trial_checksum(about.handle), covariates }
+  local checksums = lists.map(about.handles, function(handle) return core.trial_checksum(handle) end)
+  return { table.concat(checksums), covariates, about.markers[2] and about.markers }
 end)
 
 ---How far apart two times must be to differ by more than an export's rounding: a thousandth of the longest follow-up.
@@ -90,7 +94,7 @@ end
 ---@param data Data
 ---@return string
 local function describe(data)
-  local cut, arms = M.about[data].cut, { data.arms.control, data.arms.treated }
+  local cut, names, arms = M.about[data].cut, M.about[data].markers, { data.arms.control, data.arms.treated }
   local function arm_name(k)
     local role = k == 1 and "control" or "treated"
     return arms[k].label == role and role or ("%s (%s)"):format(role, format.plain(arms[k].label))
@@ -100,7 +104,7 @@ local function describe(data)
       cut and " at " .. cut.name or "",
       format.count(data.subjects, "subject"),
       format.count(data.events, "event"),
-      format.count(data.measurements, "measurement")
+      format.count(data.measurements, "measurement") .. (names[2] and " of " .. format.names(names, #names) or "")
     ),
     format.aligned(format.rows(2, {
       { "arm", arm_name },
@@ -117,13 +121,37 @@ end
 local Data = api.class("trial's data", describe)
 M.schema, M.class = Data.schema, Data
 
----@param handle userdata
+---@param handles userdata[]
+---@param thorough boolean? odd measurements are counted too
+---@return table<string, any>
+function M.count(handles, thorough)
+  local each = lists.map(handles, function(handle) return core.counts(handle, thorough) end)
+  local counts = lists.merge(each[1], { unmeasured = lists.field(each, "unmeasured") })
+  for _, name in ipairs(each[2] and { "measurements", "late", "repeated", "early" } or {}) do
+    counts[name] = lists.sum(lists.field(each, name))
+  end
+  return counts
+end
+
+---@param counts { unmeasured: integer[] }
+---@param names string[]
+---@return string[]
+local function unmeasured_notes(counts, names)
+  local notes = {}
+  for m, count in ipairs(counts.unmeasured) do
+    local which = names[2] and " of " .. format.names{ names[m] } or ""
+    notes[#notes + 1] = count > 0 and format.count(count, "subject") .. " with no measurement" .. which or nil
+  end
+  return notes
+end
+
+---@param handles userdata[]
 ---@param about About which the data keep
 ---@return Data
-function M.new(handle, about)
-  local counts = about.handle == handle and about.counts or core.counts(handle)
+function M.new(handles, about)
+  local counts = about.handles == handles and about.counts or M.count(handles)
   local late = counts.late > 0 and { count = counts.late, what = "measurement", reason = "after the end of follow-up" }
-  local unmeasured = counts.unmeasured > 0 and format.count(counts.unmeasured, "subject") .. " with no measurement"
+  about.markers = about.markers or { markers.UNNAMED }
   local data = Data.new{
     subjects = counts.subjects,
     events = counts.events,
@@ -140,13 +168,15 @@ function M.new(handle, about)
         events = counts.treated_events,
       },
     },
+    markers = lists.join(about.markers),
     covariates = lists.join(about.covariates),
     left_out = lists.join(about.left_out, late and { late }),
-    notes = lists.join(about.notes, unmeasured and { unmeasured }),
+    notes = lists.join(about.notes, unmeasured_notes(counts, about.markers)),
     warnings = lists.join(about.warnings),
     inputs = lists.join(about.inputs),
   }
-  about.handle, about.counts, about.ends, about.events = handle, counts, counts.ends, counts.events
+  about.handles, about.handle = handles, handles[1]
+  about.counts, about.ends, about.events = counts, counts.ends, counts.events
   M.about[data] = about
   return data
 end
@@ -211,9 +241,12 @@ function M.cut(data, kind, value, event_time)
     if value > about.events then errors.fail("cannot cut at %d events: the data have %d", value, about.events) end
     time, edge = event_time or core.event_calendar_time(about.handle, value), "events"
   end
-  local handle, kept = core.cut(about.handle, time, edge)
+  local handles, kept = {}, nil
+  for m, handle in ipairs(about.handles) do
+    handles[m], kept = core.cut(handle, time, edge)
+  end
   return M.new(
-    handle,
+    handles,
     lists.merge(about, {
       ids = #kept == #about.ids and about.ids or lists.pick(about.ids, kept),
       complete = about.complete and time >= (about.ends or 0) or false,
@@ -276,7 +309,8 @@ end
 ---@return Row[] subjects, Row[] measurements, string[] covariates
 local function as_rows(data)
   local about = M.about[data]
-  local columns, covariates, calendar = core.columns(about.handle), M.exported_covariates(about), about.calendar
+  local by_marker = lists.map(about.handles, function(handle) return core.columns(handle) end)
+  local columns, covariates, calendar = by_marker[1], M.exported_covariates(about), about.calendar
   local measurements = {}
   local subjects = lists.map(about.ids, function(id, i)
     local entry = columns.entry[i]
@@ -290,11 +324,16 @@ local function as_rows(data)
     for name, values in pairs(covariates) do
       row[name] = values[i] or nil
     end
-    for j = columns.first_visit[i] + 1, columns.first_visit[i + 1] do
-      measurements[j] = { id = row.id, visit_time = columns.visit_time[j], value = columns.value[j] }
-    end
     return row
   end)
+  for m, own in ipairs(by_marker) do
+    local name = by_marker[2] and about.markers[m]
+    for i, row in ipairs(subjects) do
+      for j = own.first_visit[i] + 1, own.first_visit[i + 1] do
+        table.insert(measurements, { id = row.id, visit_time = own.visit_time[j], value = own.value[j], marker = name })
+      end
+    end
+  end
   return subjects, measurements, lists.keys(covariates)
 end
 
@@ -319,7 +358,8 @@ Data.method{
     if options.subjects == options.measurements then errors.fail("subjects and measurements must be two files") end
     local subjects, measurements, covariates = as_rows(data)
     files.write(options.subjects, csv.text(lists.join(SUBJECT_COLUMNS, covariates), subjects))
-    files.write(options.measurements, csv.text(MEASUREMENT_COLUMNS, measurements))
+    local names = lists.join(MEASUREMENT_COLUMNS, M.about[data].markers[2] and { "marker" })
+    files.write(options.measurements, csv.text(names, measurements))
   end,
 }
 

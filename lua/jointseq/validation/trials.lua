@@ -5,19 +5,21 @@ local read = require "jointseq.read.read"
 
 local M = {}
 
+---@param markers string[]? left out: bilirubin
 ---@return Data
-function M.pbc()
+function M.pbc(markers)
   return read.built_in{
-    file = "pbcseq.csv",
+    file = markers and "pbcseq_markers.csv" or "pbcseq.csv",
     codes = { event = 2, treated = 1 },
     transform = math.log,
-    columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
+    columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = markers or "bili" },
   }
 end
 
+---@param markers string[]?
 ---@return Data
-function M.pbc_in_years()
-  local rows = M.pbc():rows()
+function M.pbc_in_years(markers)
+  local rows = M.pbc(markers):rows()
   for _, row in ipairs(rows.subjects) do
     row.time = row.time / 365.25
   end

@@ -1,6 +1,6 @@
 /* The covariate-adjusted hazard ratio of Ye, Shao and Yi (Biometrika, 2024).
 
-   X holds the baseline marker and any covariates, centred in each stratum. Cox's model for treatment Z alone
+   X holds the baseline markers and any covariates, centred in each stratum. Cox's model for treatment Z alone
    has score U(eta), information I and score residuals r. With b the treated arm's slopes of r on X less the
    control arm's, and pi the treated share of the n subjects,
 
@@ -13,7 +13,7 @@
 
      influence = (w e / sqrt(1 - h) + X'(pi b_1 + (1 - pi) b_0)) / I
 
-   In: a trial and its exposures. Out: eta, both variances, and how many baseline markers were missing. */
+   In: a trial and its exposures. Out: eta, both variances, and how many subjects lack a baseline. */
 #include <float.h>
 #include <math.h>
 
@@ -35,9 +35,10 @@ typedef struct {
   js_partial partial;
   const js_trial *trial;
   js_trial treatment_only;
+  js_settings settings;
   bool robust, corrected;
   double baseline_time;
-  int columns, missing, missing_treated;
+  int markers, columns, missing, missing_treated;
   double *x;      /* by column and position */
   double *square; /* columns * columns */
   regression arm[2];
@@ -68,7 +69,9 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   (void)visits;
   a->robust = true;
   a->baseline_time = 0;
-  a->columns = shape->covariates + 1;
+  a->settings = *settings;
+  a->markers = 1 + settings->more_markers;
+  a->columns = shape->covariates + a->markers;
   JS_TRY(js_read_variance(settings, &a->robust, &a->corrected));
   JS_TRY(js_read_number_option(settings, "baseline_time", -DBL_MAX, DBL_MAX, &a->baseline_time));
   JS_TRY(js_partial_prepare(&a->partial, &(js_trial){.subjects = shape->subjects}, false, settings->stop));
@@ -87,23 +90,36 @@ static double *column_of(const adjusted_cox *a, int column) {
   return a->x + (size_t)column * a->partial.risk.stride;
 }
 
-/* Values are taken from one subject's, so that a constant marker becomes exactly 0. */
-static void take_baselines(adjusted_cox *a) {
+/* Values are taken from one subject's, so that a constant marker becomes exactly 0. A subject with none gets
+   the mean, and a mark in `fitted`. False if no subject has one. */
+static bool take_baseline(adjusted_cox *a, int m) {
   const js_risk *risk = &a->partial.risk;
-  double *x = a->x, anchor = NAN, sum = 0;
-  a->missing = a->missing_treated = 0;
+  js_trial trial = js_with_marker(*a->trial, js_marker_of(a->trial, &a->settings, m));
+  double *x = column_of(a, m), anchor = NAN, sum = 0;
+  int known = 0;
   for (int at = 0; at < risk->count; at++) {
-    double reach = risk->reach[at],
-           value = js_latest_value(a->trial, risk->subject[at],
-                                   a->baseline_time < reach ? a->baseline_time : reach);
+    double reach = risk->reach[at];
+    double value =
+        js_latest_value(&trial, risk->subject[at], a->baseline_time < reach ? a->baseline_time : reach);
     anchor = isnan(anchor) ? value : anchor;
     x[at] = value - anchor;
-    a->missing += isnan(value) != 0;
-    a->missing_treated += isnan(value) && risk->z[at] != 0;
+    known += !isnan(value);
     sum += isnan(value) ? 0 : x[at];
+    a->fitted[at] = isnan(value) || (m > 0 && a->fitted[at] != 0);
   }
-  for (int at = 0; a->missing > 0 && at < risk->count; at++)
-    x[at] = isnan(x[at]) ? sum / (risk->count - a->missing) : x[at];
+  for (int at = 0; known < risk->count && at < risk->count; at++)
+    x[at] = isnan(x[at]) ? sum / known : x[at];
+  return known > 0;
+}
+
+static bool take_baselines(adjusted_cox *a) {
+  const js_risk *risk = &a->partial.risk;
+  for (int m = 0; m < a->markers; m++)
+    if (!take_baseline(a, m))
+      return false;
+  a->missing = (int)js_dot(a->fitted, a->fitted, risk->count);
+  a->missing_treated = (int)js_dot(a->fitted, risk->z, risk->count);
+  return true;
 }
 
 static void centre_in_strata(const adjusted_cox *a, double *x) {
@@ -122,8 +138,10 @@ static void take_columns(adjusted_cox *a) {
   const js_risk *risk = &a->partial.risk;
   for (int j = 0; j < a->columns; j++) {
     double *x = column_of(a, j);
-    for (int at = 0; j > 0 && at < risk->count; at++)
-      x[at] = a->trial->covariate[(size_t)(j - 1) * (size_t)a->trial->subjects + (size_t)risk->subject[at]];
+    for (int at = 0; j >= a->markers && at < risk->count; at++)
+      x[at] =
+          a->trial
+              ->covariate[(size_t)(j - a->markers) * (size_t)a->trial->subjects + (size_t)risk->subject[at]];
     centre_in_strata(a, x);
   }
 }
@@ -229,10 +247,9 @@ static js_status adjust(adjusted_cox *a) {
 
 static js_status fit(void *state, const js_exposure *exposure, js_result *result) {
   adjusted_cox *a = state;
-  *result = (js_result){.terms = 1, .first_covariate = 2, .risk = &a->partial.risk};
+  *result = (js_result){.terms = 1, .first_covariate = 1 + a->markers, .risk = &a->partial.risk};
   JS_TRY(js_partial_fit(&a->partial, &a->treatment_only, exposure));
-  take_baselines(a);
-  if (a->missing == result->risk->count)
+  if (!take_baselines(a))
     return js_no_fit(result, "no subject has a baseline measurement to adjust for");
   if (result->risk->count <= a->columns + 2)
     return js_no_fit(result, "there are too few subjects to adjust for so many columns");
@@ -263,4 +280,4 @@ static void release(void *state) {
 
 static const char *const options[] = {"variance", "baseline_time", NULL};
 const js_estimator js_adjusted_cox_estimator = {
-    "adjusted_cox", options, true, sizeof(adjusted_cox), prepare, start, fit, report, release};
+    "adjusted_cox", options, JS_MAX_MARKERS, sizeof(adjusted_cox), prepare, start, fit, report, release};

@@ -76,4 +76,4 @@ static void release(void *state) {
 
 static const char *const options[] = {"degree", "sigma2", "variance", "fixed", NULL};
 const js_estimator js_conditional_score_estimator = {
-    "conditional_score", options, true, sizeof(conditional_score), prepare, start, fit, report, release};
+    "conditional_score", options, 1, sizeof(conditional_score), prepare, start, fit, report, release};

@@ -71,5 +71,4 @@ static void release(void *state) {
 }
 
 static const char *const options[] = {"variance", "ties", NULL};
-const js_estimator js_cox_estimator = {"cox", options, false,  sizeof(cox), prepare,
-                                       start, fit,     report, release};
+const js_estimator js_cox_estimator = {"cox", options, 0, sizeof(cox), prepare, start, fit, report, release};

@@ -1,5 +1,5 @@
-/* Cox regression on the latest measurement, as an estimator. See spells.h. A subject is at risk from its
-   first measurement, and its influence is the model-based variance times its score residual. */
+/* Cox regression on the latest measurement, as an estimator. See spells.h. A subject is at risk once it has
+   a measurement of each marker, and its influence is the model-based variance times its score residual. */
 #include <math.h>
 
 #include "estimators/last_value/spells.h"
@@ -35,7 +35,7 @@ static js_status prepare(void *state, const js_trial *shape, int visits, const j
   l->robust = true;
   JS_TRY(js_read_robust(settings, &l->robust));
   l->wants_influence = l->robust || settings->details;
-  JS_TRY(js_spells_prepare(&l->spells, shape, visits, settings->isa, settings->stop));
+  JS_TRY(js_spells_prepare(&l->spells, shape, visits, settings));
   return js_arena_lay(&l->arena, lay, l);
 }
 
@@ -49,13 +49,19 @@ static void start(void *state, const js_trial *trial, bool same_visits) {
   last_value *l = state;
   l->trial = trial;
   l->has_start = false;
-  for (int i = 0; !same_visits && i < trial->subjects; i++)
-    l->onset[i] =
-        trial->first_visit[i] < trial->first_visit[i + 1] ? trial->visit_time[trial->first_visit[i]] : NAN;
+  for (int m = 0; !same_visits && m < l->spells.markers; m++) {
+    js_marker marker = js_marker_of(trial, &l->spells.settings, m);
+    for (int i = 0; i < trial->subjects; i++) {
+      double first = marker.first_visit[i] < marker.first_visit[i + 1]
+                         ? marker.visit_time[marker.first_visit[i]]
+                         : INFINITY;
+      l->onset[i] = m == 0 || first > l->onset[i] ? first : l->onset[i];
+    }
+  }
 }
 
 static double scale_of(const last_value *l, int term) {
-  return term == 0 ? l->spells.scale : l->spells.risk.scale[term - 1];
+  return term < l->spells.markers ? l->spells.scale[term] : l->spells.risk.scale[term - l->spells.markers];
 }
 
 static js_status solve(last_value *l, const js_exposure *exposure) {
@@ -77,9 +83,8 @@ static js_status fit(void *state, const js_exposure *exposure, js_result *result
   last_value *l = state;
   js_status status = solve(l, exposure);
   *result = (js_result){.terms = l->sandwich.terms,
-                        .treatment = 1,
-
-                        .first_covariate = 2,
+                        .treatment = l->spells.markers,
+                        .first_covariate = l->spells.markers + 1,
                         .risk = &l->spells.risk,
                         .culprit = l->spells.equations.culprit};
   l->has_start = status == JS_OK;
@@ -115,7 +120,14 @@ static void release(void *state) {
 
 static const char *const options[] = {"variance", NULL};
 const js_estimator js_last_value_estimator = {
-    "last_value", options, true, sizeof(last_value), prepare, start, fit, report, release};
+    "last_value", options, JS_MAX_MARKERS, sizeof(last_value), prepare, start, fit, report, release};
 /* The same fit, with each event time's score and information in its report. */
-const js_estimator js_last_value_by_time_estimator = {
-    "last_value_by_time", options, true, sizeof(last_value), prepare_by_time, start, fit, report, release};
+const js_estimator js_last_value_by_time_estimator = {"last_value_by_time",
+                                                      options,
+                                                      JS_MAX_MARKERS,
+                                                      sizeof(last_value),
+                                                      prepare_by_time,
+                                                      start,
+                                                      fit,
+                                                      report,
+                                                      release};

@@ -13,8 +13,14 @@ static int width_of(int terms) {
   return terms == 2 ? JS_PLAIN_WIDTH : 2 + terms + terms * (terms + 1) / 2;
 }
 
+JS_INLINE double *values_of(const js_spells *s, int marker) {
+  return s->value + (size_t)marker * ((size_t)s->capacity + 1);
+}
+
 JS_INLINE double term_of(const js_spells *s, int spell, int term) {
-  return term == 0 ? s->value[spell] : js_risk_column(&s->risk, term - 1)[s->spell[spell].position];
+  return term == 0 || term < s->markers
+             ? values_of(s, term)[spell]
+             : js_risk_column(&s->risk, term - s->markers)[s->spell[spell].position];
 }
 
 JS_INLINE void add_spell(const js_spells *s, int spell, double weight, int terms, double *restrict sums) {
@@ -31,12 +37,14 @@ JS_INLINE void add_spell(const js_spells *s, int spell, double weight, int terms
 static double weigh(js_spells *s) {
   const double *coef = s->equations.coef, gamma = M_LOG2E * coef[0];
   double most = -INFINITY;
-  js_risk_predict(&s->risk, coef + 1, M_LOG2E, s->predictor);
+  js_risk_predict(&s->risk, coef + s->markers, M_LOG2E, s->predictor);
   const double *value = s->value, *predictor = s->predictor;
   const js_spell *spell = s->spell;
   double *weight = s->weight;
-  for (int i = 0, count = s->count; i < count; i++) {
+  for (int i = 0, count = s->count, markers = s->markers; i < count; i++) {
     weight[i] = gamma * value[i] + predictor[spell[i].position];
+    for (int m = 1; m < markers; m++)
+      weight[i] += M_LOG2E * coef[m] * values_of(s, m)[i];
     most = weight[i] > most ? weight[i] : most;
   }
   memset(s->weight + s->count, 0, JS_PADDING * sizeof *s->weight);
@@ -92,7 +100,7 @@ JS_INLINE void sweep(js_spells *s, int terms) {
   int width = width_of(terms);
   list_changes(s, terms);
   memset(s->sums, 0, (size_t)width * sizeof *s->sums);
-  for (int e = s->risk.times - 1; e >= 0 && !js_stopped(s->stop); e--) {
+  for (int e = s->risk.times - 1; e >= 0 && !js_stopped(s->settings.stop); e--) {
     for (int cell = 0; cell < width; cell++)
       s->sums[cell] += s->changes[(size_t)(e + 1) * (size_t)width + (size_t)cell];
     if (!(MOST_CANCELLATION * s->sums[0] > s->sums[width - 1]))
@@ -114,7 +122,7 @@ static js_status evaluate(js_equations *eq) {
   if (!isfinite(eq->log_likelihood)) /* a whole risk set's weights have underflowed */
     eq->log_likelihood = -INFINITY;
   js_equations_mirror(eq);
-  return js_stopped(s->stop) ? JS_INTERRUPTED : JS_OK;
+  return js_stopped(s->settings.stop) ? JS_INTERRUPTED : JS_OK;
 }
 
 static void lay(void *owner, js_arena *arena) {
@@ -123,7 +131,7 @@ static void lay(void *owner, js_arena *arena) {
          stride = s->risk.stride;
   js_equations_lay(&s->equations, arena);
   JS_TAKE(arena, s->spell, s->capacity + 1);
-  JS_TAKE(arena, s->value, s->capacity + 1);
+  JS_TAKE(arena, s->value, (size_t)s->markers * ((size_t)s->capacity + 1));
   JS_TAKE(arena, s->weight, s->capacity + JS_PADDING);
   JS_TAKE(arena, s->first_spell, stride);
   JS_TAKE(arena, s->observed, terms);
@@ -136,12 +144,13 @@ static void lay(void *owner, js_arena *arena) {
   JS_TAKE(arena, s->marks, js_band_marks(s->risk.capacity));
 }
 
-js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, js_isa isa, js_stop stop) {
-  s->equations.terms = shape->covariates + 2;
+js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, const js_settings *settings) {
+  s->markers = 1 + settings->more_markers;
+  s->equations.terms = s->markers + 1 + shape->covariates;
   s->equations.evaluate = evaluate;
-  s->weigh = JS_BY_ISA(js_weigh_spells, isa);
-  s->list_plain_changes = JS_BY_ISA(js_list_plain_changes, isa);
-  s->stop = stop;
+  s->weigh = JS_BY_ISA(js_weigh_spells, settings->isa);
+  s->list_plain_changes = JS_BY_ISA(js_list_plain_changes, settings->isa);
+  s->settings = *settings;
   s->capacity = visits;
   JS_TRY(js_risk_prepare(&s->risk, shape->subjects, shape->covariates));
   return js_arena_lay(&s->arena, lay, s);
@@ -152,18 +161,51 @@ void js_spells_free(js_spells *s) {
   js_arena_free(&s->risk.arena);
 }
 
-/* The subject is at risk at the event times from `start` up to `end`, once it has a measurement. */
-static void add_subject(js_spells *s, const js_trial *trial, const js_band_index *bands, int position,
-                        int start, int end) {
-  const double *time = trial->visit_time, *event_time = s->risk.time, last_time = event_time[end - 1];
-  int subject = s->risk.subject[position], j = trial->first_visit[subject],
-      stop = trial->first_visit[subject + 1];
+/* A subject's place in one marker's measurements, and the latest value before it. */
+typedef struct {
+  const double *time, *value;
+  int next, end;
+  double latest;
+} cursor;
+
+JS_INLINE double next_time(const cursor *c, int markers) {
+  double when = INFINITY;
+  for (int m = 0; m < markers; m++)
+    if (c[m].next < c[m].end && c[m].time[c[m].next] < when)
+      when = c[m].time[c[m].next];
+  return when;
+}
+
+/* Passes the measurements at a time, and returns whether every marker now has a value. */
+JS_INLINE bool pass_time(cursor *c, int markers, double when) {
+  bool has_all = true;
+  for (int m = 0; m < markers; m++) {
+    double sum = 0;
+    int repeats = 0;
+    for (; c[m].next < c[m].end && c[m].time[c[m].next] == when; repeats++)
+      sum += c[m].value[c[m].next++];
+    if (repeats > 0)
+      c[m].latest = repeats == 1 ? sum : sum / repeats;
+    has_all &= !isnan(c[m].latest);
+  }
+  return has_all;
+}
+
+/* The subject is at risk at the event times from `start` up to `end`, once it has its measurements. */
+JS_INLINE void add_subject(js_spells *s, const js_trial *trial, const js_band_index *bands, int position,
+                           int start, int end, int markers) {
+  const double *event_time = s->risk.time;
+  cursor c[JS_MAX_MARKERS];
+  for (int m = 0, subject = s->risk.subject[position]; m < markers; m++) {
+    js_marker marker = js_marker_of(trial, &s->settings, m);
+    c[m] = (cursor){marker.visit_time, marker.value, marker.first_visit[subject],
+                    marker.first_visit[subject + 1], NAN};
+  }
   s->first_spell[position] = s->count;
-  while (j < stop && time[j] <= last_time) {
-    double when = time[j], sum = trial->value[j];
-    int repeats = 1, from = start;
-    for (j++; j < stop && time[j] == when; j++, repeats++)
-      sum += trial->value[j];
+  for (double when; (when = next_time(c, markers)) <= event_time[end - 1];) {
+    int from = start;
+    if (!pass_time(c, markers, when))
+      continue;
     if (when > event_time[start]) {
       from += js_band_count_up_to(bands, when);
       from -= event_time[from - 1] == when;
@@ -172,8 +214,9 @@ static void add_subject(js_spells *s, const js_trial *trial, const js_band_index
       s->spell[s->count - 1].to = from;
       s->count -= s->spell[s->count - 1].from == from; /* no event time saw that value */
     }
-    s->spell[s->count] = (js_spell){position, from, end};
-    s->value[s->count++] = repeats == 1 ? sum : sum / repeats;
+    for (int m = 0; m < markers; m++)
+      values_of(s, m)[s->count] = c[m].latest;
+    s->spell[s->count++] = (js_spell){position, from, end};
   }
 }
 
@@ -187,25 +230,29 @@ static void list_spells(js_spells *s, const js_trial *trial) {
       s->first_spell[position] = s->count;
     for (int e = end - 1; e >= start; e--)
       for (; position < risk->set[e].first + risk->set[e].survivors + risk->set[e].deaths; position++)
-        add_subject(s, trial, &bands, position, start, e + 1);
+        if (s->markers == 1)
+          add_subject(s, trial, &bands, position, start, e + 1, 1);
+        else
+          add_subject(s, trial, &bands, position, start, e + 1, s->markers);
   }
   for (; position <= risk->count; position++)
     s->first_spell[position] = s->count;
 }
 
 /* Deviations from one value are exactly 0 for a constant marker, which stays unscaled. */
-static void standardise(js_spells *s) {
-  double anchor = s->value[0], sum = 0;
+static void standardise(js_spells *s, int m) {
+  double *value = values_of(s, m);
+  double anchor = value[0], sum = 0;
   for (int i = 0; i < s->count; i++)
-    sum += s->value[i] -= anchor;
+    sum += value[i] -= anchor;
   double mean = sum / s->count;
   for (int i = 0; i < s->count; i++)
-    s->value[i] -= mean;
-  double square = js_dot(s->value, s->value, s->count);
-  s->scale = square > 0 ? sqrt(square / s->count) : 1;
-  double inverse = 1 / s->scale;
+    value[i] -= mean;
+  double square = js_dot(value, value, s->count);
+  s->scale[m] = square > 0 ? sqrt(square / s->count) : 1;
+  double inverse = 1 / s->scale[m];
   for (int i = 0; i < s->count; i++)
-    s->value[i] *= inverse;
+    value[i] *= inverse;
 }
 
 js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure *exposure,
@@ -213,7 +260,8 @@ js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure
   const js_risk *risk = &s->risk;
   JS_TRY(js_risk_build(&s->risk, trial, exposure, onset));
   list_spells(s, trial);
-  standardise(s);
+  for (int m = 0; m < s->markers; m++)
+    standardise(s, m);
   s->equations.events = risk->events;
   for (int j = 0; j < s->equations.terms; j++) {
     s->equations.unit[j] = 1;
@@ -222,7 +270,7 @@ js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure
       for (int d = 0; d < set->deaths; d++)
         s->observed[j] += term_of(s, s->first_spell[set->first + set->survivors + d + 1] - 1, j);
   }
-  return isfinite(s->scale) ? JS_OK : JS_OVERFLOW;
+  return js_all_finite(s->scale, (size_t)s->markers) ? JS_OK : JS_OVERFLOW;
 }
 
 double js_spells_score_at(const js_spells *s, int e, int term) {

@@ -1,7 +1,7 @@
 /* Cox's partial likelihood with the latest measurement as a covariate, and Breslow's ties.
 
-   A spell is a run of event times at which a subject is at risk with one value. With x = (value, treatment,
-   covariates) and w = exp(coef . x), at each event time with D events
+   A spell is a run of event times at which a subject is at risk with one value of each marker. With x =
+   (values, treatment, covariates) and w = exp(coef . x), at each event time with D events
 
      mean = sum of w x / sum of w      U += sum over the events of (x - mean)      A += D Cov(x)
 
@@ -11,7 +11,7 @@
 #ifndef JS_LAST_VALUE_SPELLS_H
 #define JS_LAST_VALUE_SPELLS_H
 
-#include "numeric/runtime.h"
+#include "estimators/estimator.h"
 #include "survival/newton.h"
 #include "survival/risk.h"
 
@@ -37,11 +37,11 @@ struct js_spells {
   js_risk risk;
   js_weigher *weigh;
   js_change_lister *list_plain_changes;
-  js_stop stop;
-  int capacity, count;
+  js_settings settings;
+  int markers, capacity, count;
   js_spell *spell;
-  double *value, *weight; /* by spell; values are centred and scaled */
-  double scale;
+  double *value, *weight; /* by spell; values are centred and scaled, with `capacity` + 1 for each marker */
+  double scale[JS_MAX_MARKERS];
   int *first_spell;       /* by position, and one more */
   double *observed;       /* the sum of x over events */
   double *changes, *sums; /* of w, w x and w x x': by event time, and running */
@@ -51,9 +51,10 @@ struct js_spells {
   int *marks;
 };
 
-js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, js_isa isa, js_stop stop);
+/* `visits` counts those of all the markers. */
+js_status js_spells_prepare(js_spells *s, const js_trial *shape, int visits, const js_settings *settings);
 void js_spells_free(js_spells *s);
-/* `onset` is the time of each subject's first measurement, or NaN. */
+/* `onset` is when each subject has been measured on every marker, or infinite. */
 js_status js_spells_build(js_spells *s, const js_trial *trial, const js_exposure *exposure,
                           const double *onset);
 /* An event time's part of one term's score, at the last evaluation. */

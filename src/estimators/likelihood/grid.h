@@ -10,8 +10,9 @@
 #include <stdbool.h>
 
 #include "numeric/quadrature.h"
+#include "trial/joint.h"
 
-enum { JS_MOST_PATH_TERMS = 3, JS_GRID_GRADES = 9 };
+enum { JS_GRID_GRADES = 9 };
 
 /* Zero it before use. */
 typedef struct {

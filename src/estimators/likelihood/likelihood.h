@@ -1,15 +1,14 @@
-/* The joint model by maximum likelihood.
+/* The joint model of trial/joint.h by maximum likelihood.
 
-     measurement = X(t) + N(0, sigma^2)      X(t) = b . (1, t, t^2)      b = mean + slope_effect Z e_1 + L u
-     hazard = rate(t) exp(gamma X(t) + eta Z + covariates)               u is standard normal
+   The rate is constant between knots, in each stratum. Given a subject's measurements its coefficients b are
+   normal, and its log hazard depends on them only through one polynomial in time. So the likelihood is that
+   of the measurements, times an integral over that polynomial's terms, however many markers there are.
 
-   The rate is constant between knots, in each stratum. The likelihood is the product over subjects of the
-   integral over u. Since L and not the covariance L L' is the parameter, a singular covariance is an ordinary
-   point. Everything here is in standard units: the marker has mean 0 and variance 1, and mean follow-up is 1.
+   Everything here is in standard units: each marker has mean 0 and variance 1, and mean follow-up is 1.
 
-   cohort.c lays out a look's subjects, start.c guesses the parameters, grid.c chooses the quadrature,
-   posterior_kernels.c gives the score and information, maximise.c climbs, and estimator.c returns to the
-   data's units. */
+   cohort.c lays out a look's subjects, start.c guesses the parameters, and maximise.c climbs. At each step,
+   inputs.c turns the parameters into what a chunk of subjects depends on, chunk_kernels.c differentiates by
+   that, and grid.c chooses the quadrature. estimator.c returns to the data's units. */
 #ifndef JS_LIKELIHOOD_LIKELIHOOD_H
 #define JS_LIKELIHOOD_LIKELIHOOD_H
 
@@ -21,125 +20,191 @@
 
 enum {
   JS_MOST_HAZARD_PIECES = 20,
+  JS_MOST_SEGMENTS = JS_MOST_HAZARD_PIECES + JS_MOST_BENDS,
   JS_MOST_RATES = 1000, /* over all strata; the information is a dense matrix */
   JS_CHUNK = 1024       /* subjects. Chunks are summed in order, so threads cannot change a result */
 };
 
-/* Parameters, in order: gamma; eta and the covariates; then these. */
-typedef struct {
-  int mean, slope_effect, root, log_sigma, log_rates; /* where each starts; L is by rows */
-  int count;
-} js_places;
+/* In standard units: a diagonal entry of L that is this small makes the covariance singular. */
+#define JS_SINGULAR_ROOT 1e-3
 
-/* A subject's likelihood depends on the parameters only through these, in order: gamma; log sigma; the mean
-   of b; L; the rest of the log hazard; and the log rate of each piece. */
-enum { JS_BASIC_GAMMA, JS_BASIC_SIGMA, JS_BASIC_MEAN };
-static inline int js_basic_offset(int terms) {
-  return JS_BASIC_MEAN + terms + terms * (terms + 1) / 2;
-}
-
-/* A parameter moves one of those, by 1 or else by a column of the subject's. */
+/* Subjects of one stratum and arm, by falling follow-up. Its slots are padded to whole vectors with empty
+   subjects. */
 typedef struct {
-  int basic, column;
-} js_source;
-
-/* Subjects of one stratum, by falling follow-up. Its slots are padded to whole vectors with empty subjects.
- */
-typedef struct {
-  int position, count, slot, stratum;
+  int count, slot, stratum, arm;
 } js_chunk;
+
+/* A chunk's likelihood depends on the parameters only through these inputs. Each field is where a kind
+   starts, and the first kind is the markers' means in the chunk's arm. */
+typedef struct {
+  int centre;     /* the polynomial in the log hazard, for b = 0 */
+  int log_sigma;  /* by marker */
+  int covariance; /* the lower triangle of L L', with its diagonal halved */
+  int gamma;      /* each gamma and gamma', as they act on b alone */
+  int covariates;
+  int bends;     /* the change of the log hazard's slope at each bend; then, with gamma', its step there */
+  int log_rates; /* of the chunk's stratum */
+  int count;
+} js_inputs;
+
+/* An input is a sum of these: a factor times one parameter, or times two. */
+typedef struct {
+  int input, first, second; /* `second` is -1 if there is none */
+  double factor;
+  bool treated_only;
+} js_monomial;
+
+/* The time between two knots or bends, over which the log hazard is a polynomial. */
+typedef struct {
+  double start, end;
+  int piece, bends; /* that have been passed */
+} js_segment;
 
 typedef struct js_likelihood js_likelihood;
 
-/* A chunk's totals are its log likelihood, the sums for the grid's swings, its score and the lower triangle
-   of its information. They cover the parameters before the rates, and then its own stratum's rates. */
+/* A chunk's totals are its log likelihood, the sums for the grid's swings, and by its inputs the score and
+   the lower triangle of the Hessian. */
 enum { JS_TOTAL_SWINGS = 1, JS_TOTAL_SCORE = JS_TOTAL_SWINGS + JS_MOST_PATH_TERMS };
 
-/* Writes those totals. `lanes` is scratch, of JS_PADDING times their size. */
-typedef void js_chunk_adder(const js_likelihood *l, const js_chunk *chunk, double *lanes, double *totals);
+/* Writes those totals, and the subjects' modes and scores. `lanes` is scratch, of JS_PADDING times their
+ * size. */
+typedef void js_chunk_adder(const js_likelihood *l, const js_chunk *chunk, const double *input, double *lanes,
+                            double *totals);
 js_chunk_adder js_add_chunk_portable, js_add_chunk_avx2, js_add_chunk_avx512;
+
+typedef struct {
+  double given_sigma2; /* NaN to estimate it */
+  double centre, spread;
+  int measurements;
+  bool has_spare_visits; /* some subject has more than its path needs */
+  bool sigma_at_floor;
+} js_marker_survey;
 
 /* Zero it before use. */
 struct js_likelihood {
   js_arena arena; /* laid out at each look */
   js_partial cox; /* orders the subjects, and checks and starts the hazard's coefficients */
   const js_trial *trial;
+  js_settings settings;
   js_chunk_adder *add_chunk;
-  js_stop stop;
   int threads;
-  bool pooled;                        /* the arms are ignored */
-  int terms;                          /* of the path */
-  double given_sigma2;                /* NaN to estimate it */
-  int given_knots;                    /* -1 to choose them */
-  double knot[JS_MOST_HAZARD_PIECES]; /* in the data's units */
+  int given_knots, given_bends;                                  /* -1 knots to choose them */
+  double knot[JS_MOST_HAZARD_PIECES], given_bend[JS_MOST_BENDS]; /* in the data's units */
 
   /* The look. */
-  double centre, spread, unit; /* of the marker; of time */
-  int pieces, strata, chunks, slots, measurements;
-  bool has_spare_visits; /* some subject has more than its path needs */
-  double edge[JS_MOST_HAZARD_PIECES + 1];
+  js_joint_shape shape; /* with the bends that it can estimate */
   js_places at;
-  js_source source[JS_MAX_ORDER + 16 + JS_MOST_HAZARD_PIECES];
+  js_inputs in;
+  js_marker_survey marker[JS_MAX_MARKERS];
+  double unit;                /* of time */
+  double bend[JS_MOST_BENDS]; /* in that unit */
+  unsigned kept_bends;        /* a bit for each given one */
+  double last_measured;       /* in the data's units: the time that every marker reaches in both arms */
+  int pieces, segments, strata, chunks, slots, monomials;
+  double edge[JS_MOST_HAZARD_PIECES + 1];
+  js_segment segment[JS_MOST_SEGMENTS];
+  js_monomial *monomial;
   js_chunk *chunk;
   double *piece_events, *piece_exposure; /* by stratum and piece */
+  double *scale, *shift;                 /* by parameter: in the data's units it is theta * scale + shift */
 
-  /* By slot. A subject's measurements enter through the sums of t^k, of t^k y and of y^2. */
-  double *time, *event, *column, *time_sums, *value_sums, *squares;
-  double *mode;   /* of b, by term */
-  double *scores; /* of the last evaluation, by basic quantity */
+  /* By slot, in rows. */
+  int *position; /* in the risk sets, or -1 for padding */
+  double *time, *event, *covariate;
+  double *sums;   /* by marker: see js_marker_sums */
+  double *mode;   /* of the quadrature, by term */
+  double *scores; /* of the last evaluation, by input */
 
   /* The search. */
-  bool in_haste; /* a simulation, which ends on a longer step */
+  bool loose_tolerance; /* for a simulation, which ends on a longer step */
   js_grid grid;
-  double *theta, *previous, *step;
-  double upper[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];    /* L Q, which is upper triangular */
-  double rotation[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS]; /* Q */
+  double *theta, *previous, *step, *rival;
+  double root[JS_MOST_COEFFICIENTS][JS_MOST_COEFFICIENTS]; /* L at theta, with its rows by coefficient */
   double log_likelihood, *score, *information, *factor;
-  double *totals, *lanes, *scratch;
+  double *inputs, *totals, *lanes, *chain, *scratch;
   bool *is_held; /* by parameter: it is given, or on the edge of its range */
-  bool sigma_at_floor, met_ridge, tried_arc;
+  int evaluations;
+  bool met_ridge, tried_boundary;
   struct {
     bool known;
-    double gamma, eta, shift, sigma, slope_effect;
-    double mean[JS_MOST_PATH_TERMS], root[JS_MOST_PATH_TERMS][JS_MOST_PATH_TERMS];
-  } last; /* this trial's latest fit, in the data's units */
+    unsigned kept_bends;
+    double rate_shift; /* from the crude rates */
+    double parameter[JS_MAX_ORDER + 2 * JS_MAX_MARKERS * JS_MOST_MEAN_TERMS +
+                     JS_MOST_COEFFICIENTS * JS_MOST_COEFFICIENTS];
+  } last; /* this trial's latest fit, in the data's units, but for the rates */
 };
 
-static inline int js_chunk_parameters(const js_likelihood *l) {
-  return l->at.log_rates + l->pieces;
-}
-static inline int js_triangle(int row, int column) {
-  return row * (row + 1) / 2 + column;
-}
 static inline size_t js_chunk_totals(const js_likelihood *l) {
-  int count = js_chunk_parameters(l);
-  return JS_TOTAL_SCORE + (size_t)count + (size_t)js_triangle(count, 0);
+  return JS_TOTAL_SCORE + (size_t)l->in.count + (size_t)js_triangle(l->in.count, 0);
 }
 /* A row of one of the arrays by slot. */
 static inline double *js_slot_row(const js_likelihood *l, double *array, int row) {
   return array + (size_t)row * (size_t)l->slots;
 }
-/* The standard unit of a path's coefficient. */
-static inline double js_term_unit(const js_likelihood *l, int term) {
-  return l->spread / (term == 0 ? 1 : term == 1 ? l->unit : l->unit * l->unit);
+
+/* A subject's measurements y of one marker enter through sums, for the `columns` terms x of its mean: the
+   lower triangle of x x', then x y, then y^2. */
+static inline int js_sum_rows(int columns) {
+  return js_triangle(columns + 1, 0);
 }
-/* Without spare visits, only the hazard and uneven visit times tell errors from differences in paths. */
-static inline bool js_sigma_is_vague(const js_likelihood *l) {
-  return !l->has_spare_visits && isnan(l->given_sigma2);
-}
-/* The parameter that a chunk's p-th is. */
-static inline int js_parameter_of(const js_likelihood *l, const js_chunk *chunk, int p) {
-  return p < l->at.log_rates ? p : p + chunk->stratum * l->pieces;
+/* The sum of the product of two terms. Term number `columns` is y. */
+static inline double *js_marker_sums(const js_likelihood *l, int marker, int columns, int j, int k) {
+  return js_slot_row(l, l->sums,
+                     marker * js_sum_rows(columns) + (j > k ? js_triangle(j, k) : js_triangle(k, j)));
 }
 
-/* Call after js_partial_fit. */
+/* Without spare visits, only the hazard and uneven visit times tell errors from differences in paths. */
+static inline bool js_sigma_is_vague(const js_likelihood *l) {
+  for (const js_marker_survey *m = l->marker; m < l->marker + l->shape.markers; m++)
+    if (!m->has_spare_visits && isnan(m->given_sigma2))
+      return true;
+  return false;
+}
+static inline int js_arm_at(const js_likelihood *l, int position) {
+  return l->shape.blind ? 0 : (int)l->cox.risk.z[position];
+}
+static inline double js_in_data_units(const js_likelihood *l, int p) {
+  return l->theta[p] * l->scale[p] + l->shift[p];
+}
+
+/* Positions are in order of follow-up, so in a large trial each subject's visits are cache misses. */
+static inline void js_prefetch_visits(const js_risk *risk, js_marker marker, int position) {
+  enum { AHEAD = 8 };
+  if (position + 2 * AHEAD >= risk->count)
+    return;
+  int first = marker.first_visit[risk->subject[position + AHEAD]];
+  __builtin_prefetch(marker.first_visit + risk->subject[position + 2 * AHEAD]);
+  __builtin_prefetch(marker.visit_time + first);
+  __builtin_prefetch(marker.value + first);
+}
+
+/* survey.c. Call after js_partial_fit. It sets the standard units and the bends. */
+js_status js_survey_markers(js_likelihood *l, js_result *result);
+
+/* cohort.c */
 js_status js_take_cohort(js_likelihood *l, const js_exposure *exposure, js_result *result);
 /* Makes room for any look that has no strata, so that replicates need not allocate. */
 js_status js_reserve_cohort(js_likelihood *l, int subjects);
+
+/* inputs.c. The first sets `at`, `in` and `monomials` from the shape; the second fills the monomials and
+ * units. */
+void js_count_inputs(js_likelihood *l);
+void js_list_inputs(js_likelihood *l);
+void js_find_inputs(const js_likelihood *l, const js_chunk *chunk, double *input);
+/* Adds a chunk's score and Hessian by its inputs to the score and information by the parameters. */
+void js_add_by_chain_rule(js_likelihood *l, const js_chunk *chunk, const double *score,
+                          const double *hessian);
+/* Writes how the inputs move when the parameters move from `previous` in a direction. */
+void js_move_inputs(const js_likelihood *l, const js_chunk *chunk, const double *direction, double *move);
+
+/* start.c */
 void js_guess_parameters(js_likelihood *l);
 void js_remember_parameters(js_likelihood *l);
-/* On success `factor` is the Cholesky factor of the information, which like `scores` is from just before the
-   last step. */
+
+/* maximise.c. On success `factor` is the Cholesky factor of the information, which like `scores` is from
+   `previous`, just before the last step. */
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result);
+/* Whether the search that has just ended showed signs of another maximum. */
+bool js_may_have_two_maxima(const js_likelihood *l);
 
 #endif

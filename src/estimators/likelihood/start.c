@@ -1,25 +1,35 @@
-/* A first guess at the parameters. The marker's come from a few EM steps on the measurements alone (Laird and
-   Ware, 1982), which find the variances' scale from far off, as Newton's method does not. With noise variance
-   s and a subject's design matrix X,
+/* A first guess at the parameters. The markers' come from a few EM steps on each one's measurements alone
+   (Laird and Ware, 1982), which find the variances' scale from far off, as Newton's method does not. With
+   noise variance s, a subject's residuals r from the mean, and the powers Z of its times,
 
-     C = (D^-1 + X'X / s)^-1      d = C X'(y - X mean) / s
-     mean += average of d      D = average of (d d' + C), about that mean      s = (RSS + trace of X'X C) /
+     C = (D^-1 + Z'Z / s)^-1      d = C Z'r / s
+     mean += average of d      D = average of (d d' + C), about that mean      s = (RSS + trace of Z'Z C) /
    count
 
-   The hazard's come from Cox's model and the crude rates, with gamma = 0. A later look of the same trial
-   takes the last look's fit. Its knots have moved, so it keeps only the rates' shift from the crude. */
+   Two markers' d give their covariance. Bends come from generalised least squares. The hazard's parameters
+   come from Cox's model and the crude rates, with gamma = 0.
+
+   A later look of the same trial takes the last look's fit. Its knots have moved, so it keeps only the rates'
+   shift from the crude. */
 #include <math.h>
+#include <string.h>
 
 #include "estimators/likelihood/likelihood.h"
 
-enum { TERMS = JS_MOST_PATH_TERMS, STEPS = 4, MOST_SAMPLED = 4000 };
+enum { TERMS = JS_MOST_PATH_TERMS, COLUMNS = JS_MOST_MEAN_TERMS, ORDER = JS_MOST_COEFFICIENTS };
+enum { STEPS = 4, MOST_SAMPLED = 4000 };
 
 /* In standard units. An early look's covariance is often singular, which Newton's method leaves slowly. */
 #define LEAST_RECALLED_ROOT 0.25
 
 typedef struct {
-  double mean[TERMS], covariance[TERMS][TERMS], noise;
+  double mean[ORDER], covariance[ORDER][ORDER], noise[JS_MAX_MARKERS];
 } mixed_model;
+
+/* One marker's D and s, inverted. */
+typedef struct {
+  double of_path[TERMS][TERMS], of_noise;
+} precisions;
 
 /* Gauss-Jordan elimination, in place. Calling LAPACK for each subject would take longer than the fit. */
 JS_INLINE void invert(double m[TERMS][TERMS], int terms) {
@@ -37,128 +47,237 @@ JS_INLINE void invert(double m[TERMS][TERMS], int terms) {
   }
 }
 
-/* `now` holds the inverses of both variances. */
-JS_INLINE void add_subject(const js_likelihood *l, int slot, const mixed_model *now, mixed_model *sums,
-                           int terms) {
-  double c[TERMS][TERMS], residual[TERMS], d[TERMS] = {0}, rss = l->squares[slot];
-  for (int j = 0; j < terms; j++) {
-    residual[j] = js_slot_row(l, l->value_sums, j)[slot];
-    rss -= now->mean[j] * residual[j];
-    for (int k = 0; k < terms; k++) {
-      c[j][k] = now->covariance[j][k] + js_slot_row(l, l->time_sums, j + k)[slot] * now->noise;
-      residual[j] -= js_slot_row(l, l->time_sums, j + k)[slot] * now->mean[k];
-    }
-    rss -= now->mean[j] * residual[j];
-  }
-  invert(c, terms);
+JS_INLINE precisions precisions_of(const mixed_model *model, int m, int terms) {
+  precisions p = {.of_noise = 1 / model->noise[m]};
   for (int j = 0; j < terms; j++)
     for (int k = 0; k < terms; k++)
-      d[j] += c[j][k] * residual[k] * now->noise;
+      p.of_path[j][k] = model->covariance[m * terms + j][m * terms + k];
+  invert(p.of_path, terms);
+  return p;
+}
+
+JS_INLINE double sum_at(const js_likelihood *l, int slot, int m, int j, int k) {
+  return js_marker_sums(l, m, js_mean_terms(l->shape), j, k)[slot];
+}
+
+JS_INLINE void find_c(const js_likelihood *l, int slot, int m, const precisions *p, int terms,
+                      double c[TERMS][TERMS]) {
+  for (int j = 0; j < terms; j++)
+    for (int k = 0; k < terms; k++)
+      c[j][k] = p->of_path[j][k] + sum_at(l, slot, m, j, k) * p->of_noise;
+  invert(c, terms);
+}
+
+/* Writes one marker's d, and adds its C and its squares to the sums. */
+JS_INLINE void add_marker(const js_likelihood *l, int slot, int m, const double *mean, const precisions *p,
+                          int terms, double *d, mixed_model *sums) {
+  int value = js_mean_terms(l->shape);
+  double c[TERMS][TERMS], residual[TERMS], rss = sum_at(l, slot, m, value, value);
   for (int j = 0; j < terms; j++) {
-    sums->mean[j] += d[j];
+    residual[j] = sum_at(l, slot, m, value, j);
+    rss -= mean[j] * residual[j];
+    for (int k = 0; k < terms; k++)
+      residual[j] -= sum_at(l, slot, m, j, k) * mean[k];
+    rss -= mean[j] * residual[j];
+  }
+  find_c(l, slot, m, p, terms, c);
+  for (int j = 0; j < terms; j++)
+    d[j] = 0;
+  for (int j = 0; j < terms; j++)
+    for (int k = 0; k < terms; k++)
+      d[j] += c[j][k] * residual[k] * p->of_noise;
+  for (int j = 0; j < terms; j++) {
     rss -= 2 * d[j] * residual[j];
     for (int k = 0; k < terms; k++) {
-      sums->covariance[j][k] += d[j] * d[k] + c[j][k];
-      rss += js_slot_row(l, l->time_sums, j + k)[slot] * (d[j] * d[k] + c[j][k]);
+      sums->covariance[m * terms + j][m * terms + k] += c[j][k];
+      rss += sum_at(l, slot, m, j, k) * (d[j] * d[k] + c[j][k]);
     }
   }
-  sums->noise += rss;
+  sums->noise[m] += rss;
 }
 
-JS_INLINE void improve(const js_likelihood *l, mixed_model *model, int terms) {
-  mixed_model now = *model, sums = {0};
-  double subjects = 0, measurements = 0;
-  invert(now.covariance, terms);
-  now.noise = 1 / now.noise;
-  for (int slot = 0, stride = l->slots / MOST_SAMPLED + 1; slot < l->slots; slot += stride)
-    if (l->time_sums[slot] > 0) {
-      add_subject(l, slot, &now, &sums, terms);
-      subjects++;
-      measurements += l->time_sums[slot];
+static int sampling_stride(const js_likelihood *l) {
+  return l->slots / MOST_SAMPLED + 1;
+}
+
+/* Returns how many subjects have a measurement. */
+JS_INLINE double take_expectations(const js_likelihood *l, const mixed_model *model, int markers, int terms,
+                                   mixed_model *sums, double *measurements) {
+  precisions p[JS_MAX_MARKERS];
+  double subjects = 0, d[ORDER];
+  for (int m = 0; m < markers; m++)
+    p[m] = precisions_of(model, m, terms);
+  for (int slot = 0, stride = sampling_stride(l); slot < l->slots; slot += stride) {
+    double count = 0;
+    for (int m = 0; m < markers; m++) {
+      measurements[m] += sum_at(l, slot, m, 0, 0);
+      count += sum_at(l, slot, m, 0, 0);
     }
+    if (count == 0)
+      continue;
+    subjects++;
+    for (int m = 0, first = 0; m < markers; m++, first += terms)
+      add_marker(l, slot, m, model->mean + first, &p[m], terms, d + first, sums);
+    for (int e = 0; e < markers * terms; e++) {
+      sums->mean[e] += d[e];
+      for (int f = 0; f < markers * terms; f++)
+        sums->covariance[e][f] += d[e] * d[f];
+    }
+  }
+  return subjects;
+}
+
+static void take_em_step(const js_likelihood *l, mixed_model *model) {
+  int markers = l->shape.markers, terms = l->shape.terms;
+  mixed_model sums = {0};
+  double measurements[JS_MAX_MARKERS] = {0};
+  double subjects = markers == 1 && terms == 2 ? take_expectations(l, model, 1, 2, &sums, measurements)
+                    : terms == 2               ? take_expectations(l, model, markers, 2, &sums, measurements)
+                                 : take_expectations(l, model, markers, terms, &sums, measurements);
   if (subjects <= terms)
     return;
-  for (int j = 0; j < terms; j++) {
-    model->mean[j] += sums.mean[j] / subjects;
-    for (int k = 0; k < terms; k++)
-      model->covariance[j][k] = (sums.covariance[j][k] - sums.mean[j] * sums.mean[k] / subjects) / subjects;
+  for (int e = 0; e < markers * terms; e++) {
+    model->mean[e] += sums.mean[e] / subjects;
+    for (int f = 0; f < markers * terms; f++)
+      model->covariance[e][f] = (sums.covariance[e][f] - sums.mean[e] * sums.mean[f] / subjects) / subjects;
   }
-  model->noise = isnan(l->given_sigma2) ? sums.noise / measurements : model->noise;
+  for (int m = 0; m < markers; m++)
+    if (isnan(l->marker[m].given_sigma2) && measurements[m] > 0)
+      model->noise[m] = sums.noise[m] / measurements[m];
 }
 
-static void guess_marker(js_likelihood *l) {
-  mixed_model model = {.covariance = {{1}, {0, 1}, {0, 0, 0.1}}};
-  double root[TERMS * TERMS];
-  int terms = l->terms;
-  model.noise = isnan(l->given_sigma2) ? 0.2 : l->given_sigma2 / (l->spread * l->spread);
-  for (int step = 0; step < STEPS; step++)
-    if (terms == 2)
-      improve(l, &model, 2);
-    else
-      improve(l, &model, terms);
-  for (int cell = 0; cell < terms * terms; cell++)
-    root[cell] = model.covariance[cell / terms][cell % terms];
-  bool has_root = js_cholesky(root, terms);
-  for (int j = 0; j < terms; j++) {
-    l->theta[l->at.mean + j] = model.mean[j];
+/* Adds a subject's products of the mean's terms and the value, weighted by the inverse of their covariance.
+ */
+static void add_weighted_squares(const js_likelihood *l, int slot, int m, const precisions *p,
+                                 double squares[COLUMNS + 1][COLUMNS]) {
+  int terms = l->shape.terms, columns = js_mean_terms(l->shape);
+  double c[TERMS][TERMS];
+  find_c(l, slot, m, p, terms, c);
+  for (int a = 0; a <= columns; a++) {
+    double explained[TERMS] = {0};
+    for (int j = 0; j < terms; j++)
+      for (int k = 0; k < terms; k++)
+        explained[j] += c[j][k] * sum_at(l, slot, m, a, k) * p->of_noise;
+    for (int b = 0; b <= a && b < columns; b++) {
+      squares[a][b] += sum_at(l, slot, m, a, b);
+      for (int j = 0; j < terms; j++)
+        squares[a][b] -= explained[j] * sum_at(l, slot, m, b, j);
+    }
+  }
+}
+
+/* Each arm's mean curve by generalised least squares. The arms share the means of the other terms' estimates.
+ */
+static void guess_bends(js_likelihood *l, const mixed_model *model, int m) {
+  int columns = js_mean_terms(l->shape), effects = js_effect_terms(l->shape);
+  precisions p = precisions_of(model, m, l->shape.terms);
+  double squares[2][COLUMNS + 1][COLUMNS] = {0}, matrix[COLUMNS * COLUMNS];
+  for (const js_chunk *chunk = l->chunk; chunk < l->chunk + l->chunks; chunk++)
+    for (int slot = chunk->slot; slot < chunk->slot + chunk->count; slot++)
+      add_weighted_squares(l, slot, m, &p, squares[chunk->arm]);
+  for (int arm = 0; arm <= !l->shape.blind; arm++) {
+    for (int a = 0; a < columns; a++)
+      for (int b = 0; b <= a; b++)
+        matrix[a * columns + b] = matrix[b * columns + a] = squares[arm][a][b];
+    if (!js_cholesky(matrix, columns))
+      return;
+    js_cholesky_solve(matrix, columns, squares[arm][columns]);
+  }
+  const double *control = squares[0][columns], *treated = squares[!l->shape.blind][columns];
+  double *mean = l->theta + l->at.mean + (ptrdiff_t)m * columns;
+  for (int k = 0; k < columns; k++)
+    mean[k] = (control[k] + treated[k]) / 2;
+  for (int k = 0; k < effects; k++) {
+    int term = js_term_of_effect(l->shape, k);
+    mean[term] = control[term];
+    l->theta[l->at.effect + m * effects + k] = treated[term] - control[term];
+  }
+}
+
+static void take_root(js_likelihood *l, const mixed_model *model) {
+  int order = l->shape.markers * l->shape.terms;
+  double root[ORDER * ORDER];
+  for (int e = 0; e < order; e++)
+    for (int f = 0; f < order; f++)
+      root[js_root_row(l->shape, e) * order + js_root_row(l->shape, f)] = model->covariance[e][f];
+  bool has_root = js_cholesky(root, order);
+  for (int j = 0; j < order; j++)
     for (int k = 0; k <= j; k++) /* LAPACK's factor lies by columns */
-      l->theta[l->at.root + js_triangle(j, k)] = has_root ? root[k * terms + j] : j == k;
-  }
-  l->theta[l->at.log_sigma] = log(model.noise) / 2;
+      l->theta[l->at.root + js_triangle(j, k)] = has_root ? root[k * order + j] : j == k;
 }
 
-static void recall_marker(js_likelihood *l) {
-  for (int j = 0; j < l->terms; j++) {
-    double unit = js_term_unit(l, j), *root = l->theta + l->at.root + js_triangle(j, 0);
-    l->theta[l->at.mean + j] = (l->last.mean[j] - (j == 0 ? l->centre : 0)) / unit;
-    for (int k = 0; k <= j; k++)
-      root[k] = l->last.root[j][k] / unit;
-    root[j] = copysign(fmax(fabs(root[j]), LEAST_RECALLED_ROOT), root[j]);
+static void guess_markers(js_likelihood *l) {
+  mixed_model model = {0};
+  int terms = l->shape.terms;
+  for (int m = 0; m < l->shape.markers; m++) {
+    const js_marker_survey *marker = &l->marker[m];
+    model.noise[m] =
+        isnan(marker->given_sigma2) ? 0.2 : marker->given_sigma2 / (marker->spread * marker->spread);
+    for (int k = 0; k < terms; k++)
+      model.covariance[m * terms + k][m * terms + k] = k < 2 ? 1 : 0.1;
   }
-  if (l->terms > 1)
-    l->theta[l->at.slope_effect] = l->last.slope_effect / js_term_unit(l, 1);
-  l->theta[l->at.log_sigma] = log(l->last.sigma / l->spread);
+  for (int step = 0; step < STEPS; step++)
+    take_em_step(l, &model);
+  memset(l->theta + l->at.mean, 0, (size_t)(l->at.root - l->at.mean) * sizeof *l->theta);
+  for (int m = 0; m < l->shape.markers; m++) {
+    for (int k = 0; k < terms; k++)
+      l->theta[l->at.mean + m * js_mean_terms(l->shape) + k] = model.mean[m * terms + k];
+    l->theta[l->at.log_sigma + m] = log(model.noise[m]) / 2;
+    if (l->shape.bends > 0)
+      guess_bends(l, &model, m);
+  }
+  take_root(l, &model);
+}
+
+static void recall(js_likelihood *l, int from, int to) {
+  for (int p = from; p < to; p++)
+    l->theta[p] = (l->last.parameter[p] - l->shift[p]) / l->scale[p];
+}
+
+static void recall_markers(js_likelihood *l) {
+  recall(l, l->at.mean, l->at.log_rates);
+  for (int j = 0; j < l->shape.markers * l->shape.terms; j++) {
+    double *diagonal = l->theta + l->at.root + js_triangle(j, j);
+    *diagonal = copysign(fmax(fabs(*diagonal), LEAST_RECALLED_ROOT), *diagonal);
+  }
 }
 
 static double crude_log_rate(const js_likelihood *l, int rate) {
   return log(l->piece_events[rate] / l->piece_exposure[rate]);
 }
 
+static bool can_recall_markers(const js_likelihood *l) {
+  for (int m = 0; m < l->shape.markers; m++)
+    if (l->marker[m].sigma_at_floor) /* as the last search left it */
+      return false;
+  return l->last.known && l->last.kept_bends == l->kept_bends;
+}
+
 void js_guess_parameters(js_likelihood *l) {
-  const js_risk *risk = &l->cox.risk;
-  const double *coef = l->cox.equations.coef;
-  l->theta[0] = l->theta[l->at.slope_effect] = 0;
-  for (int column = 0; column < risk->columns; column++)
-    l->theta[1 + column] = l->pooled ? 0 : coef[column];
-  if (l->last.known && !l->sigma_at_floor) /* as the last search left it */
-    recall_marker(l);
+  for (int p = 0; p < l->at.mean; p++)
+    l->theta[p] = p < l->at.eta ? 0 : l->cox.equations.coef[p - l->at.eta];
+  if (can_recall_markers(l))
+    recall_markers(l);
   else
-    guess_marker(l);
-  double shift = -l->theta[1] / 2;
+    guess_markers(l);
+  double shift = l->shape.blind ? 0 : -l->theta[l->at.eta] / 2;
   if (l->last.known) {
-    l->theta[0] = l->last.gamma * l->spread;
-    l->theta[1] = l->last.eta;
-    shift = l->last.shift;
+    recall(l, 0, l->at.covariates);
+    shift = l->last.rate_shift;
   }
-  for (int rate = 0; rate < l->strata * l->pieces; rate++) /* a piece of one stratum may have no events */
+  for (int rate = 0; rate < l->shape.rates; rate++) /* a piece of one stratum may have no events */
     l->theta[l->at.log_rates + rate] =
         l->piece_events[rate] > 0 ? crude_log_rate(l, rate) + shift : -INFINITY;
 }
 
 void js_remember_parameters(js_likelihood *l) {
   double shift = 0;
-  for (int rate = 0; rate < l->strata * l->pieces; rate++)
+  for (int rate = 0; rate < l->shape.rates; rate++)
     if (l->piece_events[rate] > 0)
       shift += l->piece_events[rate] * (l->theta[l->at.log_rates + rate] - crude_log_rate(l, rate));
   l->last.known = true;
-  l->last.gamma = l->theta[0] / l->spread;
-  l->last.eta = l->theta[1];
-  l->last.shift = shift / l->cox.risk.events;
-  l->last.sigma = exp(l->theta[l->at.log_sigma]) * l->spread;
-  l->last.slope_effect = l->terms > 1 ? l->theta[l->at.slope_effect] * js_term_unit(l, 1) : 0;
-  for (int j = 0; j < l->terms; j++) {
-    l->last.mean[j] = l->theta[l->at.mean + j] * js_term_unit(l, j) + (j == 0 ? l->centre : 0);
-    for (int k = 0; k <= j; k++)
-      l->last.root[j][k] = l->theta[l->at.root + js_triangle(j, k)] * js_term_unit(l, j);
-  }
+  l->last.kept_bends = l->kept_bends;
+  l->last.rate_shift = shift / l->cox.risk.events;
+  for (int p = 0; p < l->at.log_rates; p++)
+    l->last.parameter[p] = js_in_data_units(l, p);
 }

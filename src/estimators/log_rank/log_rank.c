@@ -93,5 +93,5 @@ static void release(void *state) {
 }
 
 static const char *const options[] = {"variance", "margin", NULL};
-const js_estimator js_log_rank_estimator = {"log_rank", options, false,  sizeof(log_rank), prepare,
+const js_estimator js_log_rank_estimator = {"log_rank", options, 0,      sizeof(log_rank), prepare,
                                             start,      fit,     report, release};

@@ -50,6 +50,11 @@ JS_PUBLIC js_status js_fit_cox(js_workspace *workspace, const js_trial *trial, j
    Lua's js.fit. Covariates and strata are the trial's. */
 JS_PUBLIC js_status js_fit(js_workspace *workspace, const js_trial *trial, double cut, const char *estimator,
                            const js_option *options, int count, js_estimate *estimate);
+/* The same with further markers, after the trial's own. All of them are used, and they must last as long as
+   the trial's arrays. `coef` has each gamma, then any gamma', then eta, then the covariates. */
+JS_PUBLIC js_status js_fit_markers(js_workspace *workspace, const js_trial *trial, const js_marker *more,
+                                   int markers, double cut, const char *estimator, const js_option *options,
+                                   int count, js_estimate *estimate);
 /* Why the latest fit failed, in more words than its status has. */
 JS_PUBLIC const char *js_fit_reason(const js_workspace *workspace);
 /* Copies up to `most` numbers of something else that the latest fit found, such as "log_likelihood". Returns

@@ -8,6 +8,7 @@
 #define JS_MAX_VISITS 200000000
 #define JS_MAX_COVARIATES 100
 #define JS_MAX_DEGREE 3
+#define JS_MAX_MARKERS 8
 #define JS_MAX_LOOKS 50
 #define JS_MAX_CORRELATED_LOOKS 10
 
@@ -49,6 +50,12 @@ typedef struct js_trial {
   const double *visit_time; /* since entry */
   const double *value;
 } js_trial;
+
+/* The measurements of a further marker, laid out as those of a trial's own. */
+typedef struct js_marker {
+  const int *first_visit;
+  const double *visit_time, *value;
+} js_marker;
 
 /* An option of an estimator: text, or else `count` numbers. */
 typedef struct js_option {

@@ -10,8 +10,9 @@ local FAR_THETA = 10 -- the prediction's variance, in units of one measurement's
 return {
   title = "Joint model",
   effect = "direct",
-  terms = { "marker", "treatment" },
-  options = { shared.degree, shared.covariates, shared.strata, shared.sigma2 },
+  follows_marker = true,
+  takes_one_marker = true,
+  options = { shared.degree, shared.covariates, shared.strata, shared.sigma2, shared.markers },
   in_forest = true,
   variances = { "robust", "model", "corrected" },
   instead = "likelihood",

@@ -8,7 +8,6 @@ return {
   title = "Cox model",
   label = "Cox",
   effect = "total",
-  terms = { "treatment" },
   ignores_marker = true,
   options = {
     shared.covariates,

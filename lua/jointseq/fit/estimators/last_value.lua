@@ -5,8 +5,8 @@ local shared = require "jointseq.fit.estimators.options"
 return {
   title = "Cox model on the last value",
   effect = "direct",
-  terms = { "marker", "treatment" },
-  options = { shared.covariates, shared.strata },
+  follows_marker = true,
+  options = { shared.covariates, shared.strata, shared.markers },
   in_forest = true,
   variances = { "robust", "model" },
   by_event_time = "last_value_by_time",

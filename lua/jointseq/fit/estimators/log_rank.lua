@@ -6,7 +6,6 @@ return {
   title = "Log-rank test",
   label = "log-rank",
   effect = "total",
-  terms = { "treatment" },
   ignores_marker = true,
   options = { shared.strata },
   variances = { "model", "robust" },

@@ -1,5 +1,6 @@
 -- The options that several estimators share.
 local core = require "jointseq.core"
+local markers = require "jointseq.trial.markers"
 local schema = require "jointseq.base.schema"
 
 local NAMES = schema.one_or_more(schema.name, 0, core.limits.covariates)
@@ -14,5 +15,6 @@ return {
     implied = {},
   },
   strata = { "strata", NAMES, "Columns whose combinations have baseline hazards of their own.", implied = {} },
-  sigma2 = { "sigma2", schema.non_negative, "The variance of measurement error, if it is known." },
+  sigma2 = { "sigma2", markers.one_or_each(schema.non_negative), "The variance of measurement error, if it is known." },
+  markers = { "markers", markers.schema, "Those of the data's to use. Left out: all." },
 }
