@@ -54,22 +54,69 @@ static void return_monitor(lua_State *L, int place) {
   lua_rawsetp(L, LUA_REGISTRYINDEX, &SHELF);
 }
 
-static js_look pop_look(lua_State *L, double covariance[JS_MAX_LOOKS], double settled[2]) {
+/* What a js_look points to. */
+typedef struct {
+  double covariance[JS_MAX_LOOKS], settled[2];
+  js_futility_fit futility[JS_MOST_FUTILITY_FITS];
+} look_numbers;
+
+static js_status given_futility_fit(void *numbers, int look, int fit, js_futility_fit *found) {
+  (void)look;
+  *found = ((const look_numbers *)numbers)->futility[fit];
+  return JS_OK;
+}
+
+static int read_futility_fits(lua_State *L, int t, js_futility_fit *fits) {
+  if (!bind_flag(L, t, "futility"))
+    return 0;
+  int list = bind_table(L, t, "futility"), count = bind_length(L, list, JS_MOST_FUTILITY_FITS);
+  for (int j = 0; j < count; j++, lua_pop(L, 1)) {
+    lua_rawgeti(L, list, j + 1);
+    fits[j] = (js_futility_fit){bind_optional(L, list + 1, "estimate", NAN),
+                                bind_optional(L, list + 1, "variance", NAN),
+                                bind_optional(L, list + 1, "lower", NAN)};
+  }
+  lua_pop(L, 1);
+  return count;
+}
+
+static js_look pop_look(lua_State *L, look_numbers *room) {
   int t = lua_gettop(L);
-  for (int j = bind_numbers(L, t, "covariance", covariance, JS_MAX_LOOKS); j < JS_MAX_LOOKS; j++)
-    covariance[j] = NAN;
-  js_look look = {bind_optional(L, t, "estimate", NAN),
-                  covariance,
-                  bind_flag(L, t, "final"),
-                  bind_optional(L, t, "spending_time", NAN),
-                  bind_optional(L, t, "upper", NAN),
-                  bind_optional(L, t, "lower", NAN),
-                  bind_optional(L, t, "inner", NAN),
-                  bind_flag(L, t, "ignore_futility"),
-                  bind_flag(L, t, "settled") && bind_numbers(L, t, "settled", settled, 2) == 2 ? settled
-                                                                                               : NULL};
+  for (int j = bind_numbers(L, t, "covariance", room->covariance, JS_MAX_LOOKS); j < JS_MAX_LOOKS; j++)
+    room->covariance[j] = NAN;
+  bool is_settled = bind_flag(L, t, "settled") && bind_numbers(L, t, "settled", room->settled, 2) == 2;
+  js_look look = {.estimate = bind_optional(L, t, "estimate", NAN),
+                  .covariance = room->covariance,
+                  .final = bind_flag(L, t, "final"),
+                  .spending_time = bind_optional(L, t, "spending_time", NAN),
+                  .upper = bind_optional(L, t, "upper", NAN),
+                  .lower = bind_optional(L, t, "lower", NAN),
+                  .inner = bind_optional(L, t, "inner", NAN),
+                  .ignore_futility = bind_flag(L, t, "ignore_futility"),
+                  .settled = is_settled ? room->settled : NULL,
+                  .futility_fits = read_futility_fits(L, t, room->futility),
+                  .fit_for_futility = given_futility_fit,
+                  .context = room};
   lua_pop(L, 1);
   return look;
+}
+
+/* Adds each futility fit's z and bound to the verdict on top of the stack. */
+static void set_futility_tests(lua_State *L, const js_plan *plan, int k, const js_look *look,
+                               const js_verdict *verdict) {
+  if (look->futility_fits == 0 || !verdict->tested || verdict->final)
+    return;
+  lua_createtable(L, look->futility_fits, 0);
+  for (int j = 0; j < look->futility_fits; j++) {
+    js_futility_test test =
+        js_test_futility(plan, k, verdict, ((const look_numbers *)look->context)->futility[j]);
+    lua_newtable(L);
+    bind_set_number(L, "z", test.z);
+    bind_set_number(L, "lower", test.lower);
+    bind_set_flag(L, "below", test.z <= test.lower);
+    lua_rawseti(L, -2, j + 1);
+  }
+  lua_setfield(L, -2, "futility");
 }
 
 const char *const bind_decisions[] = {"continue", "efficacy", "futility", "harm", "failed", "skipped", NULL};
@@ -111,12 +158,13 @@ static int monitor(lua_State *L) {
   js_monitor_start(rule, &plan, (js_method)method, JS_FULL_ACCURACY, bind_stop(L));
   lua_createtable(L, looks, 0);
   for (int k = 1; k <= looks; k++) {
-    double covariance[JS_MAX_LOOKS], settled[2];
+    look_numbers room;
     js_verdict verdict;
     lua_rawgeti(L, 3, k);
-    js_look look = pop_look(L, covariance, settled);
+    js_look look = pop_look(L, &room);
     bind_callbacks_check(&callbacks, js_monitor_look(rule, &look, &verdict));
     push_verdict(L, &verdict, rule->over);
+    set_futility_tests(L, &plan, k - 1, &look, &verdict);
     lua_rawseti(L, -2, k);
   }
   return_monitor(L, borrowed);

@@ -1,11 +1,14 @@
-/* What a fitted model says of the future: of a trial's events, and of one subject's survival. */
+/* What a fitted model says of the future: of a trial's events, of the whole of its data, and of one subject's
+ * survival. */
 #include <math.h>
 
+#include "bind/callbacks.h"
 #include "bind/trial.h"
-#include "simulate/forecast.h"
+#include "simulate/completion.h"
 #include "simulate/survivor.h"
 
 #define UNCERTAIN_TYPE "jointseq.uncertain"
+#define COMPLETION_TYPE "jointseq.completion"
 
 enum { MOST_DRAWS = 1 << 24, MOST_RATES = 1000 };
 
@@ -125,7 +128,93 @@ static int outlook(lua_State *L) {
   return 1;
 }
 
+static int release_completion(lua_State *L) {
+  js_completion_free(luaL_checkudata(L, 1, COMPLETION_TYPE));
+  return 0;
+}
+
+/* Reads the list `schedules` of { marker, visits }, and pushes its memory. */
+static void read_schedules(lua_State *L, int t, int markers, js_running_trial *now) {
+  int list = bind_table(L, t, "schedules");
+  now->measured = bind_length(L, list, JS_MAX_MARKERS);
+  for (int m = 0; m < now->measured; m++) {
+    lua_rawgeti(L, list, m + 1);
+    int own = lua_gettop(L);
+    now->marker[m] = bind_integer(L, own, "marker", 1, markers) - 1;
+    now->visits[m] = length_of(L, own, "visits", JS_MAX_SCHEDULE);
+    now->schedule[m] = push_numbers(L, own, "visits", now->visits[m]);
+  }
+}
+
+/* Reads `model` or `law`, and pushes its memory. */
+static void read_population(lua_State *L, int t, js_running_trial *now) {
+  if (bind_flag(L, t, "model")) {
+    js_model *model = bind_scratch(L, 1, sizeof *model);
+    bind_model(L, bind_table(L, t, "model"), &(bind_callbacks){0}, model);
+    model->context = NULL;
+    now->model = model;
+  } else {
+    now->law = read_law(L, bind_table(L, t, "law"));
+  }
+}
+
+static bool suits_model(const js_trial *trial, int markers, const js_model *model) {
+  for (int i = 0; trial->stratum && i < trial->subjects; i++)
+    if (trial->stratum[i] < 0 || trial->stratum[i] >= model->groups)
+      return false;
+  return markers == js_model_markers(model) && trial->covariates == model->covariates && trial->subjects > 0;
+}
+
+/* A trial for each marker that is measured, or else one with none; and each new subject's source. */
+static void push_completed(lua_State *L, const js_completion *c, js_exposure *everything) {
+  lua_newtable(L);
+  for (int m = 0; m == 0 || m < c->now->measured; m++) {
+    js_trial trial = c->now->measured > 0 ? js_with_marker(c->trial, c->marker[m]) : c->trial;
+    js_cut never = {INFINITY, JS_KEEP_ALL};
+    bind_check(L, js_trial_is_valid(&trial) ? JS_OK : JS_OVERFLOW);
+    js_cut_apply(&trial, never, everything);
+    bind_push_cut(L, &trial, never, everything, false);
+    lua_rawseti(L, -2, m + 1);
+  }
+  lua_createtable(L, c->now->flow.to_enter, 0);
+  for (int i = 0; i < c->now->flow.to_enter; i++) {
+    lua_pushinteger(L, c->source[i] + 1);
+    lua_rawseti(L, -2, i + 1);
+  }
+}
+
+/* (a trial for each marker, the flow with { model or law, covariates, stratum, schedules, missed, allocation,
+   draws }, seed, f): calls f with each of that many completions. */
+static int complete(lua_State *L) {
+  js_marker markers[JS_MAX_MARKERS];
+  int count, draws = bind_integer(L, 2, "draws", 1, MOST_DRAWS);
+  luaL_checkstack(L, 8 * JS_MAX_MARKERS, NULL);
+  js_trial trial = *bind_markers(L, 1, markers, &count);
+  js_running_trial now = {&trial, markers, .missed = bind_number(L, 2, "missed"),
+                          .allocation = bind_number(L, 2, "allocation"),
+                          .seed = (uint64_t)luaL_checkinteger(L, 3)};
+  bind_covariates(L, 2, &trial);
+  bind_cohort(L, 2, &trial);
+  now.flow = read_flow(L, 2, trial.subjects);
+  read_schedules(L, 2, count, &now);
+  read_population(L, 2, &now);
+  js_completion *c = bind_new_owner(L, sizeof *c, COMPLETION_TYPE, release_completion, NULL);
+  lua_toclose(L, -1);
+  bind_check(L, js_completion_prepare(c, &now));
+  bind_check(L, suits_model(&trial, count, c->model) ? JS_OK : JS_INVALID);
+  js_exposure *everything = bind_scratch(L, (size_t)c->trial.subjects, sizeof *everything);
+  for (int draw = 1; draw <= draws; draw++) {
+    bind_check(L, js_stopped(bind_stop(L)) ? JS_INTERRUPTED : JS_OK);
+    js_completion_draw(c, (uint32_t)draw);
+    lua_pushvalue(L, 4);
+    push_completed(L, c, everything);
+    lua_call(L, 2, 0);
+  }
+  return 0;
+}
+
 void bind_open_future(lua_State *L) {
-  static const luaL_Reg functions[] = {{"forecast", forecast}, {"outlook", outlook}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"forecast", forecast}, {"outlook", outlook}, {"complete", complete}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

@@ -79,6 +79,7 @@ static void set_limits(lua_State *L) {
   bind_set_integer(L, "measurements", JS_MAX_VISITS);
   bind_set_integer(L, "covariates", JS_MAX_COVARIATES);
   bind_set_integer(L, "markers", JS_MAX_MARKERS);
+  bind_set_integer(L, "futility_fits", JS_MOST_FUTILITY_FITS);
   bind_set_integer(L, "bends", JS_MOST_BENDS);
   bind_set_integer(L, "coefficients", JS_MOST_COEFFICIENTS);
   bind_set_integer(L, "degree", JS_MAX_DEGREE);

@@ -74,6 +74,7 @@ static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *f
     return;
   fit->settings = (js_settings){.isa = study->isa, .stop = study->stop};
   fit->estimator = bind_estimator(L, t, room, &fit->settings);
+  fit->unused_looks = bind_integer(L, t, "unused_looks", 0, study->looks);
   fit->covariates = bind_length(L, bind_table(L, t, "covariates"), JS_MAX_COVARIATES);
   bind_pop_integers(L, fit->covariate, fit->covariates);
   for (int j = 0; j < fit->covariates; j++)
@@ -83,6 +84,17 @@ static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *f
   for (int m = 0; m < fit->markers; m++)
     bind_check(L, fit->marker[m] < js_model_markers(&study->model) ? JS_OK : JS_INVALID);
   fit->stratified = bind_numbers(L, t, "stratum_weights", fit->stratum_weight, JS_MAX_COVARIATES) > 0;
+}
+
+static void read_analysis(lua_State *L, int t, int fits, js_analysis *analysis) {
+  analysis->fit = bind_integer(L, t, "fit", 1, fits) - 1;
+  analysis->method = (js_method)bind_integer(L, t, "method", JS_CANONICAL, JS_COMBINED);
+  analysis->futility_fits = bind_length(L, bind_table(L, t, "futility_fits"), JS_MOST_FUTILITY_FITS);
+  bind_pop_integers(L, analysis->futility_fit, analysis->futility_fits);
+  for (int j = 0; j < analysis->futility_fits; j++) {
+    analysis->futility_fit[j]--;
+    bind_check(L, analysis->futility_fit[j] >= 0 && analysis->futility_fit[j] < fits ? JS_OK : JS_INVALID);
+  }
 }
 
 static void read_analyses(lua_State *L, js_study *study, bind_options *rooms) {
@@ -95,9 +107,7 @@ static void read_analyses(lua_State *L, js_study *study, bind_options *rooms) {
   study->analyses = bind_length(L, analyses, JS_MAX_COMPARED);
   for (int a = 0; a < study->analyses; a++, lua_pop(L, 1)) {
     lua_rawgeti(L, analyses, a + 1);
-    study->analysis[a].fit = bind_integer(L, lua_gettop(L), "fit", 1, study->fits) - 1;
-    study->analysis[a].method =
-        (js_method)bind_integer(L, lua_gettop(L), "method", JS_CANONICAL, JS_COMBINED);
+    read_analysis(L, lua_gettop(L), study->fits, &study->analysis[a]);
   }
   study->ignore_futility = bind_flag(L, 1, "ignore_futility");
   study->detailed = bind_flag(L, 1, "detailed");
@@ -182,6 +192,7 @@ static void set_layouts(lua_State *L) {
     bind_set_integer(L, fields[i].name, fields[i].offset + 1);
   bind_set_integer(L, "OUTCOME_WIDTH", JS_OUTCOME_WIDTH);
   bind_set_integer(L, "MOMENTS_WIDTH", JS_MOMENTS_WIDTH);
+  bind_set_integer(L, "MOST_FITS", JS_MAX_FITS);
   bind_set_integer(L, "MOST_METHODS", JS_MAX_COMPARED);
   lua_setfield(L, -2, "layout");
 }

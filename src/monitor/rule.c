@@ -77,6 +77,32 @@ static double distance_to_bound(const js_verdict *verdict) {
   return verdict->inner > 0 ? fmin(outer, fabs(fabs(verdict->z) - verdict->inner)) : outer;
 }
 
+/* A fixed bound keeps its scale, so it is turned into a z by this fit's own information. */
+js_futility_test js_test_futility(const js_plan *plan, int look, const js_verdict *verdict,
+                                  js_futility_fit found) {
+  js_futility_test test = {(plan->margin - found.estimate) / sqrt(found.variance), found.lower};
+  if (isnan(test.lower))
+    test.lower =
+        plan->fixed[JS_BETA].scale ? js_fixed_bound(plan, JS_BETA, look, 1 / found.variance) : verdict->lower;
+  test.lower = isnan(test.lower) ? -INFINITY : test.lower;
+  return test;
+}
+
+static js_status decide_by_futility_fits(const js_spender *spender, int index, const js_look *look,
+                                         js_verdict *verdict, js_decision *decision) {
+  double doubt = js_process_doubt(&spender->null);
+  verdict->in_doubt = fabs(verdict->z - verdict->upper) < doubt;
+  *decision = verdict->lower > -INFINITY ? JS_FUTILITY : JS_CONTINUE;
+  for (int fit = 0; fit < look->futility_fits && *decision == JS_FUTILITY; fit++) {
+    js_futility_fit found;
+    JS_TRY(look->fit_for_futility(look->context, index, fit, &found));
+    js_futility_test test = js_test_futility(spender->plan, index, verdict, found);
+    verdict->in_doubt |= fabs(test.z - test.lower) < doubt;
+    *decision = test.z <= test.lower ? JS_FUTILITY : JS_CONTINUE;
+  }
+  return JS_OK;
+}
+
 static js_status test(js_monitor *monitor, int index, const js_look *look, js_verdict *verdict) {
   const js_spender *spender = &monitor->spender;
   double least = JS_LEAST_GROWTH * spender->information;
@@ -94,8 +120,10 @@ static js_status test(js_monitor *monitor, int index, const js_look *look, js_ve
   monitor->tested_look[monitor->tested++] = index;
   verdict->tested = true;
   verdict->in_doubt = distance_to_bound(verdict) < js_process_doubt(&spender->null);
-  conclude(monitor, verdict, decide(spender->plan, verdict),
-           grew ? verdict->note : JS_NOTE_TESTED_WITHOUT_GROWTH);
+  js_decision decision = decide(spender->plan, verdict);
+  if (look->futility_fits > 0 && !verdict->final && decision != JS_EFFICACY)
+    JS_TRY(decide_by_futility_fits(spender, index, look, verdict, &decision));
+  conclude(monitor, verdict, decision, grew ? verdict->note : JS_NOTE_TESTED_WITHOUT_GROWTH);
   monitor->over |= spender->plan->binding && (verdict->lower >= verdict->upper ||
                                               (verdict->inner > 0 && verdict->inner >= verdict->upper));
   return JS_OK;

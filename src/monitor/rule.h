@@ -32,6 +32,17 @@ typedef enum {
   JS_NOTE_RAISED
 } js_note;
 
+enum { JS_MOST_FUTILITY_FITS = 8 };
+
+/* What a fit that only advises on futility has found at a look. */
+typedef struct {
+  double estimate, variance; /* NaN if there is none */
+  double lower;              /* NaN, or the bound on its z that this look has already used */
+} js_futility_fit;
+
+/* Looks and fits count from 0. The rule asks only for those that can still change its decision. */
+typedef js_status js_fit_for_futility(void *context, int look, int fit, js_futility_fit *found);
+
 typedef struct {
   double estimate;          /* NaN if there is none */
   const double *covariance; /* with each look up to this one; unused where there is no estimate */
@@ -40,6 +51,10 @@ typedef struct {
   double upper, lower, inner; /* NaN, or the bounds that this look has already used */
   bool ignore_futility;
   const double *settled; /* see js_spending_look */
+  int futility_fits; /* unless 0, a stop for futility needs all of these below the bound, and not `estimate`
+                      */
+  js_fit_for_futility *fit_for_futility;
+  void *context;
 } js_look;
 
 typedef struct {
@@ -66,6 +81,12 @@ typedef struct {
 
 void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy,
                       js_stop stop);
+/* The z of a futility fit at a tested look, and the bound that it faces. Without an estimate, z is NaN. */
+typedef struct {
+  double z, lower;
+} js_futility_test;
+js_futility_test js_test_futility(const js_plan *plan, int look, const js_verdict *verdict,
+                                  js_futility_fit found);
 /* Judges the next look. Looks after a stop are judged as if the trial had gone on. */
 js_status js_monitor_look(js_monitor *monitor, const js_look *look, js_verdict *verdict);
 

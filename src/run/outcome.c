@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-static js_status judge(const js_study *study, js_monitor *monitor, const js_history *history, int k,
-                       js_verdict *verdict) {
+static js_status judge(const js_study *study, js_monitor *monitor, const js_history *history,
+                       js_futility_source futility, int k, js_verdict *verdict) {
   js_look look = {.estimate = history->estimate[k],
                   .covariance = history->covariance[k],
                   .final = k == study->looks - 1,
@@ -11,7 +11,10 @@ static js_status judge(const js_study *study, js_monitor *monitor, const js_hist
                   .upper = NAN,
                   .lower = NAN,
                   .inner = NAN,
-                  .ignore_futility = study->ignore_futility};
+                  .ignore_futility = study->ignore_futility,
+                  .futility_fits = futility.fits,
+                  .fit_for_futility = futility.fit,
+                  .context = futility.context};
   return js_monitor_look(monitor, &look, verdict);
 }
 
@@ -24,15 +27,15 @@ static void note_stop(const js_verdict *verdict, int k, double *outcome) {
   outcome[JS_OUTCOME_INFORMATION] = verdict->information;
 }
 
-js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const js_history *history, int k,
-                             double *outcome) {
+js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const js_history *history,
+                             js_futility_source futility, int k, double *outcome) {
   js_verdict verdict;
-  JS_TRY(judge(study, monitor, history, k, &verdict));
+  JS_TRY(judge(study, monitor, history, futility, k, &verdict));
   while (js_is_running(outcome) && verdict.in_doubt) { /* the decision hangs on the bounds' accuracy */
     js_accuracy more = monitor->spender.null.accuracy == JS_MARKOV_ONLY ? JS_ROUGH : JS_FULL_ACCURACY;
     js_monitor_start(monitor, &study->plan, monitor->method, more, study->stop);
     for (int j = 0; j <= k; j++)
-      JS_TRY(judge(study, monitor, history, j, &verdict));
+      JS_TRY(judge(study, monitor, history, futility, j, &verdict));
   }
   outcome[JS_OUTCOME_LAST_INFORMATION] = k == study->looks - 1 ? verdict.information : NAN;
   if (!js_is_running(outcome))

@@ -77,18 +77,47 @@ static void select_columns(js_worker_fit *fit, const js_study_fit *plan, const j
   }
 }
 
-static js_status fit_at(js_worker *w, js_cut cut) {
+static void start_fit(js_worker *w, int f) {
+  js_worker_fit *fit = &w->fit[f];
+  select_columns(fit, &w->study->fit[f], w->trial);
+  if (fit->fitter.estimator)
+    js_fitter_start(&fit->fitter, &fit->trial, fit->keeps_visits);
+  fit->keeps_visits = !js_visits_vary(&w->study->model);
+}
+
+static js_status fit_at(js_worker *w, js_fitter *fitter, js_cut cut) {
   js_cut_apply(w->trial, cut, w->exposure);
-  if (!w->fitter->estimator)
+  if (!fitter->estimator)
     return JS_NO_FIT;
-  if (w->fitter->estimator->most_markers > 0 && !w->study->generated)
+  if (fitter->estimator->most_markers > 0 && !w->study->generated)
     JS_TRY(js_simulator_measure(&w->simulator, w->exposure));
-  return js_fitter_fit(w->fitter, w->exposure);
+  return js_fitter_fit(fitter, w->exposure);
+}
+
+/* Each fit starts afresh, so that it does not depend on which looks any analysis has asked for. */
+static js_status fit_for_futility(void *worker, int k, int place, js_futility_fit *found) {
+  js_worker *w = worker;
+  int f = w->analysis->futility_fit[place];
+  js_worker_fit *fit = &w->fit[f];
+  if (f == w->analysis->fit) {
+    fit->found[k] = (js_futility_fit){w->history->estimate[k], w->history->covariance[k][k], NAN};
+  } else if (!fit->is_found[k]) {
+    start_fit(w, f);
+    js_status status = fit_at(w, &fit->fitter, w->cut[k]);
+    JS_TRY(js_no_estimate(status) ? JS_OK : status);
+    fit->found[k] = (js_futility_fit){status == JS_OK ? fit->fitter.result.eta : NAN,
+                                      fit->fitter.result.link.variance, NAN};
+    fit->is_found[k] = true;
+    if (w->cut[k].time != w->look.cut.time)
+      js_cut_apply(w->trial, w->look.cut, w->exposure);
+  }
+  *found = fit->found[k];
+  return JS_OK;
 }
 
 static js_status information_at(void *worker, js_placed_look look, double *information) {
   js_worker *w = worker;
-  js_status status = fit_at(w, look.cut);
+  js_status status = fit_at(w, w->fitter, look.cut);
   *information = status == JS_OK ? 1 / w->fitter->result.link.variance : NAN;
   return js_no_estimate(status) ? JS_OK : status;
 }
@@ -105,7 +134,8 @@ static js_status fit_look(js_worker *w, int k) {
   js_history *history = w->history;
   const js_fitter *fitter = w->fitter;
   JS_TRY(js_timer_next(&w->timer, &w->study->timing[k], &w->look));
-  js_status status = fit_at(w, w->look.cut);
+  w->cut[k] = w->look.cut;
+  js_status status = fit_at(w, w->fitter, w->look.cut);
   history->estimate[k] = status == JS_OK ? fitter->result.eta : NAN;
   if (status == JS_OK)
     keep_link(w, k, fitter->result.link);
@@ -160,7 +190,10 @@ static js_status judge_look(js_worker *w, int f, int k, double *record, bool *go
     bool was_running = js_is_running(outcome);
     if (study->analysis[a].fit != f || !(was_running || study->every_look))
       continue;
-    JS_TRY(js_outcome_advance(study, &w->monitors[a], w->history, k, outcome));
+    w->analysis = &study->analysis[a];
+    bool may_stop = was_running && !study->ignore_futility;
+    js_futility_source futility = {may_stop ? w->analysis->futility_fits : 0, fit_for_futility, w};
+    JS_TRY(js_outcome_advance(study, &w->monitors[a], w->history, futility, k, outcome));
     *goes_on |= js_is_running(outcome);
     if (was_running && !js_is_running(outcome))
       describe_stop(w, k, outcome);
@@ -170,15 +203,13 @@ static js_status judge_look(js_worker *w, int f, int k, double *record, bool *go
 
 static js_status follow_fit(js_worker *w, int f, double *record) {
   const js_study *study = w->study;
-  js_worker_fit *fit = &w->fit[f];
   bool goes_on = true;
-  select_columns(fit, &study->fit[f], w->trial);
+  for (int other = 0; other < study->fits; other++)
+    memset(w->fit[other].is_found, 0, (size_t)study->looks * sizeof(bool));
   js_timer_start(&w->timer, f > 0);
-  w->fitter = &fit->fitter;
-  if (w->fitter->estimator)
-    js_fitter_start(w->fitter, &fit->trial, fit->keeps_visits);
-  fit->keeps_visits = !js_visits_vary(&study->model);
-  for (int k = 0; k < study->looks && goes_on; k++) {
+  w->fitter = &w->fit[f].fitter;
+  start_fit(w, f);
+  for (int k = 0; k < study->looks - study->fit[f].unused_looks && goes_on; k++) {
     JS_TRY(fit_look(w, k));
     JS_TRY(judge_look(w, f, k, record, &goes_on));
     if (study->detailed)
@@ -201,7 +232,7 @@ static js_status follow_trial(js_worker *w, double *record) {
   for (int a = 0; a < study->analyses; a++)
     js_monitor_start(&w->monitors[a], &study->plan, study->analysis[a].method, JS_MARKOV_ONLY, study->stop);
   for (int f = 0; f < study->fits; f++)
-    JS_TRY(follow_fit(w, f, record));
+    JS_TRY(study->fit[f].unused_looks < study->looks ? follow_fit(w, f, record) : JS_OK);
   return JS_OK;
 }
 

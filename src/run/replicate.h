@@ -12,7 +12,9 @@ typedef struct {
   js_marker marker[JS_MAX_MARKERS];
   double *covariate;
   int *stratum;
-  bool keeps_visits; /* the next trial's visit times are those that the fitter last saw */
+  bool keeps_visits;                   /* the next trial's visit times are those that the fitter last saw */
+  js_futility_fit found[JS_MAX_LOOKS]; /* at the looks of the fit in hand, */
+  bool is_found[JS_MAX_LOOKS];         /* once an analysis has asked for it */
 } js_worker_fit;
 
 /* Zero it before js_worker_prepare. */
@@ -26,7 +28,9 @@ typedef struct {
   js_sorter sorter;
   js_timer timer;
   js_placed_look look; /* the latest */
-  js_fitter *fitter;   /* the one in hand */
+  js_cut cut[JS_MAX_LOOKS];
+  const js_analysis *analysis; /* the one that is being judged */
+  js_fitter *fitter;           /* the one in hand */
   js_worker_fit fit[JS_MAX_FITS];
   js_history *history;        /* of the fit in hand */
   js_link link[JS_MAX_LOOKS]; /* of its looks */

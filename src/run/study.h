@@ -7,7 +7,7 @@
 #include "monitor/timing.h"
 #include "simulate/model.h"
 
-enum { JS_MAX_COMPARED = 16, JS_MAX_FITS = JS_MAX_COMPARED + 2 /* scripts are shown two more */ };
+enum { JS_MAX_COMPARED = 16, JS_MAX_FITS = 2 * JS_MAX_COMPARED + 2 /* scripts are shown two more */ };
 
 /* An estimator with its options. It is computed once, however many analyses use it. */
 typedef struct {
@@ -15,6 +15,7 @@ typedef struct {
   js_settings settings;
   int covariates, covariate[JS_MAX_COVARIATES]; /* those of the model's that it adjusts for */
   int markers, marker[JS_MAX_MARKERS];          /* and those that it reads */
+  int unused_looks; /* at the end. A fit that only advises on futility has no other */
   bool stratified;
   double
       stratum_weight[JS_MAX_COVARIATES]; /* a stratum's number is the model's covariates, weighted by these */
@@ -23,6 +24,7 @@ typedef struct {
 typedef struct {
   int fit;
   js_method method;
+  int futility_fits, futility_fit[JS_MOST_FUTILITY_FITS];
 } js_analysis;
 
 typedef struct {

@@ -54,8 +54,8 @@ TEST(replicates_allocate_nothing) {
   if (study.fits == 0)
     abort();
   for (study.analyses = 0; study.analyses < JS_MAX_COMPARED; study.analyses++)
-    study.analysis[study.analyses] =
-        (js_analysis){study.analyses % study.fits, (js_method)(1 + study.analyses / study.fits % 3)};
+    study.analysis[study.analyses] = (js_analysis){
+        .fit = study.analyses % study.fits, .method = (js_method)(1 + study.analyses / study.fits % 3)};
   assert_ok(js_thread_pool_prepare(&pool, &study, 2));
   long prepared = atomic_load(&kernel_allocations);
   assert_true(prepared > 0);

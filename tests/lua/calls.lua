@@ -41,6 +41,19 @@ for _, each in ipairs{ stopped, overruled } do
   each:hold{ look = 1, estimate = 1, information = 20 }
 end
 
+local calibration = {
+  design = js.design{ looks = 2 },
+  n = 40,
+  at = study.at,
+  method = { name = "both", fit = { estimator = "cox" }, futility_fit = { "cox", "last_value" } },
+  null = model:with{ eta = 0 },
+  scenarios = { model },
+  looks = { 1 },
+  power_loss = 0.1,
+  replicates = 3,
+  threads = 1,
+}
+
 local calls = {
   {
     "js.model",
@@ -115,6 +128,26 @@ local calls = {
       visits = { { 0, 1 }, { 0 } },
       hazard = { median = 3 },
     },
+  },
+  { "js.calibrate", js.calibrate, calibration },
+  { "js.plot.calibration", js.plot.calibration, { calibration = js.calibrate(calibration) } },
+  {
+    "js.predict",
+    js.predict,
+    {
+      design = design,
+      data = data:cut{ time = 3 },
+      at = { times = { 2, 4 } },
+      method = "cox",
+      joint = { degree = 1 },
+      n = 61,
+      replicates = 20,
+    },
+  },
+  {
+    "js.monitor",
+    js.monitor,
+    { design = record_options.design, data = data:cut{ time = 3 }, futility_fit = { "cox", { degree = 0 } } },
   },
   { "fit:model", likelihood.model, likelihood },
   { "fit:diagnostics", likelihood.diagnostics, likelihood },

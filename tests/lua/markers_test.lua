@@ -318,7 +318,7 @@ t.case("forecasts, diagnostics and the report handle each marker", function()
   s.holds(js.plot.diagnostics{ diagnostics = diagnostics }, "Normal plot: protime", "Mean protime")
   local status = js.monitor{ design = js.design{ max_information = 60 }, data = data, fit = LIKELIHOOD }
   local path = s.path("report.html")
-  js.report{ status = status, file = path }
+  js.report{ status = status, file = path, mask = true }
   s.holds(s.read(path), "protime by arm", "Measurements of bili for each subject")
 end)
 

@@ -54,6 +54,11 @@ local OPTIONS = {
   { "method 3", entry = { method = 3 } },
   { "binding", design = { futility = s.square, binding = true } },
   { "ignored futility", design = { futility = s.square }, study = { ignore_futility = true } },
+  {
+    "futility fits",
+    design = { futility = js.boundary.fixed{ hazard_ratio = 0.85 } },
+    entry = { futility_fit = { "last_value", { estimator = "log_rank" } } },
+  },
   { "two-sided", design = { sided = 2 } },
   { "margin", design = { margin = 0.2 } },
   { "lesser time", design = { spending_time = "lesser", max_information = 20 } },
@@ -72,11 +77,13 @@ local function study_of(a, b, seed)
   if fit.estimator == "log_rank" then fit.covariates = nil end
   if fit.estimator == "log_rank" or fit.estimator == "cox" then fit.markers = nil end
   if fit.estimator ~= "likelihood" then fit.effect, fit.horizon, fit.bends, fit.slope = nil, nil, nil, nil end
+  local design, entry = part("design", { looks = 3 }), part("entry", { name = "tested", fit = fit })
+  if design.binding or design.sided then entry.futility_fit = nil end
   return part("study", {
     model = js.model(part("model", { gamma = 0.06, eta = -0.4 })),
-    design = js.design(part("design", { looks = 3 })),
+    design = js.design(design),
     at = part("at", { events = { 30, 60, 90 } }),
-    methods = { part("entry", { name = "tested", fit = fit }) },
+    methods = { entry },
     n = 180,
     replicates = 2,
     seed = seed,
@@ -92,6 +99,7 @@ local function check_against_monitor(study)
           at = study.at,
           method = entry.method,
           fit = entry.fit,
+          futility_fit = entry.futility_fit,
           ignore_futility = study.ignore_futility,
         }
     local record = replicate.number == 1 and s.path("record.json") or nil

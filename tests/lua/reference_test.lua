@@ -7,14 +7,14 @@ t.case("every reference case that ships holds, on every instruction set of this 
     local report, status = s.shell(("JOINTSEQ_ISA=%s %s validate"):format(isa, s.jointseq))
     if isa == "portable" or not report:find("this processor has") then
       t.equal(status, 0, report)
-      s.holds(report, "**PASS**", "27 passed, 0 failed, 8 skipped", "| " .. isa .. " |", "| 1.030415043 |", "LAPACK")
+      s.holds(report, "**PASS**", "32 passed, 0 failed, 9 skipped", "| " .. isa .. " |", "| 1.030415043 |", "LAPACK")
     end
   end
 end)
 
 t.case("the aids and CDISC pilot cases hold", function()
   local folder = s.restricted("aids.csv") and s.restricted("adtte.xpt"):match("(.*)/")
-  s.holds(s.succeed(s.jointseq .. " validate --data " .. folder), "35 passed, 0 failed, 0 skipped")
+  s.holds(s.succeed(s.jointseq .. " validate --data " .. folder), "41 passed, 0 failed, 0 skipped")
 end)
 
 t.case("validate fails on a miss, and says where", function()

@@ -36,8 +36,8 @@ t.case(
   function()
     t.equal(
       run(("nm -D --defined-only %s/libjointseq.so | awk '{ printf \"%%s \", $3 }'"):format(libraries)),
-      "js_bounds js_combine js_covariance js_fit js_fit_cox js_fit_defaults js_fit_detail js_fit_joint js_fit_reason "
-        .. "js_status_text js_version js_workspace_free js_workspace_new luaopen_jointseq "
+      "js_bounds js_combine js_covariance js_fit js_fit_cox js_fit_defaults js_fit_detail js_fit_joint js_fit_markers "
+        .. "js_fit_reason js_status_text js_version js_workspace_free js_workspace_new luaopen_jointseq "
     )
   end
 )

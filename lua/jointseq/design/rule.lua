@@ -17,6 +17,14 @@ local spending = require "jointseq.design.spending"
 ---@field inner number?
 ---@field ignore_futility boolean?
 ---@field settled number[]? the alpha and beta spent by then, if the design has since been amended
+---@field futility FutilityFit[]? those that decide futility, in place of the estimate
+
+---@class FutilityFit
+---@field estimate number?
+---@field variance number?
+---@field lower number? a bound on its z that must not change
+---@field reason string? why there is no estimate
+---@field warnings string[]?
 
 ---@class Verdict
 ---@field decision string
@@ -35,6 +43,7 @@ local spending = require "jointseq.design.spending"
 ---@field spending_time number?
 ---@field alpha_spent number for one side
 ---@field beta_spent number
+---@field futility { z: number?, lower: number, below: boolean }[]? at a tested look that is not final
 
 local M = {}
 

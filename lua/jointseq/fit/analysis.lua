@@ -17,6 +17,7 @@ local serialise = lazy "jointseq.scripting.serialise"
 ---@field name string|integer its key in results
 ---@field method Method
 ---@field fit FitOptions
+---@field futility_fits FitOptions[]?
 ---@field uses_marker boolean?
 ---@field analyse function? a script's own, which is shown that fit
 
@@ -34,6 +35,35 @@ schema.open[M.fit_schema.fields] = estimators.further_options
 
 ---@type Field
 M.fit_option = { "fit", M.fit_schema, "The options of `js.fit`.", default = {} }
+
+local ESTIMATOR = api.select(estimators.options, "estimator")[1][2]
+local ONE_FIT = schema.either(ESTIMATOR, lists.merge(M.fit_schema, {
+  text = "a table of the options of js.fit",
+  test = function(value) return M.fit_schema.test(value) and rawget(value, 1) == nil end,
+  fields = false,
+  type = "table<string, any>",
+}))
+
+---@type Field
+M.futility_option = {
+  "futility_fit",
+  schema.one_or_more(ONE_FIT, 1, core.limits.futility_fits),
+  "The fits that decide [futility](futility.md): the trial stops if all are below the design's bound. Each is an "
+    .. "estimator, or the options of `js.fit`, and takes nothing from `fit`.",
+}
+
+---@param given (string|Map)[]? checked by M.futility_option
+---@return FitOptions[]?
+function M.futility_fits(given)
+  return given and lists.map(given, function(each)
+    return estimators.resolve(ESTIMATOR.test(each) and { estimator = each } or each)
+  end)
+end
+
+---The fit, and then those for futility.
+---@param analysis Analysis
+---@return FitOptions[]
+function M.fits(analysis) return lists.join({ analysis.fit }, analysis.futility_fits) end
 
 ---1.0.0 let `"cox"` pass over these, so it still may.
 local PASSED_OVER_BY_COX = { degree = true, sigma2 = true }
@@ -59,7 +89,11 @@ local function resolve(entry, shared)
     if estimators.takes(estimator, name, value) then inherited[name] = value end
   end
   local fit = estimators.resolve(lists.merge(inherited, own))
-  return lists.merge(long, { method = long.method or 1, fit = fit }), inherited
+  if long.analyse and long.futility_fit then
+    errors.fail("futility_fit does not go with analyse, which decides for itself")
+  end
+  local resolved = { method = long.method or 1, fit = fit, futility_fits = M.futility_fits(long.futility_fit) }
+  return lists.merge(long, resolved), inherited
 end
 
 ---Each entry's own `fit` lies over those of the shared options that its estimator can use. One that none can use is
@@ -113,8 +147,10 @@ end
 function M.code(analyses)
   local checksums = {}
   for _, analysis in ipairs(analyses) do
-    local estimator, method = estimators.of(analysis.fit), analysis.method
-    if estimator.code then checksums[estimator.name] = core.sha256((serialise.fingerprint(estimator.code.fit))) end
+    local method = analysis.method
+    for _, estimator in ipairs(lists.map(M.fits(analysis), estimators.of)) do
+      if estimator.code then checksums[estimator.name] = core.sha256((serialise.fingerprint(estimator.code.fit))) end
+    end
     if type(method) == "table" then
       checksums[method.name] = core.sha256((serialise.fingerprint(own_rules.functions[method])))
     end
@@ -130,13 +166,44 @@ function M.scale(analysis) return assert(estimators.of(analysis.fit).scale) end
 ---@param analysis Analysis
 ---@return boolean
 function M.is_scripted(analysis)
-  return analysis.analyse ~= nil or type(analysis.method) == "table" or estimators.of(analysis.fit).code ~= nil
+  local own = lists.filter(M.fits(analysis), function(fit) return estimators.of(fit).code end)
+  return analysis.analyse ~= nil or type(analysis.method) == "table" or own[1] ~= nil
+end
+
+---@param analysis Analysis
+---@param design Design
+local function check_futility_fits(analysis, design)
+  if design.sided == 2 then
+    errors.fail("futility_fit needs a one-sided design: a two-sided one stops for a z near 0, which says nothing of "
+      .. "another statistic")
+  end
+  if design.binding then
+    errors.fail("futility_fit needs a non-binding design: binding bounds count on stops by the efficacy statistic, so "
+      .. "another's would break the type 1 error")
+  end
+  if not design.futility then
+    errors.fail("futility_fit needs a design with a futility bound; give one, or find one with js.calibrate")
+  end
+  local scale = boundaries.is_fixed(design.futility) and design.futility.scale
+  for _, estimator in ipairs(lists.map(analysis.futility_fits, estimators.of)) do
+    local is_alike = estimator.scale.kind == M.scale(analysis).kind
+    if scale == "hazard_ratio" and not scales.is_usual(estimator.scale)
+      or not is_alike and (design.margin ~= 0 or scale == "conditional_power") then
+      errors.fail(
+        "the futility fit %s estimates the %s, so the design's %s does not apply to it",
+        estimator.label,
+        estimator.scale.estimate_words,
+        design.margin ~= 0 and "margin" or "bound on the " .. scale:gsub("_", " ")
+      )
+    end
+  end
 end
 
 ---@param analysis Analysis
 ---@param design Design
 function M.check_design(analysis, design)
   local scale = M.scale(analysis)
+  if analysis.futility_fits then check_futility_fits(analysis, design) end
   if scale.kind ~= "difference" and math.abs(design.margin) > WIDEST_LOG_RATIO then
     errors.fail("the margin must be a %s, of at most %d; got %s", scale.estimate_words, WIDEST_LOG_RATIO, design.margin)
   end
@@ -156,10 +223,15 @@ end
 ---@param looks Look[] with estimates on the analysis's scale
 ---@return Verdict[] with effects, which are negative for benefit
 function M.judge(analysis, design, looks)
-  local flipped = M.scale(analysis).sign < 0 and lists.map(looks, function(look)
-    return lists.merge(look, { estimate = look.estimate and -look.estimate })
+  local function as_effect(found, fit)
+    return lists.merge(found, { estimate = found.estimate and estimators.of(fit).scale.sign * found.estimate })
+  end
+  local effects = (M.scale(analysis).sign < 0 or analysis.futility_fits) and lists.map(looks, function(look)
+    local futility = look.futility
+      and lists.map(look.futility, function(found, j) return as_effect(found, analysis.futility_fits[j]) end)
+    return lists.merge(as_effect(look, analysis.fit), { futility = futility })
   end)
-  return rule.judge(design, analysis.method, flipped or looks)
+  return rule.judge(design, analysis.method, effects or looks)
 end
 
 ---The shared variance, if the method `"cox"` takes it in place of its own. M.stored cannot show that, and releases
@@ -189,6 +261,26 @@ function M.words(analysis)
   local words = type(method) == "table" and "the rule " .. method.name or M.label(method)
   if estimator.name == estimators.DEFAULT then return words end
   return estimator.label .. (method ~= 1 and ", " .. words or "")
+end
+
+---Such as "log-rank" or "likelihood (total effect)", for each futility fit. Fits that would share one are numbered.
+---@param analysis Analysis
+---@return string[]
+function M.futility_labels(analysis)
+  local labels = lists.map(analysis.futility_fits, function(fit)
+    local estimator = estimators.of(fit)
+    return estimator.label .. (estimator.follows_marker and (" (%s effect)"):format(estimators.effect(fit)) or "")
+  end)
+  return lists.map(labels, function(label, j)
+    return #lists.filter(labels, function(other) return other == label end) > 1 and label .. " " .. j or label
+  end)
+end
+
+---@param analysis Analysis
+---@return string
+function M.futility_words(analysis)
+  local labels = M.futility_labels(analysis)
+  return table.concat(labels, " and ") .. (labels[2] and " together" or "")
 end
 
 return M

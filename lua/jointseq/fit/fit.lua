@@ -164,21 +164,55 @@ local function name_markers(fit, options, names)
     or nil
 end
 
+---Runs a built-in estimator.
+---@param about About
+---@param options FitOptions
+---@param terms Terms
+---@param setting FitSetting
+---@return RawFit? raw, string? reason, integer? culprit
+local function run_kernel(about, options, terms, setting)
+  local places = estimators.markers(options, about.markers)
+  local context = { margin = setting.margin, baseline_time = about.calendar and about.calendar.first_day }
+  local machine =
+    { estimator = setting.kernel, instruction_set = settings.instruction_set(), threads = settings.threads }
+  return core.fit(
+    lists.pick(about.handles, places),
+    lists.merge(terms, estimators.for_kernel(options, context, #places), machine)
+  )
+end
+
+---The estimate alone, for simulations, which read no checks or remarks.
+---@param data Data
+---@param options FitOptions
+---@param setting FitSetting
+---@return number? estimate, Link? link
+function M.estimate(data, options, setting)
+  local about, estimator = trial.about[data], estimators.of(options)
+  if estimator.code then
+    local fit = run_own(data, options, setting.where)
+    return fit and fit.eta, fit and M.sources[fit].link
+  end
+  local terms = terms_of(about, options)
+  local raw = run_kernel(about, options, terms, setting)
+  if not raw then return nil end
+  local names = raw.link.back
+    and lists.join(
+      estimators.leading_terms(options, markers.terms(about.markers, estimators.markers(options, about.markers))),
+      terms.names
+    )
+  return raw.eta, link_of(raw, about, names or {})
+end
+
 ---@param data Data
 ---@param options FitOptions
 ---@param setting FitSetting?
 ---@return Fit? fit, string? reason
 function M.run(data, options, setting)
+  setting = setting or {}
   local about, estimator = trial.about[data], estimators.of(options)
-  if estimator.code then return run_own(data, options, setting and setting.where) end
-  local margin, kernel = setting and setting.margin, setting and setting.kernel
+  if estimator.code then return run_own(data, options, setting.where) end
   local terms, places = terms_of(about, options), estimators.markers(options, about.markers)
-  local context = { margin = margin, baseline_time = about.calendar and about.calendar.first_day }
-  local machine = { estimator = kernel, instruction_set = settings.instruction_set(), threads = settings.threads }
-  local function fit_with(changes)
-    local given = estimators.for_kernel(lists.merge(options, changes), context, #places)
-    return core.fit(lists.pick(about.handles, places), lists.merge(terms, given, machine))
-  end
+  local function fit_with(changes) return run_kernel(about, lists.merge(options, changes), terms, setting) end
   local raw, reason, culprit = fit_with{}
   local leading = estimators.leading_terms(options, markers.terms(about.markers, places))
   local names = lists.join(leading, terms.names)
@@ -196,7 +230,8 @@ function M.run(data, options, setting)
     name_markers(fit, options, lists.pick(about.markers, places))
   end
   fit.warnings = lists.join(fit.warnings, warnings_of(raw, fit.terms, estimator, needed))
-  M.sources[fit] = { link = link_of(raw, about, names), data = data, options = options, raw = raw, margin = margin }
+  M.sources[fit] =
+    { link = link_of(raw, about, names), data = data, options = options, raw = raw, margin = setting.margin }
   return fit
 end
 

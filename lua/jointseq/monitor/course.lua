@@ -2,6 +2,7 @@
 local analyses = require "jointseq.fit.analysis"
 local covariance = require "jointseq.fit.covariance"
 local format = require "jointseq.base.format"
+local futility = require "jointseq.monitor.futility"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
 local statuses = require "jointseq.monitor.status"
@@ -112,7 +113,10 @@ function M.status(course, warnings, first_new)
   for k, look in ipairs(course.looks) do
     local shown = lists.join(
       k >= math.min(deciding, first_new) and look.data_warnings or {},
-      k == deciding and not look.skipped and lists.join(look.warnings or {}, { look.reason }) or {}
+      k == deciding
+          and not look.skipped
+          and lists.join(look.warnings or {}, { look.reason }, futility.warnings(course, k))
+        or {}
     )
     format.append(warnings, ("look %d: "):format(k), shown)
   end

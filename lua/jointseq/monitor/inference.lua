@@ -145,7 +145,8 @@ end
 ---@return number at_effect, number at_estimate, number predictive
 function M.powers(course, k, effect)
   local z, now = course.verdicts[k].z, course.verdicts[k].information
-  local future = rule.region(future_verdicts(course, k), nil, course.ignore_futility and course.design)
+  local never_stops = course.ignore_futility or course.analysis.futility_fits -- this z cannot say when those would
+  local future = rule.region(future_verdicts(course, k), nil, never_stops and course.design or nil)
   local score = from_now(
     future,
     function(information) return information - now end,

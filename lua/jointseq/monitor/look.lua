@@ -1,5 +1,7 @@
 -- Makes one look of a real trial, from an export, a summary or nothing.
+local analyses = require "jointseq.fit.analysis"
 local covariance = require "jointseq.fit.covariance"
+local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local exports = require "jointseq.monitor.exports"
 local fits = require "jointseq.fit.fit"
@@ -47,6 +49,9 @@ local M = {}
 function M.export(data, protocol, held)
   local about, fit = trial.about[data], protocol.analysis.fit
   local names = lists.join(fit.covariates or {}, fit.strata or {})
+  for _, other in ipairs(protocol.analysis.futility_fits or {}) do
+    names = lists.union(names, lists.join(other.covariates or {}, other.strata))
+  end
   local complete = about.simulated and about.cut and not about.cut.data_ends
   local export = { data = data, cut = about.cut, complete = complete, roster = rosters.of(data, names) }
   for _, look in ipairs(held) do
@@ -69,9 +74,15 @@ end
 ---@param name string? left out: any
 ---@return boolean
 function M.reads_marker(protocol, name)
-  local fit = protocol.analysis.fit
-  local chosen = name and not estimators.of(fit).code and fit.markers
-  return not estimators.of(fit).ignores_marker and (not chosen or lists.find(chosen, name) ~= nil)
+  return lists.filter(analyses.fits(protocol.analysis), function(fit)
+    local chosen = name and not estimators.of(fit).code and fit.markers
+    return not estimators.of(fit).ignores_marker and (not chosen or lists.find(chosen, name))
+  end)[1] ~= nil
+end
+
+---@param protocol Protocol
+function M.check_takes_summaries(protocol)
+  if protocol.analysis.futility_fits then errors.fail("futility_fit needs the data at each look, not a summary") end
 end
 
 ---@param export Export
@@ -111,8 +122,8 @@ end
 ---@return Held
 function M.from_export(export, protocol, held, accepted)
   local data, cut = export.data, export.cut
-  local fit, reason =
-    fits.run(data, protocol.analysis.fit, { margin = protocol.design.margin, where = "look " .. #held + 1 })
+  local setting = { margin = protocol.design.margin, where = "look " .. #held + 1 }
+  local fit, reason = fits.run(data, protocol.analysis.fit, setting)
   ---@type Held
   local look = {
     at = cut and cut.name,
@@ -130,6 +141,11 @@ function M.from_export(export, protocol, held, accepted)
     look.estimate, look.link, look.warnings = fit.eta, fits.sources[fit].link, lists.join(fit.warnings)
     look.left_out = lists.filter(fit.left_out, function(item) return item.what ~= "measurement" end)
   end
+  look.futility = protocol.analysis.futility_fits and lists.map(protocol.analysis.futility_fits, function(options)
+    local own, why = fits.run(data, options, setting)
+    return own and { estimate = own.eta, variance = fits.sources[own].link.variance, warnings = own.warnings }
+      or { reason = why }
+  end)
   look.covariance = covariance_row(lists.join(held, { look }))
   return look
 end

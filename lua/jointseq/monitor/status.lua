@@ -6,6 +6,7 @@ local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
 local estimators = require "jointseq.fit.estimators"
 local format = require "jointseq.base.format"
+local futility = require "jointseq.monitor.futility"
 local lazy = require "jointseq.base.lazy"
 local lists = require "jointseq.base.lists"
 local rule = require "jointseq.design.rule"
@@ -45,6 +46,15 @@ function M.sentence(status)
   if not look then return "No look has been held." end
   if look.outcome == "overruled" and look.decision == "efficacy" then
     return ("Continue: at look %d the result crossed the bound that shows %s, but was overruled."):format(k, claim)
+  end
+  if look.futility and look.decision == "futility" and not look.final then
+    local words = look.outcome == "overruled"
+      and "Continue: at look %d %s below the futility bound, which is being ignored."
+      or "Stop for futility: at look %d %s below the futility bound, which is not binding."
+    return words:format(
+      k,
+      table.concat(lists.field(look.futility, "name"), " and ") .. (look.futility[2] and " are" or " is")
+    )
   end
   if look.outcome == "overruled" then claim = look.decision end
   return (({
@@ -89,7 +99,7 @@ function M.rows(status)
     ),
     column("information", "information", 2),
     column("z", "z", 3),
-    (rule.has_lower(design) or any("lower")) and column("lower", "lower", 3),
+    (rule.has_lower(design) or any("lower")) and not any("futility") and column("lower", "lower", 3),
     column("upper", "upper", 3),
     design.inner ~= nil and column("futility |z|", "inner", 3),
     column("alpha spent", "alpha_spent"),
@@ -126,6 +136,11 @@ local Status = api.class("status", function(status)
     ("Monitoring by %s. %s"):format(analyses.words(course.analysis), M.sentence(status)),
   }
   lines[#lines + 1] = status.looks[1] and format.aligned(M.rows(status))
+  if course.analysis.futility_fits then
+    local rows = futility.rows(status, course)
+    lines[#lines + 1] = rows[2] and format.aligned(rows)
+    lines[#lines + 1] = futility.disagreement(status, course)
+  end
   lines[#lines + 1] = status.effect
     and ("The %s is %s."):format(M.scale(status).words, estimators.EFFECT_WORDS[status.effect])
   format.append(lines, "Note: ", M.notes(status))
@@ -156,6 +171,7 @@ local function public_look(held, verdict, course)
     outcome = verdict.outcome,
     final = verdict.final,
     upper = verdict.tested and verdict.upper or nil,
+    futility = futility.public(held, verdict, course.analysis),
     lower = verdict.tested and has_lower and verdict.lower or nil,
     inner = verdict.inner,
     alpha_spent = verdict.alpha_spent * design.sided,

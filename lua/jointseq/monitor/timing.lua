@@ -16,6 +16,7 @@ local json = lazy "jointseq.base.json"
 ---@class Timing
 ---@field looks table<string, number|string>[]
 ---@field arm integer
+---@field members integer[]? 1 for each subject whose event counts
 
 local M = {}
 
@@ -161,17 +162,17 @@ function M.rule(at, k)
   return json.compact{ timing.looks[k], timing.arm, at.subgroup }
 end
 
----The data of a real trial at look k, or nil if it is not yet due.
----@param data Data
+---What core.place_looks takes for looks `from` to `to` of a real trial, after a first for the look before, if any.
+---@param about About
 ---@param at At
----@param k integer
+---@param from integer
+---@param to integer
 ---@param previous number? when the look before was held, on the calendar of trial.calendar_time
----@param information_of fun(data: Data): number?
----@return Data?
-function M.place(data, at, k, previous, information_of)
-  local about, timing, date_of = trial.about[data], M.compile(at), {}
+---@return Timing timing, table<number, string> dates that its times stand for
+function M.conditions(about, at, from, to, previous)
+  local timing, date_of = M.compile(at), {}
   local before = previous and { time = trial.own_time(about, previous) }
-  timing.looks = lists.join({ before }, { timing.looks[k] })
+  timing.looks = lists.join({ before }, table.move(timing.looks, from, to, 1, {}))
   for _, look in ipairs(timing.looks) do
     for name, value in pairs(look) do
       look[name] = type(value) == "string" and trial.date_cut(about, value) or value
@@ -179,6 +180,19 @@ function M.place(data, at, k, previous, information_of)
     end
   end
   timing.members = at.subgroup and members_of(about, at.subgroup[1])
+  return timing, date_of
+end
+
+---The data of a real trial at look k, or nil if it is not yet due.
+---@param data Data
+---@param at At
+---@param k integer
+---@param previous number? as for M.conditions
+---@param information_of fun(data: Data): number?
+---@return Data?
+function M.place(data, at, k, previous, information_of)
+  local about = trial.about[data]
+  local timing, date_of = M.conditions(about, at, k, k, previous)
   local placed = core.place_looks(about.handle, timing, function(each) return information_of(M.cut(data, each)) end)
   local look = placed[#placed]
   local slack = not about.complete and trial.rounding(core.columns(about.handle, true).time)

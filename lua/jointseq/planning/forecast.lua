@@ -27,6 +27,8 @@ local laws = lazy "jointseq.planning.laws"
 local M = {}
 
 M.LEAST_EVENTS = 10
+M.NO_ENTRIES = "the data have no entry times, so they do not show when events happened or who is still followed. "
+  .. "Read them with an entry column; or, if all subjects did enter at once, give lost_after"
 
 ---@param forecast Forecast
 ---@return string
@@ -53,7 +55,7 @@ end)
 ---@param options { n: integer?, accrual_rate: number? }
 ---@param notes string[]
 ---@return { to_enter: integer, entries: number, entry_period: number }
-local function entry_law(columns, now, options, notes)
+function M.entry_law(columns, now, options, notes)
   local count, middle = #columns.entry, lists.quantile(columns.entry, 0.5)
   local law = { to_enter = (options.n or count) - count, entry_period = now - middle }
   law.entries = #lists.filter(columns.entry, function(entry) return entry > middle end)
@@ -91,8 +93,7 @@ end
 local function draw_times(about, options, notes)
   local columns, seen = core.columns(about.handle, true), options.data.events
   if not options.lost_after and M.lacks_entries(about) then
-    errors.fail("the data have no entry times, so they do not show when events happened or who is still followed. "
-      .. "Read them with an entry column; or, if all subjects did enter at once, give lost_after")
+    errors.fail("%s", M.NO_ENTRIES)
   end
   if options.events <= seen then
     notes[1] = "the trial has had these events already"
@@ -119,8 +120,21 @@ local function draw_times(about, options, notes)
     ("%d subjects are still followed, and %d have dropped out"):format(lists.sum(found.followed), found.dropouts)
   notes[3] = law and seen < 50 and "with so few events the interval tends to be too narrow" or nil
   local request = { now = about.ends, wanted = options.events - seen, draws = options.replicates }
-  local flow = lists.merge(found, entry_law(columns, about.ends, options, notes), request)
+  local flow = lists.merge(found, M.entry_law(columns, about.ends, options, notes), request)
   return core.forecast(handles, law or laws.plain(columns), flow, options.seed)
+end
+
+---The median and a central interval of some draws of a calendar time.
+---@param about About
+---@param times number[]
+---@param level number
+---@return { time: number, interval: number[], level: number, date: string?, date_interval: string[]? }
+function M.when(about, times, level)
+  local function date(time) return trial.date_of(about, time) end
+  local time = lists.quantile(times, 0.5)
+  local interval = { lists.quantile(times, (1 - level) / 2), lists.quantile(times, (1 + level) / 2) }
+  local dates = about.calendar and { date(interval[1]) or false, date(interval[2]) or false }
+  return { time = time, interval = interval, level = level, date = date(time), date_interval = dates }
 end
 
 ---@param options Options
@@ -128,52 +142,44 @@ end
 local function forecast(options)
   local about, notes = trial.about[options.data], {}
   local times = draw_times(about, options, notes)
-  local function date(time) return trial.date_of(about, time) end
-  local time = lists.quantile(times, 0.5)
-  local interval = { lists.quantile(times, (1 - options.level) / 2), lists.quantile(times, (1 + options.level) / 2) }
   local probability = #lists.filter(times, schema.is_finite) / #times
   notes[#notes + 1] = probability < 1 and (
     "the chance of ever reaching them is %s"
   ):format(format.fixed(probability, 3)) or nil
-  return Forecast.new{
-    events = options.events,
-    time = time,
-    interval = interval,
-    level = options.level,
-    probability = probability,
-    date = date(time),
-    date_interval = about.calendar and { date(interval[1]) or false, date(interval[2]) or false },
-    notes = notes,
-  }
+  local found = { events = options.events, probability = probability, notes = notes }
+  return Forecast.new(lists.merge(M.when(about, times, options.level), found))
 end
+
+---@type Field[]
+M.options = {
+  { "data", trial.schema, "The trial so far.", required = true },
+  { "events", schema.integer(1, core.limits.subjects), "The number to reach, in all.", required = true },
+  { "level", schema.between(0.1, 0.999), "Of the prediction interval.", default = 0.9 },
+  { "n", schema.integer(1, core.limits.subjects), "The planned number of subjects. Left out: no more enter." },
+  {
+    "accrual_rate", schema.between(1e-9, 1e9), "Entries in a unit of time. Left out: that of the later half so far.",
+  },
+  { "marker", schema.boolean, "Whether to use each survivor's measurements.", default = true },
+  { "degree", schema.integer(0, 2), "Of their paths.", default = 1 },
+  { "markers", markers.schema, "Those of the data's to use. Left out: all." },
+  { "bends", schema.list(schema.positive, 0, core.limits.bends, "rising"), "Of their mean, as for `js.fit`." },
+  {
+    "lost_after",
+    schema.non_negative,
+    "A censored subject has dropped out if its follow-up ends longer than this before the data do. Left out: six "
+      .. "times "
+      .. "the lower quartile of those gaps.",
+  },
+  { "replicates", schema.integer(20, 1000000), "The number of futures to simulate.", default = 2000 },
+  models.seed_option,
+}
 
 M.run = api.define{
   name = "js.forecast",
   gives = "forecast",
   summary = "When a running trial will reach a number of events. It never looks at the arms. See "
     .. "[planning](planning.md#forecast-a-running-trial).",
-  options = {
-    { "data", trial.schema, "The trial so far.", required = true },
-    { "events", schema.integer(1, core.limits.subjects), "The number to reach, in all.", required = true },
-    { "level", schema.between(0.1, 0.999), "Of the prediction interval.", default = 0.9 },
-    { "n", schema.integer(1, core.limits.subjects), "The planned number of subjects. Left out: no more enter." },
-    {
-      "accrual_rate", schema.between(1e-9, 1e9), "Entries in a unit of time. Left out: that of the later half so far.",
-    },
-    { "marker", schema.boolean, "Whether to use each survivor's measurements.", default = true },
-    { "degree", schema.integer(0, 2), "Of their paths.", default = 1 },
-    { "markers", markers.schema, "Those of the data's to use. Left out: all." },
-    { "bends", schema.list(schema.positive, 0, core.limits.bends, "rising"), "Of their mean, as for `js.fit`." },
-    {
-      "lost_after",
-      schema.non_negative,
-      "A censored subject has dropped out if its follow-up ends longer than this before the data do. Left out: six "
-        .. "times "
-        .. "the lower quartile of those gaps.",
-    },
-    { "replicates", schema.integer(20, 1000000), "The number of futures to simulate.", default = 2000 },
-    models.seed_option,
-  },
+  options = M.options,
   returns =
     "the median `time` and its `interval`, on the clock of `data:cut` and infinite for never; with dates, `date` "
     .. "and `date_interval`; the `probability` of ever getting there; `events`, `level` and `notes`.",

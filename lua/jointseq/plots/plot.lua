@@ -85,6 +85,27 @@ local function inner_series(information, inner, colour, name)
   }
 end
 
+---Each futility fit's z, and its bound if that is not the one that is drawn already.
+---@param looks Row[] that were tested
+---@return Series[]
+local function futility_series(looks)
+  local series, interim = {}, lists.filter(looks, function(look) return look.futility end)
+  local x = lists.field(interim, "information")
+  for j, test in ipairs(interim[1] and interim[1].futility or {}) do
+    local own = lists.map(interim, function(look) return look.futility[j] end)
+    local differs = lists.filter(interim, function(look)
+      return look.futility[j].lower and math.abs(look.futility[j].lower - look.lower) > 1e-9
+    end)
+    local is_main = test.z and math.abs(test.z - interim[1].z) < 1e-12
+    series[#series + 1] = not is_main
+        and { x = x, y = lists.field(own, "z"), name = test.name, colour = 2 + j, dots = true }
+      or nil
+    series[#series + 1] = differs[1]
+      and { x = x, y = lists.field(own, "lower"), name = "its bound", colour = 2 + j, dots = true, dashed = true }
+  end
+  return series
+end
+
 ---@param status Status
 ---@return Chart
 function M.path(status)
@@ -106,6 +127,7 @@ function M.path(status)
       bound("upper", "efficacy bound", 1),
       design.lower and bound("lower", (design.sided == 2 or design.harm) and "harm bound" or "futility bound", 2) or {},
       design.inner and inner_series(information, lists.field(looks, "inner"), 3, "futility bound") or {},
+      futility_series(looks),
       { { x = information, y = lists.field(looks, "z"), name = "the trial", colour = 0, dots = true } }
     ),
   }

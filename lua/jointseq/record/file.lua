@@ -46,13 +46,14 @@ end
 M.FORMAT = stored.format("record", { recover_cuts, list_acts })
 
 ---All that must stay the same from one look to the next, unless it is amended.
----@param options { design: Design, method: string|integer, fit: Options }
+---@param options Charter
 ---@return Options
 function M.settings(options)
   return {
     design = designs.settings(designs.as_planned(options.design), true),
     method = analyses.plain(options.method),
     fit = analyses.stored(options.fit),
+    futility_fit = analyses.plain(options.analysis.futility_fits),
     cox_variance = analyses.cox_variance({ options.method }, options.fit),
   }
 end
@@ -91,7 +92,7 @@ end
 
 local KEPT = lists.join(
   { "at", "cut", "roster", "inputs", "subjects", "events", "left_out", "accepted", "skipped" },
-  { "reason", "warnings", "data_warnings", "estimate", "covariance", "final", "spending_time", "link" }
+  { "reason", "warnings", "data_warnings", "estimate", "covariance", "final", "spending_time", "link", "futility" }
 )
 
 ---@param verdict Verdict

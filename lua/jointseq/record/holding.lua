@@ -87,6 +87,16 @@ local function refuse_unless_accepted(what, problems, reason)
   end
 end
 
+---The causes of no estimate that show without a comparison of the arms.
+---@param data Data
+---@param protocol Protocol
+---@return string?
+local function pooled_lack(data, protocol)
+  if data.events == 0 then return "there will be no estimate: the data have no events" end
+  return data.measurements == 0 and looks.reads_marker(protocol) and "the data have no measurements, which the fit uses"
+    or nil
+end
+
 ---The new look, unless it has a problem that has not been accepted.
 ---@param ledger Ledger
 ---@param options HoldOptions
@@ -95,6 +105,7 @@ end
 ---@return Held
 local function new_look(ledger, options, earlier, what)
   local protocol, reason = ledger.protocol, options.accept
+  if not options.data then looks.check_takes_summaries(protocol) end
   local export = options.data and looks.export(options.data, protocol, ledger.looks)
   local review = export and looks.review(export, protocol, ledger.looks, options.final)
     or review_summary(assert(options.information), ledger.looks)
@@ -102,7 +113,9 @@ local function new_look(ledger, options, earlier, what)
   local accepted = reason and { reason = reason, changes = "", unlinked = review.unlinked or false }
   local look = export and looks.from_export(export, protocol, earlier, accepted)
     or looks.from_summary(assert(options.estimate), assert(options.information), earlier)
-  review.problems[#review.problems + 1] = look.reason and { text = "there is no estimate: " .. look.reason }
+  local lack = look.reason and "there is no estimate: " .. look.reason
+    or look.futility and pooled_lack(assert(options.data), protocol)
+  review.problems[#review.problems + 1] = lack and { text = lack } or nil
   refuse_unless_accepted(what, review.problems, reason)
   look.accepted = review.problems[1] and lists.merge(accepted, { changes = reviews.words(review.problems) })
   look.data_warnings, look.final, look.spending_time = review.warnings, options.final or nil, options.spending_time
@@ -204,16 +217,6 @@ function M.overrun(ledger, options)
   end
   ledger:add{ act = "overrun", look = k, reason = options.accept, held = file.stored_look(look, verdict) }
   return ledger:status(course, {})
-end
-
----The causes of no estimate that show without a comparison of the arms.
----@param data Data
----@param protocol Protocol
----@return string?
-local function pooled_lack(data, protocol)
-  if data.events == 0 then return "there will be no estimate: the data have no events" end
-  return data.measurements == 0 and looks.reads_marker(protocol) and "the data have no measurements, which the fit uses"
-    or nil
 end
 
 ---It fits nothing, so it is not a look.

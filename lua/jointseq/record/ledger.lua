@@ -38,6 +38,9 @@ local ALPHA_ROUNDING = 1e-7
 local function fix_bounds(look, result)
   if not result.tested then return end
   look.upper, look.lower, look.inner = json.number(result.upper), json.number(result.lower), result.inner or 0
+  look.futility = look.futility and lists.map(look.futility, function(found, j)
+    return lists.merge(found, { lower = result.futility and json.number(result.futility[j].lower) })
+  end)
 end
 
 ---@type table<string, fun(ledger: Ledger, act: Act)>

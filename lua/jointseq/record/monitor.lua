@@ -15,6 +15,7 @@ require "jointseq.monitor.status"
 
 local courses = lazy "jointseq.monitor.course"
 local ledgers = lazy "jointseq.record.ledger"
+local looks = lazy "jointseq.monitor.look"
 local numbering = lazy "jointseq.monitor.numbering"
 
 local M = {}
@@ -25,6 +26,7 @@ local MOST_LOOKS = core.limits.looks
 ---@return Charter
 function M.charter(options)
   local analysis = analyses.resolve({ options.method }, options.fit)[1]
+  analysis.futility_fits = analyses.futility_fits(options.futility_fit)
   analyses.check_design(analysis, options.design)
   return {
     design = options.design,
@@ -43,6 +45,7 @@ local function monitor(options)
   local ledger = ledgers.open(options.record, charter)
   local recorded = #ledger.looks
   ledger:check_source(schema.exactly_one(options, { "data", "estimates" }) == "data")
+  if options.estimates then looks.check_takes_summaries(charter) end
   local meeting = numbering.gather(ledger.looks, charter, options)
   local course = courses.judge(charter, table.move(meeting.held, 1, meeting.look, 1, {}), options.ignore_futility)
   course.data, course.difference = meeting.data, meeting.difference
@@ -66,6 +69,7 @@ M.charter_options = {
     default = 1,
   },
   analyses.fit_option,
+  analyses.futility_option,
 }
 
 local ACCEPT = {
@@ -123,7 +127,9 @@ api.define{
     .. "`estimator` and its `effect`. A look "
     .. 'has `decision` (also "skipped"), `outcome` (also "overruled"), `reason`, `final`, `estimate`, `hazard_ratio`, '
     .. "`information`, `z`, `upper`, `lower` and `inner` (if tested), `alpha_spent`, `beta_spent`, and from data `at`, "
-    .. "`subjects`, `events`, what the fit `left_out`, and (unless recorded earlier) `fit`.",
+    .. "`subjects`, `events`, what the fit `left_out`, and (unless recorded earlier) `fit`. With `futility_fit`, "
+    .. "its `futility` lists each such fit's `name`, `estimate`, `information`, `z`, its bound `lower`, whether it is "
+    .. "`below`, or the `reason` for no estimate.",
   run = monitor,
 }
 

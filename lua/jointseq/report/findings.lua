@@ -1,9 +1,11 @@
 -- The report's account of the result, in a clinician's words.
+local analyses = require "jointseq.fit.analysis"
 local conduct = require "jointseq.report.conduct"
 local estimators = require "jointseq.fit.estimators"
 local exports = require "jointseq.monitor.exports"
 local forecast = require "jointseq.planning.forecast"
 local format = require "jointseq.base.format"
+local futility = require "jointseq.monitor.futility"
 local lists = require "jointseq.base.lists"
 local numeric = require "jointseq.base.numeric"
 local page = require "jointseq.report.page"
@@ -11,6 +13,7 @@ local plot = require "jointseq.plots.plot"
 local rule = require "jointseq.design.rule"
 local scales = require "jointseq.fit.scale"
 local statuses = require "jointseq.monitor.status"
+local success = require "jointseq.report.success"
 local trial = require "jointseq.trial.trial"
 
 local M = {}
@@ -54,7 +57,8 @@ end
 ---@return string
 local function later_stops(course)
   if not (course.design.futility or course.design.harm) then return "" end
-  return course.ignore_futility and " That assumes that the trial never stops for futility."
+  return (course.ignore_futility or course.analysis.futility_fits)
+    and " That assumes that the trial never stops for futility."
     or " That assumes that the trial stops if it crosses a later futility bound."
 end
 
@@ -180,7 +184,9 @@ function M.summary(status, shown, options)
   return {
     page.paragraph(opening(status, shown)),
     page.paragraph(statuses.sentence(status), "decision"),
+    page.paragraph(futility.disagreement(status, statuses.courses[status])) or false,
     lists.map(k and effect_sentences(status, k) or {}, function(sentence) return page.paragraph(sentence) end),
+    success(status, shown, options) or false,
     page.paragraph(next_look(status, shown.data, options)),
     page.bullets(status.warnings, "warnings"),
   }
@@ -221,7 +227,7 @@ local function bound_rows(status)
     { "Look", tostring },
     column(scale.words:gsub("^%l", string.upper) .. " seen", "z"),
     column("Efficacy if " .. better, "upper"),
-    rule.has_lower(design) and column(
+    rule.has_lower(design) and not statuses.courses[status].analysis.futility_fits and column(
       ((design.sided == 2 or design.harm) and "Harm if " or "Futility if ") .. worse, "lower"
     ),
     design.inner ~= nil and column("Futility if p is above that of", "inner"),
@@ -232,17 +238,17 @@ end
 ---@param shown Shown
 ---@return Markup[]
 function M.looks(status, shown)
-  local design, scale = status.design, statuses.scale(status)
+  local design, scale, course = status.design, statuses.scale(status), statuses.courses[status]
   local plan = ("The trial has %s power for %s of %s%s, with a %s type 1 error of %s over all its "
     .. "looks.%s"):format(
-    percent(design:probabilities().power),
+    percent(design:probabilities{ ignore_futility = course.analysis.futility_fits ~= nil }.power),
     format.with_article(scale.words),
     effect_text(scale, -design.delta),
     design.margin ~= 0 and " against a margin of " .. effect_text(scale, design.margin) or "",
     design.sided == 2 and "two-sided" or "one-sided",
     statuses.percent(design.alpha),
     status.estimator and (" The main analysis is by %s."):format(
-      estimators.of(statuses.courses[status].analysis.fit).label
+      estimators.of(course.analysis.fit).label
     ) or ""
   )
   return page.section("The looks so far", {
@@ -252,6 +258,14 @@ function M.looks(status, shown)
     page.paragraph(
       ("The p-values are nominal and %s."):format(design.sided == 2 and "two-sided" or "one-sided"), "small"
     ),
+    course.analysis.futility_fits and {
+      page.paragraph(
+        ("Only the main analysis can show benefit. Futility is decided by %s."):format(
+          analyses.futility_words(course.analysis)
+        )
+      ),
+      page.grid(futility.rows(status, course)),
+    } or false,
     page.bullets(statuses.notes(status, true)),
     page.figure(plot.path(status), "The tested looks, beside the bounds that were planned."),
   })

@@ -29,6 +29,7 @@ local shown_of = lazy "jointseq.report.shown"
 ---@field baseline string[]?
 ---@field next_events integer?
 ---@field n integer?
+---@field predict Options|false|nil
 
 -- Other columns are shown only on request, as one of them may name the arm.
 local USUAL_BASELINE = { "age", "sex", "gender", "race", "ethnic", "region", "ecog", "stage", "bmi", "bmibl", "weight" }
@@ -187,7 +188,16 @@ return api.define{
       "When the next look is due. Left out: when the information should reach its plan; an open report then has no "
         .. "forecast.",
     },
-    { "n", schema.integer(1, core.limits.subjects), "The planned number of subjects, for that forecast." },
+    {
+      "n",
+      schema.integer(1, core.limits.subjects),
+      "The planned number of subjects, for that forecast and the chance of success.",
+    },
+    {
+      "predict",
+      schema.either(schema.table, schema.absent),
+      "Options of `js.predict` for a closed report's chance of success, such as `at` and `joint`; or false for none.",
+    },
   },
   returns = "the page as text.",
   run = function(options)

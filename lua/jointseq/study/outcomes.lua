@@ -2,7 +2,10 @@
 local analyses = require "jointseq.fit.analysis"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"
+local estimators = require "jointseq.fit.estimators"
+local fits = require "jointseq.fit.fit"
 local lists = require "jointseq.base.lists"
+local own_fits = require "jointseq.study.own_fits"
 local rule = require "jointseq.design.rule"
 local schema = require "jointseq.base.schema"
 local trial = require "jointseq.trial.trial"
@@ -41,15 +44,41 @@ local function from_verdicts(verdicts, sign)
   return outcome
 end
 
+---Judges as if every futility fit were below the bound, and then makes those that a stop rests on.
+---@param looks Look[]
+---@param analysis Analysis
+---@param design Design
+---@param fit_at fun(k: integer, options: FitOptions): FutilityFit
+---@return Verdict[]
+local function with_futility_fits(looks, analysis, design, fit_at)
+  local made = {}
+  for k, look in ipairs(looks) do
+    made[k], look.futility = 0, lists.map(analysis.futility_fits, function(options)
+      return { estimate = estimators.of(options).scale.sign * 1e100, variance = 1 }
+    end)
+  end
+  while true do
+    local verdicts = analyses.judge(analysis, design, looks)
+    local k = assert(lists.find(lists.field(verdicts, "stops"), true))
+    if verdicts[k].outcome ~= "futility" or made[k] == #analysis.futility_fits then return verdicts end
+    made[k] = made[k] + 1
+    looks[k].futility[made[k]] = fit_at(k, analysis.futility_fits[made[k]])
+  end
+end
+
 ---@param looks Look[]
 ---@param analysis Analysis
 ---@param study Study
+---@param fit_at (fun(k: integer, options: FitOptions): FutilityFit)?
 ---@return number[]
-local function judged(looks, analysis, study)
+local function judged(looks, analysis, study, fit_at)
   for k, look in ipairs(looks) do
     look.final, look.ignore_futility = k == #looks, study.ignore_futility
   end
-  return from_verdicts(analyses.judge(analysis, study.scripts.design, looks), analyses.scale(analysis).sign)
+  local design = study.scripts.design
+  local verdicts = analysis.futility_fits and with_futility_fits(looks, analysis, design, assert(fit_at))
+    or analyses.judge(analysis, design, looks)
+  return from_verdicts(verdicts, analyses.scale(analysis).sign)
 end
 
 ---@param outcome number[]
@@ -77,9 +106,15 @@ end
 ---@param details number[][] of its fit
 ---@param study Study
 ---@param number integer of the replicate
+---@param whole_trial fun(uses_marker: boolean?): Data
 ---@return number[]
-function M.of_fit(analysis, details, study, number)
-  local ok, outcome = pcall(judged, lists.map(details, look_from), analysis, study)
+function M.of_fit(analysis, details, study, number, whole_trial)
+  local function fit_at(k, options)
+    local cut = own_fits.cut(whole_trial(), details[k])
+    local estimate, link = fits.estimate(cut, options, { margin = study.scripts.design.margin, where = "look " .. k })
+    return { estimate = estimate, variance = link and link.variance }
+  end
+  local ok, outcome = pcall(judged, lists.map(details, look_from), analysis, study, fit_at)
   if not ok then errors.raise_in(outcome, "replicate " .. number) end
   return with_counts(outcome, details)
 end

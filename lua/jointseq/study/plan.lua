@@ -33,6 +33,7 @@ M.method_schema = schema.either(
       schema.either(analyses.fit_schema, schema.absent),
       "Options of `js.fit` that lie over the experiment's. False saves time if `analyse` reads only the data.",
     },
+    analyses.futility_option,
     {
       "uses_marker",
       schema.boolean,
@@ -188,6 +189,7 @@ end
 ---@field options table<string, any>
 ---@field covariates integer[] places among the model's, from 0
 ---@field markers integer[] likewise
+---@field unused_looks integer at the end, at which it is fitted only if a futility rule asks
 ---@field stratum_weights number[]?
 
 ---An experiment as core.runner takes it: see src/bind/run.c.
@@ -195,11 +197,12 @@ end
 ---@field model ModelSpec
 ---@field at Timing|{ column: integer, value: number? }
 ---@field fits StudyFit[]
----@field analyses { fit: integer, method: integer }[] those that the kernels run
+---@field analyses { fit: integer, method: integer, futility_fits: integer[] }[] those that the kernels run
 ---@field fit_of integer[] by entry of `methods`
 ---@field shared_fit integer? those that scripts are shown
 ---@field cox_fit integer?
 ---@field detailed boolean
+---@field observed integer[]? the fits whose details `each` is given, for js.calibrate
 ---@field has_extras boolean records hold the further numbers of scripts' methods
 ---@field truths (number|false)[] by entry of `methods`
 ---@field gammas number[] likewise, of the first marker that each uses
@@ -215,29 +218,45 @@ local function keep_first_marker(fit, spec)
   fit.sigma2 = type(fit.sigma2) == "table" and fit.sigma2[1] or fit.sigma2
 end
 
+---Cheap fits first, as the first that is not below the bound spares the rest.
+---@param fits FitOptions[]
+---@return FitOptions[]
+local function by_cost(fits)
+  local function those(follow)
+    return lists.filter(fits, function(fit) return (estimators.of(fit).follows_marker or false) == follow end)
+  end
+  return lists.join(those(false), those(true))
+end
+
 ---Adds the distinct fits, and each analysis's place among them.
 ---@param study Study
 ---@param resolved Analysis[]
 ---@param options Options
 local function add_fits(study, resolved, options)
-  local places, shows_fits = {}, options.each ~= nil
-  local function place_of(fit)
+  local places, shows_fits, looks = {}, options.each ~= nil and not options.observed, #study.at.looks
+  local function place_of(fit, used_looks)
     local is_own = fit and estimators.of(fit).code
     local key = ("%p %s"):format(is_own or places, json.compact(fit))
     if not places[key] then
       table.insert(study.fits, fit and not is_own and study_fit(fit, study.model, options.design) or {})
       places[key], study.scripts.fits[#study.fits] = #study.fits, is_own and fit or nil
     end
+    local entry = study.fits[places[key]]
+    entry.unused_looks = math.min(entry.unused_looks or looks, looks - (used_looks or looks))
     return places[key]
   end
   for m, analysis in ipairs(resolved) do
     local is_bare = analysis.analyse and options.methods[m].fit == false
     study.fit_of[m] = place_of((not is_bare or options.at.information ~= nil) and analysis.fit)
     shows_fits = shows_fits or analysis.analyse and not is_bare
-    study.analyses[#study.analyses + 1] = not analyses.is_scripted(analysis) and {
-      fit = study.fit_of[m], method = analysis.method,
-    } or nil
+    local built_in = lists.filter(analysis.futility_fits or {}, function(fit) return not estimators.of(fit).code end)
+    local futility_fits = lists.map(by_cost(built_in), function(fit) return place_of(fit, 0) end)
+    study.analyses[#study.analyses + 1] = not analyses.is_scripted(analysis)
+        and { fit = study.fit_of[m], method = analysis.method, futility_fits = futility_fits }
+      or nil
   end
+  study.observed = options.observed
+    and lists.map(options.observed.fits, function(fit) return place_of(fit, options.observed.looks) end)
   if shows_fits then
     local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
     if estimators.of(shown[1].fit).takes_one_marker then keep_first_marker(shown[1].fit, study.model) end
@@ -293,6 +312,9 @@ function M.study(options)
   models.check_size(spec, options.n)
   check_consistent(options, resolved, #study.at.looks)
   add_fits(study, resolved, options)
+  if #study.fits > core.layout.MOST_FITS then
+    errors.fail("the methods have %d different fits, and an experiment takes %d", #study.fits, core.layout.MOST_FITS)
+  end
   return study
 end
 

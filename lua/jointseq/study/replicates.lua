@@ -178,7 +178,8 @@ local function stream_number(name) return 1 + tonumber(core.sha256(name):sub(1, 
 ---@param job Job
 ---@param number integer
 ---@param view fun(): Replicate, fun(m: integer?)
-local function analyse(record, job, number, view)
+---@param whole_trial fun(uses_marker: boolean?): Data
+local function analyse(record, job, number, view, whole_trial)
   local study = job.study
   for m, analysis in ipairs(study.scripts.analyses) do
     local details = record.by_fit[study.fit_of[m]]
@@ -190,7 +191,7 @@ local function analyse(record, job, number, view)
       table.insert(record.outcomes, m, outcome)
       record.extras, replicate.random = record.extras .. extras.pack(m, extra), nil
     elseif analyses.is_scripted(analysis) then
-      table.insert(record.outcomes, m, outcomes.of_fit(analysis, details, study, number))
+      table.insert(record.outcomes, m, outcomes.of_fit(analysis, details, study, number, whole_trial))
     end
     if study.has_extras then show_outcome(view(), analysis.name, record.outcomes[m]) end
   end
@@ -217,8 +218,11 @@ local function complete_one(record, job, number, how)
   for _, f in ipairs(how.analyses and lists.keys(study.scripts.fits) or {}) do
     record.by_fit[f] = own_fits.complete(record.by_fit[f], study, study.scripts.fits[f], whole_trial, number)
   end
-  if how.analyses then analyse(record, job, number, view) end
+  if how.analyses then analyse(record, job, number, view, whole_trial) end
   if not how.each then return end
+  if study.observed then
+    return how.each(record.outcomes[1], record.by_fit[study.fit_of[1]], lists.pick(record.by_fit, study.observed))
+  end
   for m, analysis in ipairs(study.scripts.analyses) do
     show_outcome(view(), analysis.name, record.outcomes[m])
   end

@@ -198,6 +198,11 @@ local function effect_lines(result)
     local labels = table.concat(lists.map(lists.field(users, "name"), analyses.label), ", ")
     lines[#lines + 1] = users[1] and ("For %s, eta is %s."):format(labels, estimators.EFFECT_WORDS[effect])
   end
+  for _, analysis in ipairs(tallied[result].analyses) do
+    lines[#lines + 1] = analysis.futility_fits
+      and ("For %s, futility is decided by %s."):format(analyses.label(analysis.name),
+      analyses.futility_words(analysis))
+  end
   local built_in = lists.filter(tallied[result].analyses, function(analysis)
     local estimator = estimators.of(analysis.fit)
     local truth = result.methods[analysis.name].bias and "" or " It declares no truth, so it has no bias or coverage."
