@@ -17,6 +17,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 include(GNUInstallDirs)
+include(src/platform/platform.cmake)
 include(scripts/packaging/dependencies.cmake)
 
 add_compile_definitions(_GNU_SOURCE JS_VERSION="${PROJECT_VERSION}")
@@ -40,6 +41,7 @@ endif()
 function(add_vector_objects name objects)
   foreach(isa ${instruction_sets})
     add_library(${name}_${isa} OBJECT ${ARGN})
+    target_link_libraries(${name}_${isa} PRIVATE headers)
     target_compile_definitions(${name}_${isa} PRIVATE JS_ISA_SUFFIX=${isa})
     # A short loop that straddles a cache line can run at half speed.
     target_compile_options(${name}_${isa} PRIVATE ${flags_${isa}} $<$<C_COMPILER_ID:GNU>:-falign-loops=64>)
@@ -58,15 +60,15 @@ add_custom_command(OUTPUT embedded.c
   DEPENDS scripts/embed.lua ${embedded} COMMENT "Compiling the Lua modules" VERBATIM)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "_kernels.c$|ranks_mpi.c$|/src/host/[^/]*$")
+list(FILTER sources EXCLUDE REGEX "_kernels.c$|ranks_mpi.c$|portable.c$|/src/host/[^/]*$")
 add_library(objects OBJECT ${sources} embedded.c)
 target_link_libraries(objects PUBLIC dependencies)
 target_sources(objects INTERFACE ${vector_objects})
 
-# Unloading would pull the code from under OpenMP's idle threads, hence nodelete.
+# Unloading would pull the code from under OpenMP's idle threads, so the library stays loaded.
 add_library(library SHARED)
 target_link_libraries(library PRIVATE objects PkgConfig::LUA)
-target_link_options(library PRIVATE LINKER:-z,nodelete)
+target_link_options(library PRIVATE ${stay_loaded})
 target_include_directories(library INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 set_target_properties(library PROPERTIES OUTPUT_NAME jointseq EXPORT_NAME jointseq
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
@@ -74,14 +76,20 @@ set_target_properties(library PROPERTIES OUTPUT_NAME jointseq EXPORT_NAME joints
 # The same code for `require`, taking Lua's functions from the interpreter that loads it.
 add_library(module MODULE)
 target_link_libraries(module PRIVATE objects)
-target_link_options(module PRIVATE LINKER:-z,nodelete)
+target_link_options(module PRIVATE ${stay_loaded} ${symbols_from_host})
 set_target_properties(module PROPERTIES OUTPUT_NAME jointseq PREFIX "")
 
 file(GLOB host_sources CONFIGURE_DEPENDS src/host/*.c)
 file(RELATIVE_PATH plugin_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/jointseq)
-add_executable(jointseq ${host_sources})
-target_compile_definitions(jointseq PRIVATE JS_PLUGIN_FOLDER="${plugin_folder}")
-target_link_libraries(jointseq PRIVATE objects PkgConfig::LUA)
+add_library(host OBJECT ${host_sources})
+target_compile_definitions(host PRIVATE JS_PLUGIN_FOLDER="${plugin_folder}")
+target_link_libraries(host PRIVATE headers)
+add_executable(jointseq)
+target_link_libraries(jointseq PRIVATE host objects PkgConfig::LUA)
+
+add_executable(portable EXCLUDE_FROM_ALL $<TARGET_OBJECTS:host> $<TARGET_OBJECTS:objects> ${vector_objects})
+link_portably(portable)
+target_link_libraries(portable PRIVATE headers small_libraries PkgConfig::LUA)
 
 if(MPI_C_FOUND)
   add_library(mpi_plugin MODULE src/run/ranks_mpi.c)

@@ -1,36 +1,29 @@
--- What does jointseq do? It fits a real trial, monitors it, and compares the methods by simulation.
+-- What does jointseq do? It monitors a trial with its marker, and compares the paper's methods with Cox.
 local js = require "jointseq"
-local here = arg[0]:match("^(.*)/") or "."
+local pbc = js.model(dofile((arg[0]:gsub("[^/]*$", "data/real_models.lua"))).pbc)
 
-print("The Mayo Clinic trial in primary biliary cirrhosis, with log bilirubin as the marker\n")
-local pbc = js.read{
-  file = here .. "/data/pbcseq.csv",
-  columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
-  codes = { event = 2, treated = 1 },
-  transform = math.log,
+print("One simulated trial of a drug that works through its marker. The log-rank test")
+print("decides efficacy, and futility needs both the events and the marker to look bad.\n")
+-- In about a third of such trials the events look futile at first, and this seed gives one.
+local trial = pbc:with{ eta = 0, slope_effect = -0.14 }:simulate{ n = 400, seed = 5 }
+local protocol = {
+  design = js.design{ looks = { 0.25, 1 }, futility = js.boundary.fixed{ z = 0.3 }, max_information = 50 },
+  method = "log_rank",
+  futility_fit = { "log_rank", { estimator = "likelihood", effect = "total", horizon = 8 } },
+  data = trial,
+  at = { events = { 50 } },
 }
-print(pbc)
-print()
-print(assert(js.fit(pbc))) -- the paper's estimator
-print()
-print(assert(js.fit(pbc, { estimator = "likelihood" })))
+print(js.monitor(protocol))
+protocol.at = { events = { 50, 200 } }
+local last = js.monitor(protocol).looks[2]
+print(("At its last look, z = %.2f against a bound of %.2f: %s."):format(last.z, last.upper, last.outcome))
 
-print("\nLooks at 2, 4, 6, 8 and 10 years of follow-up (an illustration: the file has no entry dates)\n")
-local square = js.spending.power(2)
-local design = js.design{ looks = 5, alpha = 0.025, beta = 0.1, delta = 0.5, efficacy = square, futility = square }
-local days = {}
-for k = 1, 5 do
-  days[k] = 2 * k * 365.25
-end
-print(js.monitor{ design = design, data = pbc, at = { times = days }, method = 1 })
-
-print("\nPower in trials like that one: Cox, the paper's methods 1, 2 and 3, and the other estimators\n")
-print(js.experiment{
-  model = js.model(dofile(here .. "/data/real_models.lua").pbc),
-  design = design,
-  n = 400,
+print("\nThe paper's three methods beside Cox, in 2,000 trials of a drug with a direct effect\n")
+local result = js.experiment{
+  model = js.model{ gamma = 0.09, sigma2 = 1, hazard = { median = 3 } },
+  design = js.design{ futility = js.spending.power(2), binding = true },
+  n = 365,
   at = { events = { 39, 78, 117, 156, 195 } },
-  methods = { "cox", 1, 2, 3, "adjusted_cox", "last_value", "likelihood" },
-  replicates = 1500,
-  seed = 1,
-})
+  replicates = 2000,
+}
+print(js.table{ columns = { "method", "reject", "reject_se", "events" }, rows = result:table().rows })

@@ -3,11 +3,14 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
-build_packages=(gcc libc6-dev cmake ninja-build pkg-config lua5.4 liblua5.4-dev libgsl-dev liblapacke-dev
-  liblapack-dev libblas-dev librandom123-dev libcsv-dev libreadstat-dev libjansson-dev libmd-dev libedit-dev
-  libnlopt-dev zlib1g-dev libzip-dev libexpat1-dev liblzma-dev libbz2-dev libzstd-dev tzdata r-mathlib librsvg2-2 fonts-liberation)
-test_packages=(libcmocka-dev libopenmpi-dev openmpi-bin luarocks make dpkg-dev file tmux locales time libxml2-utils cmark-gfm
-  strace zip bzip2 xz-utils)
+library_packages=(libc6-dev liblua5.4-dev libgsl-dev liblapacke-dev liblapack-dev libblas-dev libcsv-dev libreadstat-dev
+  libjansson-dev libmd-dev libnlopt-dev zlib1g-dev r-mathlib libedit-dev libzip-dev libexpat1-dev liblzma-dev libbz2-dev
+  libzstd-dev)
+build_packages=(gcc cmake ninja-build pkg-config lua5.4 librandom123-dev "${library_packages[@]}" tzdata librsvg2-2
+  fonts-liberation)
+packaging_packages=(gfortran binutils luarocks make dpkg-dev file zip r-base-core)
+test_packages=("${packaging_packages[@]}" libcmocka-dev libopenmpi-dev openmpi-bin tmux locales time libxml2-utils
+  cmark-gfm strace bzip2 r-cran-survival xz-utils)
 clang_packages=(clang libclang-rt-dev libomp-dev)
 
 say() { echo "jointseq: $*" >&2; }

@@ -137,7 +137,7 @@ function sections.real()
   local cases = {
     { "conditional_score", 800, { pbc = 2, aids = 4 } },
     { "corrected", 800 },
-    { "likelihood", 400, 8 },
+    { "likelihood", 400, 6 },
     { "last_value", 2000, 1 },
     { "adjusted_cox", 4000, 0.5 },
     { "log_rank", 6000, 0.3 },
@@ -272,6 +272,32 @@ function sections.likelihood()
   report_times("Gain of two threads, for one fit of 200,000", seconds[1], seconds[2], 1.7, true)
 end
 
+function sections.markers()
+  local seconds = take_turns{
+    own_time(1, "pbcseq"), own_time(1, "pbcseq 1 bends"), own_time(1, "pbcseq 2"), own_time(1, "pbcseq 3"),
+  }
+  for i, case in ipairs{ { "bends", 2 }, { "two markers", 6 }, { "three markers", 15 } } do
+    report_times(
+      ("A fit of pbcseq with %s, over one straight marker"):format(case[1]),
+      seconds[i + 1],
+      seconds[1],
+      case[2]
+    )
+  end
+  report_scaling("three_markers", "a fit of three markers", 12)
+end
+
+function sections.futility()
+  local seconds = take_turns{
+    function() return measure("Rscript " .. here .. "rpact.R three")[1] end,
+    own_time(1, "futility"),
+    own_time(2, "predict"),
+  }
+  report_times("A trial with futility by both, over rpact's", seconds[2], seconds[1], 3)
+  report("Seconds to predict from 2,000 futures", median(seconds[3]), 1, false, "median of 9")
+  report("Seconds to calibrate two looks on five scenarios", work(2, "calibrate")[1], 60, false, "one run")
+end
+
 function sections.coxph()
   local files = table.concat(scratch, " ")
   local ours, theirs = work(1, "noiseless " .. files), measure(("Rscript %scoxph.R %s"):format(here, files))
@@ -339,6 +365,8 @@ local ALL =
   {
     "real",
     "likelihood",
+    "markers",
+    "futility",
     "rpact",
     "variants",
     "threads",

@@ -132,7 +132,7 @@ local function time_fit(data, rounds, options)
   for _ = 1, rounds do
     fit = assert(js.fit(data, options))
   end
-  print((seconds() - started) / rounds, ("%.17g %.17g %.17g"):format(fit.gamma, fit.eta, fit.se))
+  print((seconds() - started) / rounds, ("%.17g %.17g %.17g"):format(fit.coef[1], fit.eta, fit.se))
 end
 
 ---@param n string
@@ -142,14 +142,69 @@ function jobs.likelihood(n)
   time_fit(data, 1 + 60000 // n, { estimator = "likelihood" })
 end
 
-function jobs.pbcseq()
-  local data = js.read{
-    file = "examples/data/pbcseq.csv",
-    columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = "bili" },
+---@param count integer of the markers
+---@return js.TrialData
+local function pbcseq(count)
+  local markers = table.move({ "bili", "protime", "ast" }, 1, count, 1, {})
+  return js.read{
+    file = "examples/data/pbcseq_markers.csv",
+    columns = { time = "futime", event = "status", treatment = "trt", visit_time = "day", value = markers },
     codes = { event = 2 },
     transform = math.log,
   }
-  time_fit(data, 300, { estimator = "likelihood" })
+end
+
+---@param count string?
+---@param bends string?
+function jobs.pbcseq(count, bends)
+  time_fit(pbcseq(tonumber(count) or 1), 300, { estimator = "likelihood", bends = bends and { 183, 1096 } })
+end
+
+---@param n string
+function jobs.three_markers(n)
+  local data = js.fit(pbcseq(3), { estimator = "likelihood" }):model():simulate{ n = tonumber(n) }:cut{ time = 5000 }
+  collectgarbage()
+  time_fit(data, 1 + 20000 // n, { estimator = "likelihood" })
+end
+
+local LOG_RANK = { estimator = "log_rank" }
+local BOTH = {
+  name = "both",
+  fit = LOG_RANK,
+  futility_fit = { LOG_RANK, { estimator = "likelihood", effect = "total", horizon = 8 } },
+}
+
+---Prints the seconds that a function takes on a three-look trial, over a count.
+---@param f function
+---@param options table<string, any>
+---@param count integer
+local function time_three_looks(f, options, count)
+  local futility = js.boundary.fixed{ z = { 0, 0.5 } }
+  options.design = js.design{ looks = { 50 / 195, 100 / 195, 1 }, futility = futility, max_information = 195 / 4 }
+  options.n, options.at = 400, { events = { 50, 100, 195 } }
+  local started = seconds()
+  f(options)
+  print((seconds() - started) / count)
+end
+
+function jobs.futility()
+  time_three_looks(
+    js.experiment,
+    { model = js.model(REAL.pbc):with{ eta = 0 }, methods = { BOTH }, replicates = 2000 },
+    2000
+  )
+end
+
+function jobs.predict()
+  time_three_looks(js.predict, { data = js.model(REAL.pbc):simulate{ n = 400 }:cut{ events = 50 }, fit = LOG_RANK }, 1)
+end
+
+function jobs.calibrate()
+  local pbc, scenarios = js.model(REAL.pbc), {}
+  for i, effects in ipairs{ { 0, -0.14 }, { -0.35, -0.07 }, { -0.8, 0 }, { -0.6, -0.03 } } do
+    scenarios[i] = pbc:with{ eta = effects[1], slope_effect = effects[2] }
+  end
+  time_three_looks(js.calibrate, { null = pbc:with{ eta = 0 }, scenarios = scenarios, method = BOTH }, 1)
 end
 
 ---@param n string

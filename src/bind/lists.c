@@ -53,7 +53,22 @@ static int merge(lua_State *L) {
   return 1;
 }
 
+static int call_upvalue(lua_State *L) {
+  lua_pushvalue(L, lua_upvalueindex(1));
+  lua_insert(L, 1);
+  lua_call(L, lua_gettop(L) - 1, LUA_MULTRET);
+  return lua_gettop(L);
+}
+
+/* (f): a native function that calls f, and so can be neither copied nor looked into. */
+static int opaque(lua_State *L) {
+  lua_settop(L, 1);
+  lua_pushcclosure(L, call_upvalue, 1);
+  return 1;
+}
+
 void bind_open_lists(lua_State *L) {
-  static const luaL_Reg functions[] = {{"pick", pick}, {"join", join}, {"merge", merge}, {NULL, NULL}};
+  static const luaL_Reg functions[] = {
+      {"pick", pick}, {"join", join}, {"merge", merge}, {"opaque", opaque}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }

@@ -85,7 +85,9 @@ static bool feed(void *xml, const char *piece, size_t length) {
 static js_unpacking parse(lua_State *L, js_xml *xml) {
   js_status status = js_xml_open(xml);
   if (status == JS_INVALID)
-    bind_fail(L, "reading a workbook needs the library Expat, which is not installed");
+    bind_fail(
+        L,
+        "reading a workbook needs the library Expat, which is not installed or was left out of this build");
   bind_check(L, status);
   js_unpacking result = unpack_into(L, feed, xml);
   result = result == JS_UNPACKED && !js_xml_feed(xml, "", 0) ? JS_DECLINED : result;

@@ -5,15 +5,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
+
+#include "platform/platform.h"
 
 static int saved = -1, gathered = -1;
 
 static int start_capture(lua_State *L) {
   (void)fflush(stdout);
   saved = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
-  gathered = memfd_create("output", MFD_CLOEXEC);
+  gathered = js_nameless_file();
   if (saved < 0 || gathered < 0 || dup2(gathered, STDOUT_FILENO) < 0)
     return luaL_error(L, "cannot gather the output: %s", strerror(errno));
   return 0;

@@ -9,6 +9,7 @@ void host_open_signals(lua_State *L);
 void host_open_prompt(lua_State *L);
 void host_open_ranks(lua_State *L);
 void host_open_capture(lua_State *L);
+void host_open_bridge(lua_State *L);
 
 /* The exit status that a signal or the time limit calls for, or 0. */
 int host_stop_status(void);

@@ -61,6 +61,7 @@ static int run(lua_State *L) {
   host_open_prompt(L);
   host_open_ranks(L);
   host_open_capture(L);
+  host_open_bridge(L);
   lua_call(L, 2, 1);
   return 1;
 }

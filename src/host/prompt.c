@@ -1,6 +1,9 @@
 /* Line editing, history and completion, through libedit's readline interface. */
 #include "host/host.h"
 
+#define NO_EDITOR "the prompt needs the library libedit, which is not installed or was left out of this build"
+
+#ifdef JS_EDIT_LIBRARY
 #include <editline/readline.h>
 #include <locale.h>
 #include <stdlib.h>
@@ -40,7 +43,7 @@ static void load_editor(lua_State *L) {
                                JS_SYMBOL(edit, rl_completer_word_break_characters),
                                JS_SYMBOL(edit, rl_attempted_completion_function)};
   if (!js_load_library(JS_EDIT_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
-    luaL_error(L, "the prompt needs the library libedit, which is not installed");
+    luaL_error(L, NO_EDITOR);
 }
 
 /* The state inside read_line, whose second argument is the completer. libedit passes no context. */
@@ -117,3 +120,14 @@ void host_open_prompt(lua_State *L) {
       {"start_editing", start_editing}, {"read_line", read_line}, {"remember", remember}, {NULL, NULL}};
   luaL_setfuncs(L, functions, 0);
 }
+
+#else
+static int start_editing(lua_State *L) {
+  return luaL_error(L, NO_EDITOR);
+}
+
+void host_open_prompt(lua_State *L) {
+  lua_pushcfunction(L, start_editing);
+  lua_setfield(L, -2, "start_editing");
+}
+#endif

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "platform/platform.h"
 #include "run/ranks.h"
 
 enum { NO_MORE_WORK = -1 };
@@ -27,8 +28,8 @@ static void finish(void) {
 /* The plug-in lies beside the executable in a build, and under lib/ once installed. */
 static const js_ranks *load_plugin(lua_State *L) {
   static const char *const folders[] = {".", JS_PLUGIN_FOLDER};
-  char executable[PATH_MAX] = "";
-  if (readlink("/proc/self/exe", executable, sizeof executable - 1) < 0)
+  char executable[PATH_MAX];
+  if (!js_own_executable(executable))
     return NULL;
   const char *home = dirname(executable);
   for (size_t i = 0; i < sizeof folders / sizeof *folders; i++) {

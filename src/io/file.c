@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/xattr.h>
-#include <unistd.h>
+
+#include "platform/platform.h"
 
 int js_resolve_path(const char *path, char resolved[PATH_MAX]) {
   char folder[PATH_MAX], real_folder[PATH_MAX];
@@ -81,13 +81,10 @@ static int create_beside(const char *target, char temporary[PATH_MAX]) {
 
 /* Returns whether the owner and group could be kept. If not, the new file stays private. */
 static bool copy_access(int file, const char *target, const struct stat *old) {
-  static const char list_name[] = "system.posix_acl_access";
-  char list[4096];
   bool owned = fchown(file, old->st_uid, old->st_gid) == 0;
-  ssize_t length = owned ? getxattr(target, list_name, list, sizeof list) : -1;
   (void)fchmod(file, owned ? old->st_mode & 0777 : 0600);
-  if (length > 0)
-    (void)fsetxattr(file, list_name, list, (size_t)length, 0);
+  if (owned)
+    js_copy_access_list(target, file);
   return owned;
 }
 

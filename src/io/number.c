@@ -7,6 +7,8 @@
 #include <string.h>
 #include <strings.h>
 
+#include "platform/platform.h"
+
 enum { LONGEST_NUMBER = 400 };
 
 /* glibc and musl hand out one static object for the C locale, so this neither allocates nor fails. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "io/library.h"
+#include "platform/platform.h"
 
 /* A pixel is 1/96 inch and a point 1/72. At three dots a pixel, a PNG has about 300 to the inch. */
 #define POINTS_IN_PIXEL 0.75
@@ -42,7 +43,7 @@ static bool load(renderer *r) {
                                JS_SYMBOL(*r, cairo_surface_destroy),
                                JS_SYMBOL(*r, cairo_create),
                                JS_SYMBOL(*r, cairo_destroy)};
-  return js_load_library("librsvg-2.so.2", symbols, sizeof symbols / sizeof *symbols);
+  return js_load_library(JS_RSVG_LIBRARY, symbols, sizeof symbols / sizeof *symbols);
 }
 
 static int append(void *closure, const unsigned char *data, unsigned length) {

@@ -1,11 +1,7 @@
 #include "io/unpack.h"
 
 #define ZLIB_CONST
-#include <bzlib.h>
-#include <lzma.h>
-#include <zip.h>
 #include <zlib.h>
-#include <zstd.h>
 
 #include "io/library.h"
 
@@ -52,6 +48,9 @@ static js_unpacking inflate_all(const js_packed *packed, sink *s) {
   return !fits ? JS_TOO_LARGE : state == Z_STREAM_END ? JS_UNPACKED : JS_DAMAGED;
 }
 
+#ifdef JS_BZ2_LIBRARY
+#include <bzlib.h>
+
 static js_unpacking unpack_bzip2(const js_packed *packed, sink *s) {
   struct {
     JS_POINTER(BZ2_bzDecompressInit);
@@ -60,7 +59,7 @@ static js_unpacking unpack_bzip2(const js_packed *packed, sink *s) {
   } f;
   const js_symbol symbols[] = {JS_SYMBOL(f, BZ2_bzDecompressInit), JS_SYMBOL(f, BZ2_bzDecompress),
                                JS_SYMBOL(f, BZ2_bzDecompressEnd)};
-  if (!js_load_library("libbz2.so.1", symbols, sizeof symbols / sizeof *symbols))
+  if (!js_load_library(JS_BZ2_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
     return JS_NO_LIBRARY;
   bz_stream z = {.next_in = (char *)packed->bytes};
   int state = BZ_STREAM_END;
@@ -79,6 +78,10 @@ static js_unpacking unpack_bzip2(const js_packed *packed, sink *s) {
   }
   return !fits ? JS_TOO_LARGE : state == BZ_STREAM_END ? JS_UNPACKED : JS_DAMAGED;
 }
+#endif
+
+#ifdef JS_LZMA_LIBRARY
+#include <lzma.h>
 
 static js_unpacking unpack_xz(const js_packed *packed, sink *s) {
   struct {
@@ -88,7 +91,7 @@ static js_unpacking unpack_xz(const js_packed *packed, sink *s) {
   } f;
   const js_symbol symbols[] = {JS_SYMBOL(f, lzma_auto_decoder), JS_SYMBOL(f, lzma_code),
                                JS_SYMBOL(f, lzma_end)};
-  if (!js_load_library("liblzma.so.5", symbols, sizeof symbols / sizeof *symbols))
+  if (!js_load_library(JS_LZMA_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
     return JS_NO_LIBRARY;
   lzma_stream z = {.next_in = (const unsigned char *)packed->bytes, .avail_in = packed->length};
   lzma_ret state = f.lzma_auto_decoder(&z, MOST_XZ_MEMORY, LZMA_CONCATENATED);
@@ -102,6 +105,10 @@ static js_unpacking unpack_xz(const js_packed *packed, sink *s) {
   f.lzma_end(&z);
   return !fits ? JS_TOO_LARGE : state == LZMA_STREAM_END ? JS_UNPACKED : JS_DAMAGED;
 }
+#endif
+
+#ifdef JS_ZSTD_LIBRARY
+#include <zstd.h>
 
 static js_unpacking unpack_zstd(const js_packed *packed, sink *s) {
   struct {
@@ -112,7 +119,7 @@ static js_unpacking unpack_zstd(const js_packed *packed, sink *s) {
   } f;
   const js_symbol symbols[] = {JS_SYMBOL(f, ZSTD_createDStream), JS_SYMBOL(f, ZSTD_decompressStream),
                                JS_SYMBOL(f, ZSTD_isError), JS_SYMBOL(f, ZSTD_freeDStream)};
-  if (!js_load_library("libzstd.so.1", symbols, sizeof symbols / sizeof *symbols))
+  if (!js_load_library(JS_ZSTD_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
     return JS_NO_LIBRARY;
   ZSTD_DStream *stream = f.ZSTD_createDStream();
   ZSTD_inBuffer in = {packed->bytes, packed->length, 0};
@@ -127,6 +134,10 @@ static js_unpacking unpack_zstd(const js_packed *packed, sink *s) {
   f.ZSTD_freeDStream(stream);
   return !fits ? JS_TOO_LARGE : left == 0 ? JS_UNPACKED : JS_DAMAGED;
 }
+#endif
+
+#ifdef JS_ZIP_LIBRARY
+#include <zip.h>
 
 typedef struct {
   JS_POINTER(zip_source_buffer_create);
@@ -173,11 +184,35 @@ static js_unpacking unzip(const js_packed *packed, sink *s) {
   f.zip_discard(archive);
   return result;
 }
+#endif
+
+static js_unpacking decode(const js_packed *packed, sink *s) {
+  switch (packed->packing) {
+  case JS_DEFLATE:
+    return inflate_all(packed, s);
+#ifdef JS_BZ2_LIBRARY
+  case JS_BZIP2:
+    return unpack_bzip2(packed, s);
+#endif
+#ifdef JS_LZMA_LIBRARY
+  case JS_XZ:
+    return unpack_xz(packed, s);
+#endif
+#ifdef JS_ZSTD_LIBRARY
+  case JS_ZSTD:
+    return unpack_zstd(packed, s);
+#endif
+#ifdef JS_ZIP_LIBRARY
+  case JS_ZIP:
+    return unzip(packed, s);
+#endif
+  default:
+    return JS_NO_LIBRARY;
+  }
+}
 
 js_unpacking js_unpack(js_packed packed, js_consumer *consume, void *context, js_stop stop) {
-  static js_unpacking (*const decoders[])(const js_packed *, sink *) = {inflate_all, unpack_bzip2, unpack_xz,
-                                                                        unpack_zstd, unzip};
   sink s = {.consume = consume, .context = context, .most = packed.most, .stop = stop};
-  js_unpacking result = decoders[packed.packing](&packed, &s);
+  js_unpacking result = decode(&packed, &s);
   return s.declined ? JS_DECLINED : result;
 }

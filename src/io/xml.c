@@ -16,6 +16,7 @@ const char *js_xml_attribute(const char **attributes, const char *name) {
   return NULL;
 }
 
+#ifdef JS_EXPAT_LIBRARY
 static void stop(js_xml *xml) {
   xml->stopped = true;
   xml->XML_StopParser(xml->parser, XML_FALSE);
@@ -54,7 +55,7 @@ js_status js_xml_open(js_xml *xml) {
                                JS_SYMBOL(*xml, XML_SetStartDoctypeDeclHandler),
                                JS_SYMBOL(*xml, XML_Parse),
                                JS_SYMBOL(*xml, XML_StopParser)};
-  if (!js_load_library("libexpat.so.1", symbols, sizeof symbols / sizeof *symbols))
+  if (!js_load_library(JS_EXPAT_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
     return JS_INVALID;
   xml->parser = xml->XML_ParserCreate(NULL);
   if (!xml->parser)
@@ -75,3 +76,19 @@ void js_xml_close(js_xml *xml) {
     xml->XML_ParserFree(xml->parser);
   xml->parser = NULL;
 }
+
+#else
+js_status js_xml_open(js_xml *xml) {
+  (void)xml;
+  return JS_INVALID;
+}
+
+bool js_xml_feed(js_xml *xml, const char *piece, size_t length) {
+  (void)xml, (void)piece, (void)length;
+  return false;
+}
+
+void js_xml_close(js_xml *xml) {
+  (void)xml;
+}
+#endif

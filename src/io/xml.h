@@ -2,18 +2,21 @@
 #ifndef JS_IO_XML_H
 #define JS_IO_XML_H
 
+#ifdef JS_EXPAT_LIBRARY
 #include <expat.h>
+#endif
 
 #include "io/library.h"
 
 typedef struct {
-  XML_Parser parser;
   void *context;
   /* Each returns false to stop. Elements are named without their prefixes. */
   bool (*start)(void *context, const char *element, const char **attributes);
   bool (*end)(void *context, const char *element);
   bool (*text)(void *context, const char *text, size_t length);
   bool stopped;
+#ifdef JS_EXPAT_LIBRARY
+  XML_Parser parser;
   JS_POINTER(XML_ParserCreate);
   JS_POINTER(XML_ParserFree);
   JS_POINTER(XML_SetUserData);
@@ -22,6 +25,7 @@ typedef struct {
   JS_POINTER(XML_SetStartDoctypeDeclHandler);
   JS_POINTER(XML_Parse);
   JS_POINTER(XML_StopParser);
+#endif
 } js_xml;
 
 /* Needs the handlers set. JS_INVALID if the library is missing. */

@@ -256,10 +256,41 @@ t.case("the definitions for editors declare every function, and every class that
   end
   for types in text:gmatch("\n%-%-%-@%a+ ([^#\n]*)") do
     for class in types:gmatch("js%.[%w_.]*[%w_]") do
-      assert(text:find("@class [^\n]-" .. class:gsub("%.", "%%.") .. "\n") or class:find("^js%.%l+$"), class)
+      assert(text:find("@class [^\n]-" .. class:gsub("%.", "%%.") .. "[:\n]") or class:find("^js%.%l+$"), class)
     end
   end
   s.holds(text, "---@field sided? 1|2 #", "---@field design js.Design #", "---@return js.Design #")
+end)
+
+t.case("the definitions for editors give each result its class, with all of its fields", function()
+  local text, classes = s.succeed(s.jointseq .. " help --luals"), {}
+  for name, parent, body in text:gmatch("@class js%.(%u%a+):? ?j?s?%.?(%a*)\n(.-)local ") do
+    classes[name] = { parent = parent, body = body }
+  end
+  local function check(value, name, path)
+    for key, entry in pairs(type(value) == "table" and value or {}) do
+      local class, kind = classes[name], nil
+      repeat
+        kind, class = class.body:match("@field " .. key .. " ([^\n]*)"), classes[class.parent]
+      until kind or not class
+      assert(kind or math.type(key), ("js.%s lacks %s, which %s has"):format(name, key, path))
+      local inner, is_many = (kind or ""):match("^js%.(%a+)(%[?)")
+      inner = inner or (kind or ""):match("^table<[^,]*, js%.(%a+)>")
+      for _, each in pairs(inner and (is_many == "" and { entry } or entry) or {}) do
+        check(each, inner, path .. "." .. key)
+      end
+    end
+  end
+  for _, call in ipairs(require "calls") do
+    local value = not call.raises and call[1] ~= "js.help" and call[2](table.unpack(call, 3))
+    if type(value) ~= "string" and getmetatable(value) and not call[1]:find("^[vm][ea][ct]") then
+      local head = text:match("([^\n]*)\nfunction [%a.]*" .. call[1]:match("[.:].*"):gsub("%.", "%%.") .. "%(")
+      local name = "js."
+        .. getmetatable(value).__name:gsub("'s", ""):gsub("^%l", string.upper):gsub(" (%l)", string.upper)
+      assert(call[1]:find(":") or head:find("@return " .. name, 1, true), call[1] .. " returns " .. name)
+      check(value, name:sub(4), call[1])
+    end
+  end
 end)
 
 t.case("objects can be snapshotted, and a failure shows every difference", function()

@@ -9,6 +9,11 @@ local libraries = s.succeed(("dirname $(find %s -name libjointseq.so)"):format(p
 
 local function run(command) return s.succeed(("cd %s && unset LUA_PATH && %s"):format(elsewhere, command)) end
 
+local function make(part)
+  local script = "source scripts/common.sh; source scripts/packaging/parts.sh; make_%s $(realpath %s) %s"
+  s.succeed(("bash -c '%s'"):format(script:format(part, s.build, elsewhere)))
+end
+
 t.case("C programs build against the installed tree, by CMake and by pkg-config", function()
   s.holds(
     run(
@@ -46,24 +51,15 @@ t.case("stock Lua loads the installed module, and the one that the rockspec buil
   local expected = run(("%s/bin/jointseq %s/embed/stock.lua"):format(prefix, examples))
   s.holds(expected, "200 trials")
   t.equal(run(("LUA_CPATH='%s/lua/5.4/?.so' lua5.4 %s/embed/stock.lua"):format(libraries, examples)), expected)
-  s.succeed(
-    ("mkdir %s/rock && cp -r CMakeLists.txt README.md LICENSE src lua scripts examples docs %s/rock"):format(
-      elsewhere,
-      elsewhere
-    )
-  )
-  run(
-    ("cd rock && luarocks --lua-version 5.4 --tree ../tree make scripts/packaging/jointseq-%s-1.rockspec"):format(
-      js.version
-    )
-  )
+  make("rock")
+  run("luarocks --lua-version 5.4 --tree tree install *.rock")
   t.equal(run(("LUA_CPATH='tree/lib/lua/5.4/?.so' lua5.4 %s/embed/stock.lua"):format(examples)), expected)
 end)
 
 t.case("the Debian package names its dependencies, and runs the quickstart outside the checkout", function()
-  s.succeed(("cd %s && cpack -B %s/package"):format(s.build, elsewhere))
+  make("deb")
   s.holds(
-    run("dpkg-deb -f package/*.deb Depends"),
+    run("dpkg-deb -f *.deb Depends"),
     "libgsl",
     "liblua5.4",
     "liblapacke",
@@ -74,7 +70,7 @@ t.case("the Debian package names its dependencies, and runs the quickstart outsi
     "libzip"
   )
   s.holds(
-    run("dpkg-deb -c package/*.deb"),
+    run("dpkg-deb -c *.deb"),
     "man1/jointseq.1",
     "luals/jointseq.lua",
     "completions/jointseq",
@@ -83,11 +79,21 @@ t.case("the Debian package names its dependencies, and runs the quickstart outsi
     "include/jointseq/jointseq.h"
   )
   s.holds(
-    run("dpkg-deb -x package/*.deb root && root/usr/bin/jointseq root/usr/share/jointseq/examples/quickstart.lua"),
-    "312 subjects, 140 events",
-    "the information did not grow",
+    run("dpkg-deb -x *.deb root && root/usr/bin/jointseq root/usr/share/jointseq/examples/quickstart.lua"),
+    "The events and the marker disagree",
     "method 3"
   )
+end)
+
+t.case("the tarball takes nothing from the system but glibc, and reads every format", function()
+  make("tarball")
+  local tree = ("jointseq-%s-linux-*"):format(js.version)
+  for path in run(("tar -xzf %s.tar.gz && ldd %s/bin/jointseq"):format(tree, tree)):gmatch("=> (%S+)") do
+    assert(path:find(elsewhere, 1, true) or path:find("/lib[cm]%.so"), path)
+  end
+  s.holds(run(("ls %s/share/licences"):format(tree)), "libgsl", "liblua", "libzip", "GPL-3")
+  local command = "LUA_PATH='tests/lua/?.lua' JOINTSEQ_BUILD=%s %s/%s/bin/jointseq test tests/lua/types_test.lua"
+  s.holds(s.succeed(command:format(s.build, elsewhere, tree)), " 0 failed")
 end)
 
 t.case("the installed manual has no dead link, and its tutorial runs in an empty folder", function()

@@ -16,6 +16,7 @@ for name, expected in pairs{
   ["examples/sample_size.lua"] = "Relative efficiency",
   ["examples/own_method.lua"] = "switch",
   ["examples/rmst_trial.lua"] = "gain in mean survival",
+  ["examples/futility.lua 200"] = "The chance of success",
   ["scripts/paper/a_inverse_b.lua --quick"] = "printed [1,1]",
   ["scripts/paper/type1_error.lua --quick"] = "49.14",
   ["scripts/paper/sample_size.lua --quick"] = "607",

@@ -100,6 +100,10 @@ end
 ---@type table<string, table>
 M.metatables = {}
 
+---The fields that are worked out when they are read, by class.
+---@type table<string, string[]>
+M.derived = {}
+
 ---@param name string
 ---@param describe fun(object: Map): string
 ---@param native { methods: Map, metatable: Map }? of a class whose objects the core makes
@@ -119,6 +123,7 @@ function M.class(name, describe, native)
   function class.new(object) return setmetatable(object, metatable) end
   function class.derive(field, compute)
     local others = metatable.__index
+    M.derived[name] = lists.join(M.derived[name] or {}, { field })
     metatable.__index = function(object, key)
       if key == field then return compute(object) end
       return type(others) == "function" and others(object, key) or methods[key]

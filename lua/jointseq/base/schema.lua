@@ -29,6 +29,9 @@ local M = {}
 ---@type table<Field[], fun(given: Options): Field[]>
 M.open = {}
 
+---R cannot tell one value from a list of one.
+M.lone_values_are_lists = false
+
 ---A vector or a matrix as plain lists. Anything else stays as it is.
 ---@param value any
 ---@return any
@@ -45,6 +48,14 @@ end
 function M.check(schema, value, path)
   if not schema.test(value) then
     value = M.as_lists(value)
+    if
+      M.lone_values_are_lists
+      and M.scalar.test(value)
+      and schema ~= M.table
+      and pcall(M.check, schema, { value }, path)
+    then
+      value = { value }
+    end
     if not schema.test(value) then errors.fail("%s must be %s; got %s", path, schema.text, format.value(value)) end
   end
   if schema.clean then return schema.clean(value, path) end

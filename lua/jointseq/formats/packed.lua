@@ -28,7 +28,7 @@ function M.check(name, bytes, packing, problem)
   elseif problem == "damaged" then
     errors.fail("%s cannot be unpacked: it is damaged, cut short or encrypted", name)
   elseif problem == "no library" then
-    errors.fail("reading %s needs %s, which is not installed", name, LIBRARIES[packing])
+    errors.fail("reading %s needs %s, which is not installed or was left out of this build", name, LIBRARIES[packing])
   end
 end
 

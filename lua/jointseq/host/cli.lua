@@ -24,6 +24,8 @@ Usage:
       --markdown                       the whole reference
       --luals                          definitions for the Lua language server
       --bash                           completion for bash
+      --r FOLDER                       the R package's wrappers and help pages, into a copy of its sources
+  jointseq bridge                    serve the R package, which starts it
 
 Options:
   --threads N       threads for simulation (default: every core)
@@ -103,10 +105,18 @@ COMMANDS = {
       return require "jointseq.validation.validate"(options)
     end,
   },
+  bridge = {
+    flags = {},
+    run = function(_, _, host)
+      require "jointseq.init"
+      return require "jointseq.host.bridge"(host)
+    end,
+  },
   help = {
-    flags = { ["--markdown"] = false, ["--luals"] = false, ["--bash"] = false },
+    flags = { ["--markdown"] = false, ["--luals"] = false, ["--bash"] = false, ["--r"] = schema.name },
     run = function(names, options)
       require "jointseq.init"
+      if options.r then return require "jointseq.host.r_package"(options.r) end
       local help = require "jointseq.base.help"
       local text = options.markdown and help.markdown()
         or options.luals and require "jointseq.host.definitions"()

@@ -2,6 +2,7 @@
 local api = require "jointseq.base.api"
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
+local results = require "jointseq.host.results"
 
 ---@param text string
 ---@return string
@@ -34,6 +35,7 @@ end
 ---@return string
 local function returned(declaration)
   local longest = declaration.gives or ""
+  if declaration.returns:find("^data%f[%A]") then longest = "trial's data" end
   for name in pairs(api.metatables) do
     local opening = declaration.returns:match("^an? (.*)") or declaration.returns:match("^the (.*)") or ""
     if opening:find("^" .. name .. "%f[%A]") and #name > #longest then longest = name end
@@ -61,10 +63,27 @@ local function add_function(lines, declaration)
     ):gsub(" $", "")
   end
   own[#own + 1] = declaration.returns
-    and ("---@return %s # %s"):format(returned(declaration), one_line(declaration.returns))
+      and ("---@return %s # %s"):format(returned(declaration), one_line(declaration.returns))
+    or declaration.gives and "---@return " .. api.type_name(declaration.gives)
   local name = declaration.class and variable(declaration.class) .. declaration.name:match(":.*") or declaration.name
   own[#own + 1] = ("function %s(%s) end\n"):format(name, table.concat(names, ", "))
   lines[#lines + 1] = "---" .. one_line(declaration.summary) .. "\n" .. table.concat(own, "\n")
+end
+
+---@param name string
+---@return string
+local function result_class(name)
+  local class = results[name]
+  local lines = { ("\n---@class js.%s%s"):format(name, class.parent and ": js." .. class.parent or "") }
+  for field, kind in class[1]:gmatch("([^%s:]+):(%S+)") do
+    lines[#lines + 1] = ("---@field %s %s"):format(field, (kind:gsub("[,:]", "%0 ")))
+  end
+  local maker = lists.filter(api.declarations, function(each) return each.name == class.options end)[1]
+  for _, option in ipairs(maker and maker.options or {}) do
+    lines[#lines + 1] = not class[1]:find("%f[%w_]" .. option[1] .. ":") and ("---@field %s any"):format(option[1])
+      or nil
+  end
+  return table.concat(lines, "\n") .. ("\nlocal %s = {}"):format(name)
 end
 
 ---@return string
@@ -73,11 +92,7 @@ return function()
   for _, name in ipairs(lists.keys(api.js)) do
     lines[#lines + 1] = type(api.js[name]) == "table" and ("js.%s = {}"):format(name) or nil
   end
-  for _, name in ipairs(lists.keys(api.metatables)) do
-    lines[#lines + 1] = (
-      "\n---@class %s\n---@field [string] any\nlocal %s = {}"
-    ):format(api.type_name(name), variable(name))
-  end
+  lines = lists.join(lines, lists.map(lists.keys(results), result_class))
   lines[#lines + 1] = ""
   for _, declaration in ipairs(api.declarations) do
     add_function(lines, declaration)

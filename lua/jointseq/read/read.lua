@@ -86,6 +86,18 @@ function M.built_in(options)
   )
 end
 
+---@type table<Map, string>
+local packed_frames = lists.weak()
+
+---What js.data takes in place of rows, for a data frame that R has serialised.
+---@param bytes string
+---@return Map
+function M.packed_frame(bytes)
+  local frame = {}
+  packed_frames[frame] = bytes
+  return frame
+end
+
 ---Tables go through the CSV reader, so that they meet the same checks.
 ---@param rows Row[]
 ---@param wanted string[]
@@ -135,10 +147,10 @@ api.define{
   run = function(options)
     local layout = { delimiter = ",", decimal = ".", unit = "row", date_order = options.date_order }
     layout.partial_dates = options.partial_dates
-    return read(
-      options,
-      function(rows, wanted, name) return sources.from_bytes(name, as_csv(rows, wanted, name), wanted, layout) end
-    )
+    return read(options, function(rows, wanted, name)
+      local own = packed_frames[rows] and lists.merge(options, { unit = "row", lenient = true }) or layout
+      return sources.from_bytes(name, packed_frames[rows] or as_csv(rows, wanted, name), wanted, own)
+    end)
   end,
 }
 

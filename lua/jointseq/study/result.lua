@@ -400,6 +400,7 @@ Result.method{
 
 local as_table = Result.method{
   name = "result:table",
+  gives = "table of results",
   summary = "The result as a table (see `js.table`) with a row for each method. `difference` is from the first. "
     .. "`futility` includes the ends at a final look, which `not_rejected` and `no_estimate` count.",
   run = function(result)
