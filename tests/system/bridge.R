@@ -60,9 +60,9 @@ raises(design$upper <- 1, "cannot be changed")
 
 # Scripts, and objects from another process.
 writeLines("print('hello') return { sum = arg[1] + arg[2], design = require 'jointseq'.design{ looks = 2 } }", "own.lua")
-stopifnot(identical(capture.output(result <- js_script("own.lua", 1, 0.5)), "hello"), result$sum == 1.5)
+stopifnot(identical(capture.output(result <- js_script("own.lua", list(1, 0.5))), "hello"), result$sum == 1.5)
 near(result$design$with(looks = 1)$upper, qnorm(0.975))
-stopifnot(identical(js_script(code = "return ...", "a\n\"b\" \\ é"), "a\n\"b\" \\ é"))
+stopifnot(identical(js_script(code = "return ...", args = "a\n\"b\" \\ é"), "a\n\"b\" \\ é"))
 restored <- unserialize(serialize(fit, NULL))
 near(restored$eta, fit$eta, 0)
 raises(js_covariance(list(restored)), "make it again")

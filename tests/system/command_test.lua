@@ -269,7 +269,8 @@ t.case("the definitions for editors give each result its class, with all of its 
   end
   local function check(value, name, path)
     for key, entry in pairs(type(value) == "table" and value or {}) do
-      local class, kind = classes[name], nil
+      local class = classes[name]
+      local kind
       repeat
         kind, class = class.body:match("@field " .. key .. " ([^\n]*)"), classes[class.parent]
       until kind or not class

@@ -49,6 +49,30 @@ local function as_text(declaration)
   return table.concat(lines, "\n")
 end
 
+---The function whose entry in the reference has a borrowed option.
+---@param field Field
+---@return string?
+local function lender(field)
+  for _, declaration in ipairs(api.declarations) do
+    for _, own in ipairs(declaration.options or {}) do
+      if not own.borrowed and own[1] == field[1] and own[3] == field[3] then return declaration.name end
+    end
+  end
+end
+
+---@param declaration Declaration
+---@return string[]
+local function borrowed_lines(declaration)
+  local by_lender = {}
+  for _, field in ipairs(lists.filter(declaration.options or {}, function(each) return each.borrowed end)) do
+    local name = assert(lender(field), field[1])
+    by_lender[name] = lists.join(by_lender[name] or {}, { "`" .. field[1] .. "`" })
+  end
+  return lists.map(lists.keys(by_lender), function(name)
+    return ("\nFrom `%s` it takes %s."):format(name, table.concat(by_lender[name], ", "))
+  end)
+end
+
 ---@param declaration Declaration
 ---@return string
 local function as_markdown(declaration)
@@ -57,6 +81,7 @@ local function as_markdown(declaration)
     if i == 1 then lines[#lines + 1] = "\n| Name | Meaning | Allowed | Default |\n|---|---|---|---|" end
     lines[#lines + 1] = ("| `%s` | %s | %s | %s |"):format(entry[1], entry[4], entry[2]:gsub("|", "\\|"), entry[3])
   end
+  lines = lists.join(lines, borrowed_lines(declaration))
   if declaration.returns then lines[#lines + 1] = "\nReturns " .. declaration.returns end
   return table.concat(lines, "\n")
 end

@@ -26,12 +26,16 @@ local function hold(value)
   return count
 end
 
+local ESCAPES = { ["\n"] = "\\n", ["\r"] = "\\r", ["\0"] = " ", ['"'] = '\\"', ["\\"] = "\\\\" }
+
+---As UTF-8, since R limits the length of text that has Unicode escapes. It refuses marks of direction.
 ---@param text string
 ---@return string
 function M.text(text)
-  local function escape(character) return ("\\U{%x}"):format(math.max(1, utf8.codepoint(character))) end
   local valid = utf8.len(text) and text or text:gsub("[\x80-\xff]", "?")
-  return '"' .. valid:gsub('[%c"\\\xc2-\xf4][\x80-\xbf]*', escape) .. '"'
+  return '"'
+    .. valid:gsub('[\n\r\0"\\]', ESCAPES):gsub("\xe2\x80[\xaa-\xae]", ""):gsub("\xe2\x81[\xa6-\xa9]", "")
+    .. '"'
 end
 
 ---In hexadecimal, which R reads exactly.

@@ -14,10 +14,10 @@ call_declared <- function(name, values) {
   request(lua_text(name), Filter(Negate(is.null), values))
 }
 
-js_script <- function(file = NULL, ..., code = NULL) {
+js_script <- function(file = NULL, args = list(), code = NULL) {
   if (is.null(file) == is.null(code)) fail("give exactly one of file and code")
   source <- if (is.null(code)) list(path.expand(file), NULL) else list(NULL, paste(code, collapse = "\n"))
-  request("\"script\"", c(source, unname(list(...))))
+  request("\"script\"", c(source, unname(as.list(args))))
 }
 
 js_values <- function(...) structure(unname(list(...)), class = "jointseq_values")

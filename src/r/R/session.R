@@ -60,7 +60,7 @@ current_session <- function() {
 
 read_line <- function(session) {
   repeat {
-    line <- readLines(session$answers, 1, warn = FALSE)
+    line <- readLines(session$answers, 1, warn = FALSE, encoding = "UTF-8")
     if (length(line) == 0) {
       close_session(session)
       fail("the jointseq process has ended, and the objects that it made are gone")
@@ -120,7 +120,7 @@ exchange <- function(session, line) {
   remarks <- list()
   repeat {
     writeLines(line, session$requests, useBytes = TRUE)
-    reply <- eval(parse(text = read_line(session), keep.source = FALSE), environment(answer))
+    reply <- eval(parse(text = read_line(session), keep.source = FALSE, encoding = "UTF-8"), environment(answer))
     cat(reply$output)
     reply$remarks <- remarks <- c(remarks, reply$remarks)
     if (is.null(reply$id)) break

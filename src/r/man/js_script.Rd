@@ -7,13 +7,14 @@
 values, as a rule does its two bounds.
 }
 \usage{
-js_script(file = NULL, ..., code = NULL)
+js_script(file = NULL, args = list(), code = NULL)
 js_values(...)
 }
 \arguments{
 \item{file}{The script.}
-\item{...}{The script's arguments, or the values to return.}
+\item{args}{A list of its arguments.}
 \item{code}{Or the script's text.}
+\item{...}{The values to return.}
 }
 \value{What the script returns.}
 \seealso{\link{jointseq}}
