@@ -45,7 +45,7 @@ void paper_study(js_study *study) {
                       .fits = 1,
                       .fit = {{.estimator = js_estimators[0], .settings = {.isa = js_widest_isa()}}},
                       .analyses = 1,
-                      .analysis = {{0, JS_CANONICAL}}};
+                      .analysis = {{.method = JS_CANONICAL}}};
   for (int k = 0; k < study->looks; k++) {
     study->timing[k] = (js_look_timing){NAN, 39 * (k + 1), NAN, NAN, NAN, NAN};
   }

@@ -30,7 +30,7 @@ static const char *text_at(const js_sheet *sheet, int row, int column) {
 
 static char mark_of(const js_sheet *sheet, int column) {
   const char *name = text_at(sheet, 0, column);
-  return *name ? name[strlen(name) - 1] : *name;
+  return name[*name ? strlen(name) - 1 : 0];
 }
 
 static void add_variables(readstat_writer_t *writer, const js_sheet *sheet, const char *date_format) {

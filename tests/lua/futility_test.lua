@@ -252,7 +252,8 @@ t.case("with no marker effect, the chance of success is near the predictive powe
   for seed = 1, 3 do
     local options =
       { design = PLAIN, data = model:simulate{ n = 400, seed = seed }:cut{ events = 100 }, at = AT, fit = LOG_RANK }
-    t.near(js.predict(options).probability, js.monitor(s.merge(options, { at = { events = { 50, 100 } } })):interim().predictive_power, 0.05)
+    local status = js.monitor(s.merge(options, { at = { events = { 50, 100 } } }))
+    t.near(js.predict(options).probability, status:interim().predictive_power, 0.05)
   end
 end)
 

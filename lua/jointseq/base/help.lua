@@ -49,28 +49,32 @@ local function as_text(declaration)
   return table.concat(lines, "\n")
 end
 
----The function whose entry in the reference has a borrowed option.
----@param field Field
----@return string?
-local function lender(field)
-  for _, declaration in ipairs(api.declarations) do
-    for _, own in ipairs(declaration.options or {}) do
-      if not own.borrowed and own[1] == field[1] and own[3] == field[3] then return declaration.name end
-    end
-  end
+---Those of some borrowed options that have their entries in the reference under a function.
+---@param lender Declaration
+---@param fields Field[]
+---@return Field[]
+local function lent_by(lender, fields)
+  return lists.filter(fields, function(field)
+    local own = api.select(lender.options or {}, field[1])[1]
+    return own and not own.borrowed and own[3] == field[3]
+  end)
 end
 
 ---@param declaration Declaration
 ---@return string[]
 local function borrowed_lines(declaration)
-  local by_lender = {}
-  for _, field in ipairs(lists.filter(declaration.options or {}, function(each) return each.borrowed end)) do
-    local name = assert(lender(field), field[1])
-    by_lender[name] = lists.join(by_lender[name] or {}, { "`" .. field[1] .. "`" })
+  local lines, left = {}, lists.filter(declaration.options or {}, function(field) return field.borrowed end)
+  while left[1] do
+    local best, lent = nil, {}
+    for _, lender in ipairs(api.declarations) do
+      if #lent_by(lender, left) > #lent then
+        best, lent = lender, lent_by(lender, left)
+      end
+    end
+    lines[#lines + 1] = ("\nIt takes `%s` as `%s` does."):format(table.concat(lists.field(lent, 1), "`, `"), best.name)
+    left = lists.filter(left, function(field) return not lists.find(lent, field) end)
   end
-  return lists.map(lists.keys(by_lender), function(name)
-    return ("\nFrom `%s` it takes %s."):format(name, table.concat(by_lender[name], ", "))
-  end)
+  return lines
 end
 
 ---@param declaration Declaration

@@ -92,7 +92,7 @@ local function public_function(name)
   for part in name:gmatch("%.([^.]+)") do
     found = found[part] or errors.fail("this jointseq has no %s; it is older than the R package", name)
   end
-  return found
+  return found --[[@as function]]
 end
 
 ---Named values fill the arguments of those names, and the rest are the options.
@@ -140,7 +140,7 @@ end
 local function perform(request)
   local target, arguments, count = request.target, request.arguments, request.count
   if request.member then
-    local member = target[request.member]
+    local member = assert(target)[request.member]
     if type(member) ~= "function" then return encode_all({ member }, 1) end
     target, arguments, count = member, table.move(arguments, 1, count, 2, { target }), count + 1
   end

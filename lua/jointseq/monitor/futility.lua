@@ -45,7 +45,7 @@ function M.warnings(course, k)
   for j, found in ipairs(course.verdicts[k].futility and course.looks[k].futility or {}) do
     local label = analyses.futility_labels(course.analysis)[j]
     local lack = found.reason and { "there is no estimate, so it does not count as below the bound: " .. found.reason }
-    format.append(warnings, ("for futility by %s, "):format(label), lack or found.warnings)
+    format.append(warnings, ("for futility by %s, "):format(label), lack or found.warnings or {})
   end
   return warnings
 end

@@ -88,9 +88,12 @@ end
 ---@return number[]
 local function model_column(about, column)
   return lists.map(about.covariate(column.name, column.levels ~= nil), function(value, i)
-    local number = column.levels and (lists.find(column.levels, value) or 0 / 0) - 1 or value
-    if type(number) == "number" and number == number then return number end
-    errors.fail("subject %s has %s = %s, which the model cannot have", about.ids[i], column.name, format.value(value))
+    local place = column.levels and lists.find(column.levels, value)
+    local number = place and place - 1 or not column.levels and value
+    if type(number) ~= "number" then
+      errors.fail("subject %s has %s = %s, which the model cannot have", about.ids[i], column.name, format.value(value))
+    end
+    return number
   end)
 end
 
@@ -120,7 +123,7 @@ end
 ---@param data Data
 ---@param options Options of js.predict
 ---@param notes string[]
----@return Map flow, as read_flow in src/bind/future.c takes it
+---@return Map flow as read_flow in src/bind/future.c takes it
 function M.flow(data, options, notes)
   local about = trial.about[data]
   local columns = core.columns(about.handle, true)

@@ -61,6 +61,7 @@ M.schema = Outlook.schema
 local function person_in_data(about, places, options)
   local i = lists.find(lists.map(about.ids, function(id) return tostring(id) end), tostring(options.id))
     or errors.fail("the fit's data have no subject %s", format.value(options.id))
+  ---@cast i integer
   local columns = core.columns(about.handle, true)
   local time, has_event = columns.time[i], columns.event[i] == 1
   if options.after and options.after > time or has_event and (options.after or time) == time then

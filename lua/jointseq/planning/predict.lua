@@ -70,8 +70,7 @@ M.run = api.define{
   name = "js.predict",
   gives = "prediction",
   summary = "The chance that a running trial's own test will stop it for efficacy, by simulating the rest from the "
-    .. "joint model. It needs unblinded data, and takes `n`, `accrual_rate`, `lost_after`, `level`, `replicates` and "
-    .. "`seed` as `js.forecast` does. See [the chance of success](futility.md#the-chance-of-success).",
+    .. "joint model. It needs unblinded data. See [the chance of success](futility.md#the-chance-of-success).",
   options = lists.join({
     { "design", designs.schema, "From `js.design`. Its futility bounds are ignored.", required = true },
     { "data", trial.schema, "The trial so far.", required = true },

@@ -140,7 +140,8 @@ local function remaining(about, at, held, count)
   local function compile(own)
     local conditions = timing.conditions(own, at, #held.looks + 1, count, previous)
     local next_look = conditions.looks[previous and 2 or 1]
-    next_look.time = math.max(next_look.time or about.ends, about.ends)
+    local now = assert(about.ends)
+    next_look.time = math.max(tonumber(next_look.time) or now, now)
     return conditions
   end
   local same = not at.subgroup and compile(about)

@@ -269,8 +269,7 @@ end
 return api.define{
   name = "js.read_adam",
   gives = "trial's data",
-  summary = "Reads a trial, in days, from CDISC ADaM data sets. It also takes the options of `js.read` from "
-    .. "`where` on.",
+  summary = "Reads a trial, in days, from CDISC ADaM data sets.",
   options = lists.join({
     { "adtte", schema.name, "The time-to-event data set.", required = true },
     { "bds", schema.name, "The data set of measurements. Cox needs none." },

@@ -53,7 +53,7 @@ end
 ---@param status Status
 ---@param shown Shown
 ---@param options ReportOptions
----@return Markup?
+---@return Markup|false|nil
 return function(status, shown, options)
   local k, course = #status.looks, statuses.courses[status]
   local is_running = k > 0

@@ -49,7 +49,7 @@ M.schema = Calibration.schema
 ---@param options Options
 ---@return string[]
 local function notes_on(rule, options)
-  local null, notes = rule.table.rows[1], {}
+  local null, notes = rule.table.rows[1] --[[@as Row]], {}
   notes[1] = null.power_without > options.design.alpha + 4 * null.power_without_se
       and ("the null succeeds in %s of trials, so it is not useless"):format(format.fixed(null.power_without, 3))
     or nil
@@ -69,7 +69,7 @@ api.define{
   name = "js.calibrate",
   gives = "calibration",
   summary = "Finds by simulation the futility bounds with the fewest expected events under the null, at a limited loss "
-    .. "of power. It takes `design`, `n`, `at`, `fit`, `seed`, `threads` and `parallel` as `js.experiment` does. See "
+    .. "of power. See "
     .. "[futility](futility.md).",
   options = lists.join(api.borrowed(api.select(plan.options, "design", "n", "at", "fit", "seed", "threads",
     "parallel")), {

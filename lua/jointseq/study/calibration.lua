@@ -17,7 +17,7 @@ local timing = require "jointseq.monitor.timing"
 ---@class CalibratedRule
 ---@field design Design
 ---@field bounds (number|false)[]
----@field table ResultTable
+---@field table Tidy
 ---@field curve { loss: number, stopped: number }[]
 
 local M = {}
@@ -115,7 +115,7 @@ end
 
 ---@param trials StoredTrials
 ---@param looks integer[]
----@param bounds Bounds
+---@param bounds FutilityBounds
 ---@return Row
 local function summary(trials, looks, bounds)
   local row, stops = {}, futility_bounds.stops(trials, looks, bounds)
@@ -137,7 +137,7 @@ end
 
 ---@param rows Row[]
 ---@param options Options
----@return ResultTable
+---@return Tidy
 local function table_of(rows, options)
   local by_look = lists.map(options.looks, function(k) return "stop_" .. k end)
   local measures = lists.join(
@@ -159,7 +159,7 @@ end
 
 ---@param trials StoredTrials[] the null's, and then each scenario's
 ---@param looks integer[]
----@param bounds Bounds
+---@param bounds FutilityBounds
 ---@return { loss: number, stopped: number }
 local function point_of(trials, looks, bounds)
   local shares = lists.map(trials, function(own, s)

@@ -110,8 +110,7 @@ local FIT = lists.map(
 return api.define{
   name = "js.conditions",
   gives = "check of conditions",
-  summary = "Checks on one large simulated trial the paper's two conditions for method 1 to be conservative. It takes "
-    .. "`model`, `design`, `at` and `seed` as `js.experiment` does.",
+  summary = "Checks on one large simulated trial the paper's two conditions for method 1 to be conservative.",
   options = lists.join(api.borrowed(api.select(plan.options, "model", "design", "at", "seed")), {
     { "n", models.n_option[2], "The number of subjects. The paper used 4,800.", default = 50000 },
     {

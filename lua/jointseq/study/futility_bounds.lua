@@ -8,7 +8,7 @@ local lists = require "jointseq.base.lists"
 ---@field z number[][] first by look: the highest z that must be below the bound, or infinite if it cannot stop there
 ---@field counts table<"duration"|"subjects"|"events", number[][]> first by look
 
----@alias Bounds table<integer, number> z by look
+---@alias FutilityBounds table<integer, number> z by look
 
 local M = {}
 
@@ -17,7 +17,7 @@ local SHARES, PASSES = 20, 3
 
 ---@param trials StoredTrials
 ---@param looks integer[] rising
----@param bounds Bounds
+---@param bounds FutilityBounds
 ---@return integer[] stops by trial: the look at which it stops for futility, or 0
 function M.stops(trials, looks, bounds)
   local stops = {}
@@ -45,17 +45,17 @@ function M.at_the_end(trials, stops, name)
   return values
 end
 
----@class Search
+---@class BoundSearch
 ---@field null StoredTrials
 ---@field looks integer[]
----@field highest Bounds that each look may have
+---@field highest FutilityBounds that each look may have
 ---@field scenarios { z: number[][], order: integer[][], count: integer }[] with the successes in order of z, by look
 
 ---@param null StoredTrials
 ---@param scenarios StoredTrials[]
 ---@param looks integer[]
----@param highest Bounds
----@return Search
+---@param highest FutilityBounds
+---@return BoundSearch
 function M.prepare(null, scenarios, looks, highest)
   return {
     null = null,
@@ -74,9 +74,9 @@ function M.prepare(null, scenarios, looks, highest)
 end
 
 ---The highest bounds by which no scenario has lost more than a given amount of power up to each look.
----@param search Search
+---@param search BoundSearch
 ---@param losses number[] for each of its looks
----@return Bounds
+---@return FutilityBounds
 local function highest_bounds(search, losses)
   local bounds, lost = {}, lists.map(search.scenarios, function() return { count = 0 } end)
   for j, k in ipairs(search.looks) do
@@ -104,9 +104,9 @@ end
 
 ---The bounds with the fewest expected events under the null. Like an error-spending function, the power that may be
 ---lost is shared among the looks, and each look's share is improved in turn.
----@param search Search
+---@param search BoundSearch
 ---@param loss number
----@return Bounds
+---@return FutilityBounds
 function M.best(search, loss)
   local count, best, least = #search.looks, nil, math.huge
   local shares = lists.build(count, function(j) return SHARES * j // count end)

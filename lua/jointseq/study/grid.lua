@@ -169,7 +169,7 @@ end
 return api.define{
   name = "js.grid",
   gives = "table of results",
-  summary = "An experiment for each combination of some parameters. It takes the options of `js.experiment` too. "
+  summary = "An experiment for each combination of some parameters. "
     .. "Every cell uses the same seed.",
   options = lists.join({
     {

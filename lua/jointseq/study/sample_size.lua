@@ -284,8 +284,7 @@ local OPTIONS = lists.join(
 api.define{
   name = "js.sample_size",
   gives = "sample size",
-  summary = "Finds the number of subjects by simulation. It takes `model`, `design`, `at`, `fit`, `replicates`, "
-    .. "`seed`, `ignore_futility`, `threads` and `parallel` as `js.experiment` does.",
+  summary = "Finds the number of subjects by simulation.",
   options = OPTIONS,
   returns = "`n`, with its Monte Carlo error `n_se` and 95% `interval`; the `power` reached, with `power_se`; the "
     .. "`design` used at n; `looks`, each with its expected `time`, `subjects`, `events` and `information` and its "
@@ -310,7 +309,7 @@ local Efficiency = api.class(
 return api.define{
   name = "js.relative_efficiency",
   gives = "relative efficiency",
-  summary = "The sample size of a reference method over that of `method`. It takes the options of `js.sample_size`.",
+  summary = "The sample size of a reference method over that of `method`.",
   options = lists.join(api.borrowed(OPTIONS), {
     { "reference", METHOD, "The analysis to compare with.", default = "cox" },
   }),

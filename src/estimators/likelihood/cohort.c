@@ -115,8 +115,7 @@ JS_INLINE void sum_visits(const js_likelihood *l, int m, int slot, int terms, in
       end = at < 0 ? 0 : marker.first_visit[risk->subject[at] + 1];
   double per_time = 1 / l->unit, per_value = 1 / l->marker[m].spread;
   double sums[(JS_MOST_MEAN_TERMS + 1) * (JS_MOST_MEAN_TERMS + 2) / 2], row[JS_MOST_MEAN_TERMS + 1];
-  for (int cell = 0; cell < rows; cell++)
-    sums[cell] = 0;
+  memset(sums, 0, (size_t)rows * sizeof *sums);
   if (at >= 0)
     js_prefetch_visits(risk, marker, at);
   for (; j < end && marker.visit_time[j] <= risk->reach[at]; j++) {

@@ -104,7 +104,7 @@ static int sampling_stride(const js_likelihood *l) {
 JS_INLINE double take_expectations(const js_likelihood *l, const mixed_model *model, int markers, int terms,
                                    mixed_model *sums, double *measurements) {
   precisions p[JS_MAX_MARKERS];
-  double subjects = 0, d[ORDER];
+  double subjects = 0, d[ORDER] = {0};
   for (int m = 0; m < markers; m++)
     p[m] = precisions_of(model, m, terms);
   for (int slot = 0, stride = sampling_stride(l); slot < l->slots; slot += stride) {
