@@ -6,23 +6,32 @@
 
 #include <math.h>
 
-#include "numeric/linalg.h"
+#include "numeric/status.h"
 
-double js_kalman_update(js_normal_law *law, const double *row, double value, double sigma) {
-  int terms = law->terms;
-  double loading[JS_MOST_KALMAN_TERMS] = {0};
-  for (int j = 0; j < terms; j++)
-    for (int k = 0; k < terms; k++)
+JS_INLINE double update(js_normal_law *law, const double *row, double value, double sigma, int terms) {
+  double loading[JS_MOST_KALMAN_TERMS], variance = sigma * sigma, error = value;
+  for (int k = 0; k < terms; k++) {
+    loading[k] = 0;
+    for (int j = 0; j < terms; j++)
       loading[k] += row[j] * law->root[j][k];
-  double variance = sigma * sigma + js_dot(loading, loading, terms);
-  double error = value - js_dot(row, law->mean, terms), shrinkage = 1 + sigma / sqrt(variance);
+    variance += loading[k] * loading[k];
+    error -= row[k] * law->mean[k];
+  }
+  double sd = sqrt(variance), shrinkage = sd / (sd + sigma);
   for (int j = 0; j < terms; j++) {
-    double gain = js_dot(law->root[j], loading, terms) / variance;
+    double gain = 0;
+    for (int k = 0; k < terms; k++)
+      gain += law->root[j][k] * loading[k];
+    gain /= variance;
     law->mean[j] += gain * error;
     for (int k = 0; k < terms; k++)
-      law->root[j][k] -= gain * loading[k] / shrinkage;
+      law->root[j][k] -= gain * loading[k] * shrinkage;
   }
-  return error / sqrt(variance);
+  return error / sd;
+}
+
+double js_kalman_update(js_normal_law *law, const double *row, double value, double sigma) {
+  return law->terms == 2 ? update(law, row, value, sigma, 2) : update(law, row, value, sigma, law->terms);
 }
 
 double js_kalman_update_path(js_normal_law *law, double time, double value, double sigma) {

@@ -7,7 +7,7 @@
    count
 
    Two markers' d give their covariance. Bends come from generalised least squares. The hazard's parameters
-   come from Cox's model and the crude rates, with gamma = 0.
+   come from Cox's model and the crude rates, and the first gamma from the subjects' mean measurements.
 
    A later look of the same trial takes the last look's fit. Its knots have moved, so it keeps only the rates'
    shift from the crude. */
@@ -17,7 +17,7 @@
 #include "estimators/likelihood/likelihood.h"
 
 enum { TERMS = JS_MOST_PATH_TERMS, COLUMNS = JS_MOST_MEAN_TERMS, ORDER = JS_MOST_COEFFICIENTS };
-enum { STEPS = 4, MOST_SAMPLED = 4000 };
+enum { STEPS = 7, GAMMA_STEPS = 2, MOST_SAMPLED = 4000 };
 
 /* In standard units. An early look's covariance is often singular, which Newton's method leaves slowly. */
 #define LEAST_RECALLED_ROOT 0.25
@@ -253,6 +253,33 @@ static bool can_recall_markers(const js_likelihood *l) {
   return l->last.known && l->last.kept_bends == l->kept_bends;
 }
 
+/* Poisson regression on each subject's mean measurement of the first marker, with a constant rate. Returns
+   what it takes from the log rates. */
+static double guess_gamma(js_likelihood *l) {
+  double gamma = 0, shift = 0, exposure = 0;
+  for (int step = 0; step <= GAMMA_STEPS; step++) {
+    double sum[3] = {0}, at_events = 0, events = 0;
+    for (int slot = 0, stride = sampling_stride(l); slot < l->slots; slot += stride) {
+      double count = sum_at(l, slot, 0, 0, 0);
+      double x = count > 0 ? sum_at(l, slot, 0, js_mean_terms(l->shape), 0) / count : 0;
+      double weight = l->time[slot] * (step == 0 ? 1 : exp(gamma * x));
+      sum[0] += weight;
+      sum[1] += weight * x;
+      sum[2] += weight * x * x;
+      at_events += l->event[slot] * x;
+      events += l->event[slot];
+    }
+    exposure = step == 0 ? sum[0] : exposure;
+    double mean = sum[1] / sum[0], move = (at_events / events - mean) / (sum[2] / sum[0] - mean * mean);
+    if (!isfinite(move))
+      break;
+    l->theta[0] = gamma;
+    shift = log(sum[0] / exposure);
+    gamma += fmax(-1, fmin(1, move));
+  }
+  return shift;
+}
+
 void js_guess_parameters(js_likelihood *l) {
   for (int p = 0; p < l->at.mean; p++)
     l->theta[p] = p < l->at.eta ? 0 : l->cox.equations.coef[p - l->at.eta];
@@ -264,6 +291,8 @@ void js_guess_parameters(js_likelihood *l) {
   if (l->last.known) {
     recall(l, 0, l->at.covariates);
     shift = l->last.rate_shift;
+  } else {
+    shift -= guess_gamma(l);
   }
   for (int rate = 0; rate < l->shape.rates; rate++) /* a piece of one stratum may have no events */
     l->theta[l->at.log_rates + rate] =
