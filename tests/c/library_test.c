@@ -116,6 +116,34 @@ TEST(any_estimator_is_reached_by_name) {
 }
 
 /* Two independent estimates combine by their precisions. */
+/* A marker that is measured once, at entry, is a baseline covariate to the last value. */
+TEST(further_markers_are_terms_of_the_fit) {
+  enum { N = 60 };
+  double times[N], zeros[N] = {0}, first[N], second[N];
+  int events[N], arms[N], offsets[N + 1] = {0};
+  for (int i = 0; i < N; i++) {
+    first[i] = sin(i);
+    second[i] = cos(3.0 * i);
+    times[i] = (1 + i * 37 % N) * exp(-second[i] / 2);
+    events[i] = i % 5 != 0;
+    arms[i] = i % 2;
+    offsets[i + 1] = i + 1;
+  }
+  js_trial trial = {N, 0, NULL, times, events, arms, NULL, NULL, offsets, zeros, first};
+  js_marker more = {offsets, zeros, second};
+  js_estimate both, adjusted;
+  assert_ok(js_fit_markers(*state, &trial, &more, 1, INFINITY, "last_value", NULL, 0, &both));
+  double gamma = both.coef[1];
+  assert_int_equal(
+      js_fit_markers(*state, &trial, &more, 1, INFINITY, "conditional_score", NULL, 0, &adjusted),
+      JS_INVALID);
+  trial.covariates = 1;
+  trial.covariate = second;
+  assert_ok(js_fit(*state, &trial, INFINITY, "last_value", NULL, 0, &adjusted));
+  assert_near(both.eta, adjusted.eta, 1e-8);
+  assert_near(gamma, adjusted.coef[2], 1e-8);
+}
+
 TEST(method_3_combines_the_looks) {
   double combined[2], information[2];
   assert_ok(js_combine(*state, 2, (const double[]){1, 4}, (const double[]){0.5, 0, 0, 0.25}, combined,
@@ -128,6 +156,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(cox_solves_the_score_worked_by_hand),
                                      cmocka_unit_test(bounds_are_the_reference_values),
                                      cmocka_unit_test(any_estimator_is_reached_by_name),
+                                     cmocka_unit_test(further_markers_are_terms_of_the_fit),
                                      cmocka_unit_test(method_3_combines_the_looks),
                                      cmocka_unit_test(bad_arguments_get_a_status),
                                      cmocka_unit_test(a_fit_has_its_variance_as_covariance_with_itself)};

@@ -9,7 +9,7 @@ local function copy(name) return s.file(name:match("[^/]*$"), s.read("tests/stor
 -- Each release's file for each method.
 local function stored(kind, methods)
   local files = {}
-  for _, release in ipairs{ "1.0.0", "1.1.0" } do
+  for _, release in ipairs{ "1.0.0", "1.1.0", "1.2.0" } do
     for _, method in ipairs(methods) do
       files[("%s/%s-%s.json"):format(release, kind, method)] = method
     end
@@ -133,3 +133,14 @@ t.case("a snapshot that a release stored agrees with results that have since gai
   s.write(file:gsub("lua$", "snapshots.json"), text:format(3))
   s.holds(s.succeed("! " .. s.jointseq .. " test " .. file), "at acts, expected nil")
 end)
+
+for _, release in ipairs{ "1.1.0", "1.2.0" } do
+  t.case("the snapshots and the table of " .. release .. " agree with today's results", function()
+    local folder = s.folder()
+    s.succeed(("cp tests/stored/objects.lua tests/stored/%s/objects.snapshots.json %s"):format(release, folder))
+    s.holds(s.succeed(("TABLE=%s/table.json %s test %s/objects.lua"):format(folder, s.jointseq, folder)), "1 passed")
+    local old, new =
+      js.read_table(("tests/stored/%s/table.json"):format(release)), js.read_table(folder .. "/table.json")
+    t.near(old.rows, new.rows, { relative = 1e-6, absolute = 1e-9 })
+  end)
+end

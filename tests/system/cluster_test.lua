@@ -38,6 +38,10 @@ t.case("three ranks print and write exactly what one process does, once", functi
       { name = "ml", method = 3, fit = { estimator = "likelihood", knots = { 1 } } } },
       fit = { variance = "corrected" } }))
     io.write(js.grid(options{ design = design, vary = { gamma = { 0, 0.02, 0.05, 0.08 } } }):text("csv"))
+    local two = js.model{ markers = { "a", "b" }, effects = { mean = { 6, 3, 0, 0 }, sd = { 3, 2, 1, 1 } } }
+    local marker = { name = "marker", fit = { estimator = "log_rank" }, futility_fit = { "log_rank", "likelihood" } }
+    print(js.experiment(options{ design = design, model = two, methods = { marker } }))
+    print(js.calibrate(options{ model = false, method = marker, null = two:with{ eta = 0 }, scenarios = { two } }))
     print(js.sample_size(options{ n = false, method = "cox" }))
     os.exit(0)]])
   local alone, together = s.path("alone.txt"), s.path("together.txt")

@@ -1,4 +1,5 @@
--- `jointseq bridge`: serves the R package. R sends a line of Lua, and gets a line of R.
+-- `jointseq --bridge`: serves the R package. R sends a line of Lua, and gets a line of R.
+require "jointseq.init"
 local api = require "jointseq.base.api"
 local core = require "jointseq.core"
 local errors = require "jointseq.base.errors"

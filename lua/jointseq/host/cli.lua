@@ -25,7 +25,6 @@ Usage:
       --luals                          definitions for the Lua language server
       --bash                           completion for bash
       --r FOLDER                       the R package's wrappers and help pages, into a copy of its sources
-  jointseq bridge                    serve the R package, which starts it
 
 Options:
   --threads N       threads for simulation (default: every core)
@@ -33,6 +32,7 @@ Options:
   --allow FOLDER      files under this folder; may be repeated
   --memory MIB        the limit on memory (default: 2048)
   --time SECONDS      the limit on time (default: 3600)
+  --bridge          serve the R package, which starts it
   --version         show the versions in use
   --help            show this text
 ]]
@@ -45,6 +45,7 @@ local GLOBAL = {
   ["--memory"] = schema.integer(16, 1 << 30),
   ["--time"] = schema.between(0.01, 1e8),
   ["-e"] = schema.text,
+  ["--bridge"] = false,
   ["--version"] = false,
   ["--help"] = false,
   ["-h"] = false,
@@ -103,13 +104,6 @@ COMMANDS = {
       if words[1] then errors.fail("validate takes only options; got '%s'", words[1]) end
       require "jointseq.init"
       return require "jointseq.validation.validate"(options)
-    end,
-  },
-  bridge = {
-    flags = {},
-    run = function(_, _, host)
-      require "jointseq.init"
-      return require "jointseq.host.bridge"(host)
     end,
   },
   help = {
@@ -202,6 +196,7 @@ return function(words, host)
     require "jointseq.study.cluster".join(host, rank, size)
   end
   if rank > 0 then return 0 end
+  if options.bridge then return require "jointseq.host.bridge"(host) or 0 end
   if command then return command.run(arguments, options, host) or 0 end
   run_code(words, at, options, host)
   return 0

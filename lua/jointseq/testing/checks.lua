@@ -54,7 +54,7 @@ local function compare(found, expected, tolerance, label)
 end
 
 -- Fields of jointseq's objects that tell how a result was run, and not what it is.
-local INCIDENTAL = { "seconds", "threads", "ranks", "versions", "instruction_set" }
+local INCIDENTAL = { "seconds", "threads", "ranks", "version", "versions", "instruction_set" }
 
 ---A spending function as the error that it has spent by each twentieth of the time, of two totals.
 ---@param f Spending

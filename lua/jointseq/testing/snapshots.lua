@@ -65,7 +65,7 @@ local function as_stored(value) return with_numbers(core.parse_json(json.compact
 ---@return any
 local function without_added_fields(now, before, added)
   if type(now) ~= "table" or type(before) ~= "table" then return now end
-  local kept = {}
+  local kept = { version = lists.find({ "1.0.0", "1.1.0" }, before.version) and before.version or nil } -- of a result
   for key, entry in pairs(now) do
     if (key == "notes" or key == "warnings") and type(entry) == "table" and type(before[key]) == "table" then
       kept[key] = lists.filter(entry, function(line) return lists.find(before[key], line) end) -- so are new remarks

@@ -83,7 +83,7 @@ trial.class.method{
   run = function(data, names)
     local about = trial.about[data]
     local all = about.markers[2] and lists.join({ "id", "marker" }, BY_SUBJECT, BY_MEASUREMENT) or STANDARD
-    return lists.merge(not names and trial.exported_covariates(about), columns_of(about, names or all))
+    return lists.merge(columns_of(about, names or all), not names and trial.exported_covariates(about))
   end,
 }
 

@@ -35,7 +35,7 @@ open_session <- function() {
   path <- tempfile("jointseq")
   on.exit(unlink(path))
   close(fifo(path, "w+"))
-  answers <- pipe(paste("exec", shQuote(program), "bridge <", shQuote(path)), "r")
+  answers <- pipe(paste("exec", shQuote(program), "--bridge <", shQuote(path)), "r")
   requests <- fifo(path, "w", blocking = TRUE)
   greeting <- c(strsplit(c(readLines(answers, 1), "")[[1]], " ")[[1]], "")
   session <- list2env(list(
