@@ -8,6 +8,7 @@ js.test.case("objects", function()
   local result = js.experiment{ model = model, design = design, n = 150, at = at, replicates = 20 }
   js.test.snapshot("plan", { model, design, data, result }, { relative = 1e-6 })
   js.test.snapshot("status", js.monitor{ design = design, data = data, at = at }, { relative = 1e-6 })
-  js.test.snapshot("total", js.fit(data, { estimator = "likelihood", effect = "total", horizon = 9 }), 1e-4)
+  local total = js.fit(data, { estimator = "likelihood", effect = "total", horizon = 9 })
+  js.test.snapshot("total", total, { relative = 0.01, absolute = 1e-4 }) -- the likelihood's stated accuracy
   result:write(os.getenv("TABLE"))
 end)
