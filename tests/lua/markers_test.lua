@@ -45,6 +45,19 @@ t.case("markers come from columns, rows or PARAMCDs, each with its own visits an
   s.holds(adam, "1 subject with no measurement of 'ALT'")
 end)
 
+t.case("a marker's name that looks mistyped gets a warning", function()
+  local function warnings(rows)
+    return js.read{ file = s.file("b.csv", ROWS .. rows), columns = { value = "x", marker = "test" } }.warnings
+  end
+  local often = ""
+  for visit = 1, 100 do
+    often = often .. ("1,5,1,0,%g,a,2\n"):format(3 + visit / 100)
+  end
+  t.equal(warnings(often), {})
+  s.holds(warnings("1,5,1,0,3,a.,2\n")[1], "'a', 'a.', which may be one with a typing slip")
+  s.holds(warnings(often .. "1,5,1,0,3,s,2\n")[1], "the marker 's' in only 1 row,")
+end)
+
 t.case("markers that cannot be told apart or found are refused", function()
   local file = s.file("a.csv", COLUMNS)
   local function refused(options, words) t.raises(function() js.read(s.merge({ file = file }, options)) end, words) end

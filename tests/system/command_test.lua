@@ -255,6 +255,7 @@ t.case("the definitions for editors declare every function, and every class that
     t.equal(type(declared[name]), type(value), name)
   end
   for types in text:gmatch("\n%-%-%-@%a+ ([^#\n]*)") do
+    assert(not types:find("@"), types)
     for class in types:gmatch("js%.[%w_.]*[%w_]") do
       assert(text:find("@class [^\n]-" .. class:gsub("%.", "%%.") .. "[:\n]") or class:find("^js%.%l+$"), class)
     end

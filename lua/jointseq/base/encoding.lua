@@ -102,4 +102,17 @@ end
 ---@return string
 function M.fold_name(name) return #name > 200 and name or (M.fold(name):gsub("[ .-]", "_")) end
 
+---The pairs of labels that differ only in case or punctuation.
+---@param labels string[]
+---@return [string, string][]
+function M.twins(labels)
+  local by_letters, twins = {}, {}
+  for _, label in ipairs(labels) do
+    local letters = not core.text_number(label, ".") and M.fold(label):gsub("[ .,;:_']", "") or label
+    twins[#twins + 1] = by_letters[letters] and { by_letters[letters], label }
+    by_letters[letters] = label
+  end
+  return twins
+end
+
 return M

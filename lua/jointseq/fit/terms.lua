@@ -65,14 +65,9 @@ end
 ---@param name string
 ---@param levels string[]
 local function warn_of_twins(terms, name, levels)
-  local by_letters = {}
-  for _, level in ipairs(levels) do
-    local letters = not core.text_number(level, ".") and encoding.fold(level):gsub("[ .,;:_']", "") or level
-    if by_letters[letters] then
-      local twins = format.names{ by_letters[letters], level }
-      table.insert(terms.warnings, ("'%s' has the levels %s, which may be one with a typing slip"):format(name, twins))
-    end
-    by_letters[letters] = level
+  for _, twins in ipairs(encoding.twins(levels)) do
+    local doubt = "'%s' has the levels %s, which may be one with a typing slip"
+    table.insert(terms.warnings, doubt:format(name, format.names(twins)))
   end
 end
 

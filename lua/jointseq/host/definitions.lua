@@ -14,7 +14,8 @@ local function one_line(text) return (text:gsub("%[([^]]+)%]%([^)]*%)", "%1"):gs
 ---@param name string for that class
 ---@return string
 local function type_of(lines, kind, name)
-  if not (kind.fields and kind.type) then return kind.type or "any" end
+  if not kind.type then return "any" end
+  if not kind.fields then return (kind.type:gsub("@", "table")) end -- another function documents them
   local own = { "---@class (exact) " .. name }
   for _, field in ipairs(kind.fields) do
     local default = field.implied or field.default

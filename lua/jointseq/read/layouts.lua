@@ -55,6 +55,24 @@ function M.marker_names(names)
   return names.value[1] == "value" and not names.value[2] and { markers.UNNAMED } or names.value
 end
 
+---A mistyped name would become a marker of its own, and take its rows from the one that was meant.
+---@param source Source
+---@param column integer
+---@param names string[]
+---@param rows integer[][] of each
+local function warn_of_slips(source, column, names, rows)
+  for _, twins in ipairs(encoding.twins(names)) do
+    source:warn(column, "has the markers %s, which may be one with a typing slip", format.names(twins))
+  end
+  local most = math.max(table.unpack(lists.map(rows, rawlen)))
+  for place, name in ipairs(names) do
+    if #rows[place] <= most / 100 then
+      local doubt = "has the marker '%s' in only %s, which may be a typing slip"
+      source:warn(column, doubt, format.plain(name), format.count(#rows[place], "row"))
+    end
+  end
+end
+
 ---The markers that a column names. They go by name, so that the order of rows is of no account.
 ---@param source Source
 ---@param column integer
@@ -74,7 +92,9 @@ function M.rows_by_marker(source, column, as_written)
   end
   if not levels[1] then return { markers.UNNAMED }, { {} } end
   local names = as_written and lists.field(levels, "text") or lists.keys(rows_of)
-  return names, lists.pick(rows_of, names)
+  local rows = lists.pick(rows_of, names)
+  warn_of_slips(source, column, names, rows)
+  return names, rows
 end
 
 ---Raises with the option that a file seems to need, if it lacks the marker's columns.

@@ -19,7 +19,7 @@ local EXCEPT = schema.record{ { "except", VALUES, "", required = true } }
 M.option = {
   "where",
   schema.either(
-    schema.func, schema.named(schema.either(VALUES, lists.merge(EXCEPT, { fields = false, type = "table" })))
+    schema.func, schema.named(schema.either(VALUES, lists.merge(EXCEPT, { fields = false })))
   ),
   'The rows to read, as in `{ sex = "F", visit = { except = "EOT" } }`, in each file that has the column; or a '
     .. "`function(row, file)` that is true for them. The others are counted.",
