@@ -11,7 +11,7 @@ local function run(command) return s.succeed(("cd %s && unset LUA_PATH && %s"):f
 
 local function make(part)
   local script = "source scripts/common.sh; source scripts/packaging/parts.sh; make_%s $(realpath %s) %s"
-  s.succeed(("bash -c '%s'"):format(script:format(part, s.build, elsewhere)))
+  s.succeed(("env -u LUA_PATH bash -c '%s'"):format(script:format(part, s.build, elsewhere)))
 end
 
 t.case("C programs build against the installed tree, by CMake and by pkg-config", function()
@@ -81,7 +81,7 @@ t.case("the Debian package names its dependencies, and runs the quickstart outsi
   s.holds(
     run("dpkg-deb -x *.deb root && root/usr/bin/jointseq root/usr/share/jointseq/examples/quickstart.lua"),
     "The events and the marker disagree",
-    "method 3"
+    "three methods beside Cox"
   )
 end)
 
