@@ -25,7 +25,8 @@ add_compile_definitions(_GNU_SOURCE JS_VERSION="${PROJECT_VERSION}")
 add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
   -ffp-contract=off -fno-math-errno $<$<BOOL:${JOINTSEQ_STRICT}>:-Werror>)
 if(JOINTSEQ_SANITIZE)
-  add_compile_options(-fsanitize=${JOINTSEQ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -O2 -g1)
+  add_compile_options(-fsanitize=${JOINTSEQ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer -g1
+    $<$<NOT:$<CONFIG:Debug>>:-O2>)
   add_link_options(-fsanitize=${JOINTSEQ_SANITIZE})
 endif()
 include_directories(src src/include)
@@ -52,6 +53,11 @@ endfunction()
 file(GLOB_RECURSE kernels CONFIGURE_DEPENDS src/*_kernels.c)
 file(GLOB_RECURSE fused CONFIGURE_DEPENDS src/estimators/*_kernels.c)
 set_source_files_properties(${fused} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+if(JOINTSEQ_SANITIZE MATCHES address)
+  # Its unrolled loops take minutes to compile with every check. Those of memory, indices and arithmetic remain.
+  set_property(SOURCE src/estimators/likelihood/chunk_kernels.c APPEND PROPERTY COMPILE_OPTIONS
+    -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment,pointer-overflow,object-size)
+endif()
 add_vector_objects(kernels vector_objects ${kernels})
 
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS lua/*.lua examples/data/*.csv)

@@ -49,5 +49,5 @@ endforeach()
 add_library(embed_examples OBJECT ../examples/embed/kernels.c ../examples/embed/host.c)
 target_link_libraries(embed_examples PRIVATE dependencies)
 
-# The longest starts first, so that it does not run on alone at the end.
-set_tests_properties(system/paper PROPERTIES COST 1000)
+# The longest start first, so that none runs on alone at the end.
+set_tests_properties(system/paper system/manual system/install system/r lua/stored lua/slips PROPERTIES COST 1000)
