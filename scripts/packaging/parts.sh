@@ -71,7 +71,8 @@ make_rock() {
   local work
   work=$(mktemp -d)
   (cd "$root" && cp -r CMakeLists.txt README.md LICENSE src lua scripts examples docs "$work")
-  (cd "$work" && quietly luarocks --lua-version 5.4 --tree tree make --pack-binary-rock scripts/packaging/*.rockspec)
-  mv "$work"/*.rock "$2"
+  (cd "$work" && quietly luarocks --lua-version 5.4 --tree "$work/tree" make scripts/packaging/*.rockspec)
+  (cd "$work" && quietly luarocks --lua-version 5.4 --tree "$work/tree" pack jointseq)
+  mv "$work"/*-"$(uname -m)".rock "$2" # one without the compiled module would be named "all"
   rm -r "$work"
 }

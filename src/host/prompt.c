@@ -43,7 +43,7 @@ static void load_editor(lua_State *L) {
                                JS_SYMBOL(edit, rl_completer_word_break_characters),
                                JS_SYMBOL(edit, rl_attempted_completion_function)};
   if (!js_load_library(JS_EDIT_LIBRARY, symbols, sizeof symbols / sizeof *symbols))
-    luaL_error(L, NO_EDITOR);
+    bind_fail(L, NO_EDITOR);
 }
 
 /* The state inside read_line, whose second argument is the completer. libedit passes no context. */
@@ -123,7 +123,7 @@ void host_open_prompt(lua_State *L) {
 
 #else
 static int start_editing(lua_State *L) {
-  return luaL_error(L, NO_EDITOR);
+  bind_fail(L, NO_EDITOR);
 }
 
 void host_open_prompt(lua_State *L) {

@@ -94,6 +94,18 @@ t.case("subjects who start almost alike have a fit, which is the maximum of that
   assert(log_likelihood(s.merge(fit, { effects = looser }), rows) < peak)
 end)
 
+t.case("of two maxima the fit is the higher, where the marker is mostly noise", function()
+  local noisy = js.model{ effects = { sd = { 0.5, 0.3 } }, gamma = 0.3 }
+  -- The lower maxima, at which a search from one start ends.
+  for number, lower in pairs{ [308] = -2516.07, [524] = -1895.43 } do
+    local data = noisy:simulate{ n = 300, replicate = number }:cut{ events = 15 + number % 120 }
+    local fit = assert(js.fit(data, LIKELIHOOD))
+    local peak = log_likelihood(fit, data:rows())
+    t.near(fit.log_likelihood, peak, 0.01)
+    assert(peak > lower + 0.5, number)
+  end
+end)
+
 t.case("trials whose visits end in the first year all have a fit, about the true effect", function()
   local early, total = pbc:with{ visits = { 0, 0.5, 1 }, eta = -0.5 }, 0
   for replicate = 1, 50 do

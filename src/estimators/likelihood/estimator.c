@@ -200,38 +200,56 @@ static void give_coefficients(likelihood *e, js_result *result) {
     result->gamma_variance = js_dot(e->sandwich.influence, e->sandwich.influence, l->cox.risk.count);
 }
 
-/* A search that crept, or met a ridge, may have ended on the lower of two maxima. They differ in how the
-   paths' terms go together, so another starts from the usual guess with those correlations reversed. */
-static js_status try_another_start(js_likelihood *l, js_result *result) {
-  size_t bytes = (size_t)l->at.count * sizeof *l->theta;
-  double first = l->log_likelihood;
-  memcpy(l->rival, l->theta, bytes);
-  l->last.known = false;
-  js_guess_parameters(l);
+static void reverse_correlations(js_likelihood *l) {
   for (int row = l->shape.markers; row < l->shape.markers * l->shape.terms; row++)
     for (int column = 0; column < l->shape.markers; column++) {
       int p = l->at.root + js_triangle(row, column);
       l->theta[p] = -l->rival[p] * copysign(1, l->rival[l->at.root + js_triangle(column, column)]);
     }
-  js_status status = js_maximise_likelihood(l, result);
-  if (status != JS_NO_FIT && (status != JS_OK || l->log_likelihood > first - SAME_MAXIMUM))
-    return status;
+}
+
+/* A search that crept, or met a ridge, may have ended on the lower of two maxima. They differ in gamma and in
+   how the paths' terms go together, so others start from gamma = 0, and with those correlations reversed. */
+static js_status try_other_starts(js_likelihood *l, js_result *result) {
+  size_t bytes = (size_t)l->at.count * sizeof *l->theta;
+  double highest = l->log_likelihood;
+  bool is_at_highest = true;
+  l->last.known = false;
+  for (int start = 0; start < 2; start++) {
+    if (is_at_highest)
+      memcpy(l->rival, l->theta, bytes);
+    js_guess_parameters(l, start == 1);
+    if (start == 1)
+      reverse_correlations(l);
+    js_status status = js_maximise_likelihood(l, result);
+    if (status != JS_OK && status != JS_NO_FIT)
+      return status;
+    is_at_highest = status == JS_OK && l->log_likelihood > highest - SAME_MAXIMUM;
+    highest = is_at_highest ? fmax(highest, l->log_likelihood) : highest;
+  }
+  if (is_at_highest)
+    return JS_OK;
   memcpy(l->theta, l->rival, bytes);
   return js_maximise_likelihood(l, result);
 }
 
+static js_status search_from_guess(js_likelihood *l, bool guesses_gamma, js_result *result) {
+  js_guess_parameters(l, guesses_gamma);
+  return js_maximise_likelihood(l, result);
+}
+
 /* Whether a look has a fit must not depend on the look before, so a failure is tried again from the usual
-   start. */
+   start. Where the marker says little, its guess at gamma can mislead, so the last try does without. */
 static js_status search(js_likelihood *l, js_result *result) {
-  js_guess_parameters(l);
-  js_status status = js_maximise_likelihood(l, result);
+  js_status status = search_from_guess(l, true, result);
   if (status == JS_NO_FIT && l->last.known) {
     l->last.known = false;
-    js_guess_parameters(l);
-    status = js_maximise_likelihood(l, result);
+    status = search_from_guess(l, true, result);
   }
+  if (status == JS_NO_FIT)
+    status = search_from_guess(l, false, result);
   if (status == JS_OK && l->shape.terms > 1 && js_may_have_two_maxima(l))
-    status = try_another_start(l, result);
+    status = try_other_starts(l, result);
   if (status == JS_OK)
     js_remember_parameters(l);
   return status;

@@ -198,13 +198,13 @@ void js_add_by_chain_rule(js_likelihood *l, const js_chunk *chunk, const double 
 void js_move_inputs(const js_likelihood *l, const js_chunk *chunk, const double *direction, double *move);
 
 /* start.c */
-void js_guess_parameters(js_likelihood *l);
+void js_guess_parameters(js_likelihood *l, bool guesses_gamma);
 void js_remember_parameters(js_likelihood *l);
 
 /* maximise.c. On success `factor` is the Cholesky factor of the information, which like `scores` is from
    `previous`, just before the last step. */
 js_status js_maximise_likelihood(js_likelihood *l, js_result *result);
 /* Whether the search that has just ended showed signs of another maximum. */
-bool js_may_have_two_maxima(const js_likelihood *l);
+bool js_may_have_two_maxima(js_likelihood *l);
 
 #endif

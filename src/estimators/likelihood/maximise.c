@@ -50,6 +50,9 @@ enum { SLOW_SEARCH = 10, CREEPING_SEARCH = 30 };
 #define SIGMA_FLOOR 1e-2
 #define SIGMA_FLOOR_WITH_REPEATS 1e-4
 
+/* A standard error, in standard units, beyond which even gamma's sign can differ between two maxima. */
+#define VAGUE_GAMMA 0.5
+
 /* A bend's terms nearly cancel one another, so their steps count as this share of their length. */
 #define BEND_STEP_SHARE 0.1
 
@@ -358,6 +361,14 @@ js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
   return js_no_fit(result, "no convergence: a coefficient is infinite, or the data say too little about it");
 }
 
-bool js_may_have_two_maxima(const js_likelihood *l) {
-  return l->shape.markers == 1 && (l->met_ridge || l->evaluations >= SLOW_SEARCH);
+static double gamma_variance(js_likelihood *l) {
+  memset(l->scratch, 0, (size_t)l->at.count * sizeof *l->scratch);
+  l->scratch[0] = 1;
+  js_cholesky_solve(l->factor, l->at.count, l->scratch);
+  return l->scratch[0];
+}
+
+bool js_may_have_two_maxima(js_likelihood *l) {
+  return l->shape.markers == 1 &&
+         (l->met_ridge || l->evaluations >= SLOW_SEARCH || gamma_variance(l) > VAGUE_GAMMA * VAGUE_GAMMA);
 }

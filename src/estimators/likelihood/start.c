@@ -280,7 +280,7 @@ static double guess_gamma(js_likelihood *l) {
   return shift;
 }
 
-void js_guess_parameters(js_likelihood *l) {
+void js_guess_parameters(js_likelihood *l, bool guesses_gamma) {
   for (int p = 0; p < l->at.mean; p++)
     l->theta[p] = p < l->at.eta ? 0 : l->cox.equations.coef[p - l->at.eta];
   if (can_recall_markers(l))
@@ -291,7 +291,7 @@ void js_guess_parameters(js_likelihood *l) {
   if (l->last.known) {
     recall(l, 0, l->at.covariates);
     shift = l->last.rate_shift;
-  } else {
+  } else if (guesses_gamma) {
     shift -= guess_gamma(l);
   }
   for (int rate = 0; rate < l->shape.rates; rate++) /* a piece of one stratum may have no events */
