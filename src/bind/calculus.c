@@ -72,16 +72,17 @@ static int minimum(lua_State *L) {
   solver *s = push_solver(L);
   s->minimum = gsl_min_fminimizer_alloc(gsl_min_fminimizer_brent);
   bind_check(L, s->minimum ? JS_OK : JS_NO_MEMORY);
-  bool going = gsl_min_fminimizer_set(s->minimum, &f, guess, lower, upper) == GSL_SUCCESS;
-  for (int step = 0; going && step < MOST_STEPS; step++) {
-    going = gsl_min_fminimizer_iterate(s->minimum) == GSL_SUCCESS;
-    guess = gsl_min_fminimizer_x_minimum(s->minimum);
+  bool is_bracketed = gsl_min_fminimizer_set(s->minimum, &f, guess, lower, upper) == GSL_SUCCESS;
+  for (int step = 0;
+       is_bracketed && step < MOST_STEPS && gsl_min_fminimizer_iterate(s->minimum) == GSL_SUCCESS; step++) {
     lower = gsl_min_fminimizer_x_lower(s->minimum);
     upper = gsl_min_fminimizer_x_upper(s->minimum);
-    going = going && gsl_min_test_interval(lower, upper, tolerance, 4 * GSL_SQRT_DBL_EPSILON) == GSL_CONTINUE;
+    if (gsl_min_test_interval(lower, upper, tolerance, 4 * GSL_SQRT_DBL_EPSILON) == GSL_SUCCESS) {
+      lua_pushnumber(L, gsl_min_fminimizer_x_minimum(s->minimum));
+      return 1;
+    }
   }
-  lua_pushnumber(L, guess);
-  return 1;
+  bind_fail(L, "the search for a minimum did not converge");
 }
 
 /* (function, lower, upper, tolerance): QUADPACK's integral and its error, or nil and why not. */

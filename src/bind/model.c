@@ -159,19 +159,18 @@ static int simulate(lua_State *L) {
   const js_model *model = push_model(L, &callbacks);
   js_simulator *simulator = bind_new_owner(L, sizeof *simulator, SIMULATOR_TYPE, release_simulator, NULL);
   lua_toclose(L, -1);
+  simulator->has_no_visits = bind_flag(L, 2, "unmeasured");
   bind_check(L, js_simulator_prepare(simulator, model, bind_integer(L, 2, "n", 1, JS_MAX_SUBJECTS),
                                      js_widest_isa()));
   bind_callbacks_check(&callbacks, js_simulator_draw(simulator, key, bind_stop(L)));
   const js_trial *trial = &simulator->trial;
   js_cut never = {INFINITY, JS_KEEP_ALL};
   const js_exposure *exposure = bind_exposure(L, trial, never);
-  bool is_measured = !bind_flag(L, 2, "unmeasured");
-  bind_callbacks_check(&callbacks, is_measured ? js_simulator_measure(simulator, exposure) : JS_OK);
+  bind_callbacks_check(&callbacks,
+                       simulator->has_no_visits ? JS_OK : js_simulator_measure(simulator, exposure));
   lua_newtable(L);
   for (int m = 0; m < js_model_markers(model); m++) {
     js_trial measured = js_with_marker(*trial, simulator->marker[m]);
-    if (!is_measured)
-      memset(simulator->series[m].first_visit, 0, ((size_t)trial->subjects + 1) * sizeof(int));
     bind_push_cut(L, &measured, never, exposure, false);
     bind_check(L, js_trial_is_valid(bind_trial(L, -1)) ? JS_OK : JS_OVERFLOW);
     lua_rawseti(L, -2, m + 1);

@@ -31,7 +31,8 @@ typedef struct {
   js_log_taker *negative_logs;
   js_event_timer *linear_event_times;
   js_trial_key key;
-  js_trial trial; /* with the first marker */
+  bool has_no_visits; /* set it before js_simulator_prepare, for trials that will not be measured */
+  js_trial trial;     /* with the first marker */
   js_marker marker[JS_MAX_MARKERS];
   js_planned_visits series[JS_MAX_MARKERS];
   double *entry, *time, *covariate, *path;

@@ -80,7 +80,10 @@ static void plan_series(js_simulator *s, js_planned_visits *series) {
 /* Markers draw from the same streams, so those with one schedule have the same visits. */
 void js_plan_visits(js_simulator *s) {
   for (int m = 0; m < js_model_markers(s->model); m++)
-    plan_series(s, &s->series[m]);
+    if (s->has_no_visits)
+      memset(s->series[m].first_visit, 0, ((size_t)s->trial.subjects + 1) * sizeof(int));
+    else
+      plan_series(s, &s->series[m]);
 }
 
 static int noise_stream(const js_planned_visits *series) {

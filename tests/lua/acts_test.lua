@@ -255,6 +255,20 @@ t.case("a look with no estimate is recorded only if that is accepted", function(
   t.equal(record:hold{ look = 1, data = bare, accept = "assay failed" }.looks[1].decision, "skipped")
 end)
 
+t.case("a reason that is not needed changes nothing", function()
+  local corrected = export(2.6, function(rows)
+    for i = 1, 28 do
+      rows.subjects[i].entry = rows.subjects[i].entry - 0.05
+    end
+  end)
+  local function covariance(accept)
+    local record = open()
+    record:hold{ look = 1, data = export(1.8) }
+    return record:hold{ look = 2, data = corrected, accept = accept }.covariance
+  end
+  t.equal(covariance("in case"), covariance())
+end)
+
 t.case("another declared unit is refused, and a few corrections or rounding are not", function()
   local function read(time, unit)
     local rows = all:cut{ time = time }:rows()

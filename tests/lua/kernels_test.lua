@@ -70,6 +70,9 @@ t.case("roots, minima and integrals", function()
   t.near(js.root(math.cos, 0, 3), math.pi / 2, 1e-9)
   t.near({ js.minimum(math.cos, 0, 5) }, { math.pi, -1 }, 1e-6)
   t.near({ js.minimum(math.exp, 0, 5), (js.minimum(function(x) return (x - 0.01) ^ 2 end, 0, 5)) }, { 0, 0.01 }, 1e-8)
+  for _, least in ipairs{ -7.5, 0.5, 7.5 } do -- midway between two points of the grid, whose values tie
+    t.near(js.minimum(function(x) return (x - least) ^ 2 end, -8, 8), least, 1e-8)
+  end
   t.near(js.integral(function(x) return math.exp(-x * x) end, -INF, INF), math.pi ^ 0.5, 1e-9)
   t.near(js.integral(function(x) return x ^ -0.5 end, 0, 4), 4, 1e-9)
   t.raises(function() js.root(math.exp, 0, 1) end, "must change sign")

@@ -90,7 +90,8 @@ t.case("a record and its report keep the scale, the options and a digest of the 
   s.lacks(page:lower() .. tostring(status) .. tostring(status:interim()), "hazard ratio")
   t.equal({ status.looks[1].hazard_ratio, status.estimator, status.warnings }, { nil, "rmst", {} })
   t.raises(function() js.record{ file = path, design = design, fit = { estimator = rmst } } end, "fit.horizon is now 2")
-  local same = js.record{ file = path, design = design, fit = { estimator = example "rmst", horizon = 1.5 } }
+  local moved = assert(load((s.read("examples/methods/rmst.lua"):gsub("\n", ("\n"):rep(20)))))()
+  local same = js.record{ file = path, design = design, fit = { estimator = moved, horizon = 1.5 } }
   t.equal(same:status().warnings, {})
   local edited = assert(load((s.read("examples/methods/rmst.lua"):gsub("treated %- control", "control - treated"))))()
   local other = js.record{ file = path, design = design, fit = { estimator = edited, horizon = 1.5 } }

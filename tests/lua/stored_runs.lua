@@ -16,7 +16,7 @@ function M.look(method, time, record)
   if method == 2 then
     options.data, options.at, options.fit = trial, { times = { time } }, { variance = "model" }
   end
-  return options
+  return M.with_method(method, options)
 end
 
 -- It holds a design, so its checksum depends on the release's own code.
@@ -25,10 +25,19 @@ local function own(replicate)
     look = 1 }
 end
 
+-- Before 1.2.0, "cox" passed over the variance that these options ask for.
+function M.with_method(method, options)
+  if method == "robust-cox" then
+    options.method, options.methods = options.method and "cox", options.methods and { "cox" }
+    options.fit = { variance = "robust" }
+  end
+  return options
+end
+
 -- The run fails once `interrupt` returns true.
 function M.experiment(method, checkpoint, interrupt)
   local function futility(x, beta) return assert(not (interrupt and interrupt()), "interrupted") and beta * x * x end
-  return {
+  return M.with_method(method, {
     model = js.model{ eta = -0.3 },
     design = design:with{ futility = futility },
     n = 120,
@@ -37,7 +46,7 @@ function M.experiment(method, checkpoint, interrupt)
     replicates = M.replicates,
     checkpoint = checkpoint,
     threads = 1,
-  }
+  })
 end
 
 -- Dawdles so that the checkpoint falls due, and interrupts the run once it holds some replicates.
@@ -69,7 +78,7 @@ end
 
 if ... ~= "stored_runs" then
   local folder = ...
-  for _, method in ipairs(M.methods) do
+  for _, method in ipairs{ "robust-cox", table.unpack(M.methods) } do
     for _, time in ipairs{ 2, 3 } do
       js.monitor(M.look(method, time, ("%s/record-%s.json"):format(folder, method)))
     end

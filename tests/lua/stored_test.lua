@@ -99,6 +99,21 @@ for name, method in stored("checkpoint", { "cox", 1, 2, 3, "own" }) do
   end)
 end
 
+t.case('what 1.1.0 began with "cox" keeps the model-based variance that it used, and says so', function()
+  local old, new = copy("1.1.0/record-robust-cox.json"), s.path("record.json")
+  js.monitor(runs.look("cox", 2, new))
+  js.monitor(runs.look("cox", 3, new))
+  for _ = 1, 2 do
+    t.near(results(js.monitor(runs.look("robust-cox", 4, old))), results(js.monitor(runs.look("cox", 4, new))), 1e-7)
+  end
+  local path, fresh = copy("1.1.0/checkpoint-robust-cox.json"), js.experiment(runs.experiment("cox"))
+  for _ = 1, 2 do
+    t.near(js.experiment(runs.experiment("robust-cox", path)).methods, fresh.methods, 1e-6)
+  end
+  local script = ('require "jointseq".monitor(require "stored_runs".look("robust-cox", 4, %q))'):format(old)
+  s.holds(s.succeed(("%s/jointseq -e '%s'"):format(s.build, script)), "with the model-based variance")
+end)
+
 -- As a release from before the option would have written it.
 local function without(path, option)
   local text, count = s.read(path):gsub('\n *"' .. option .. '": [^\n]*,', "")

@@ -51,7 +51,7 @@ define("js.root", "Where a function is 0, by Brent's method.", schema.number, "t
     or errors.fail("f must change sign between the ends; it is %s and %s", format.short(f(a)), format.short(f(b)))
 end)
 
----A minimum beside an end is bracketed by moving towards that end.
+---Brent's method needs a point below both its neighbours. At an end or a tie there is none, so the grid narrows.
 ---@param f RealFunction
 ---@param lower number
 ---@param upper number
@@ -66,7 +66,7 @@ local function minimum(f, lower, upper, tolerance)
       best, least = i, value
     end
   end
-  if best > 0 and best < GRID then
+  if best > 0 and best < GRID and least < f(at(best + 1)) then
     local x = core.minimum(f, at(best - 1), at(best), at(best + 1), tolerance)
     return x, f(x)
   end

@@ -110,7 +110,8 @@ local function new_look(ledger, options, earlier, what)
   local review = export and looks.review(export, protocol, ledger.looks, options.final)
     or review_summary(assert(options.information), ledger.looks)
   refuse_unless_accepted(what, review.problems, reason)
-  local accepted = reason and { reason = reason, changes = "", unlinked = review.unlinked or false }
+  local unlinked = review.problems[1] and review.unlinked or false -- a reason that is not needed changes nothing
+  local accepted = reason and { reason = reason, changes = "", unlinked = unlinked }
   local look = export and looks.from_export(export, protocol, earlier, accepted)
     or looks.from_summary(assert(options.estimate), assert(options.information), earlier)
   local lack = look.reason and "there is no estimate: " .. look.reason

@@ -1,5 +1,6 @@
 -- Packs a value, with its closures and the globals that they name, so that another process can rebuild it.
 local api = require "jointseq.base.api"
+local bytecode = require "jointseq.scripting.bytecode"
 local core = require "jointseq.core"
 local lists = require "jointseq.base.lists"
 
@@ -55,6 +56,7 @@ end
 ---@field upvalues table<userdata, integer[]> the function and place at which each was first met
 ---@field globals string[] those that a packed function may use
 ---@field strip boolean
+---@field dump fun(f: function, strip: boolean): string
 ---@field holds_ours boolean? whether it has met what another release would pack differently
 ---@field variable string? the upvalue or global that is being packed
 local Packer = {}
@@ -111,7 +113,7 @@ end
 function Packer:closure(f)
   if debug.getinfo(f, "S").what == "C" then return self:opaque("a native function") end
   self.holds_ours = self.holds_ours or debug.getinfo(f, "S").source:find("^@jointseq/") and true
-  self:put("c1s4", "F", string.dump(f, self.strip))
+  self:put("c1s4", "F", self.dump(f, self.strip))
   for place = 1, debug.getinfo(f, "u").nups do
     local id, name, value = debug.upvalueid(f, place), debug.getupvalue(f, place)
     self.variable = not debug.getinfo(f, "S").source:find("^@jointseq/") and name or self.variable
@@ -149,11 +151,13 @@ function Packer:value(value)
 end
 
 ---@param value any
----@param strip boolean? for a checksum: leaves out line numbers, and the private state of objects
+---@param strip boolean? for a checksum: leaves out debug information, and the private state of objects
+---@param dump (fun(f: function): string)? in place of string.dump
 ---@return string? bytes, string? obstacle, boolean? holds_ours
-local function pack(value, strip)
+local function pack(value, strip, dump)
   M.prepare()
   local packer = setmetatable({ parts = {}, ids = {}, count = 0, upvalues = {}, globals = {}, strip = strip }, Packer)
+  packer.dump = dump or string.dump
   local ok, obstacle = pcall(function()
     packer:value(value)
     for _, name in ipairs(packer.globals) do -- the list grows as it is read
@@ -176,9 +180,10 @@ end
 
 ---What a checksum of a function covers: its code, and all the values that it holds or names.
 ---@param f function
+---@param with_lines boolean? also the lines that it stands on, as stored checksums of `analyse` do
 ---@return string bytes, boolean? holds_ours
-function M.fingerprint(f)
-  local bytes, obstacle, holds_ours = pack(f, true)
+function M.fingerprint(f, with_lines)
+  local bytes, obstacle, holds_ours = pack(f, true, not with_lines and bytecode.without_lines or nil)
   return bytes or error(obstacle, 0), holds_ours
 end
 

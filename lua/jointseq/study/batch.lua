@@ -10,7 +10,7 @@ local trial = require "jointseq.trial.trial"
 ---@class Batcher
 ---@field run fun(first: integer, count: integer): string the records
 ---@field runner userdata to be closed
----@field pause integer|false|nil of the collector, to be restored
+---@field collector string|false|nil its mode, to be restored
 
 local M = {}
 
@@ -18,12 +18,8 @@ local Batcher = {}
 
 function Batcher:__close()
   local _ <close> = self.runner
-  if self.pause then collectgarbage("setpause", self.pause) end
+  if self.collector then collectgarbage(self.collector) end
 end
-
--- A script's replicates make garbage that is large beside what lives, and each collection walks all that lives. So
--- while the heap is small, it may grow eight times between collections.
-local SMALL_HEAP_KB, LONG_PAUSE = 8000, 800
 
 ---@param job Job
 ---@param threads integer
@@ -46,9 +42,9 @@ local function in_this_state(job, threads, each)
     if not study.generated then return completed(runner:run(first, count), first) end
     return table.concat(lists.build(count, function(i) return generated(first + i - 1) end))
   end
-  local is_wasteful = (study.detailed or study.generated) and study.n * study.model.planned < 1e5
-  local pause = is_wasteful and collectgarbage("count") < SMALL_HEAP_KB and collectgarbage("setpause", LONG_PAUSE)
-  return setmetatable({ runner = runner, run = run, pause = pause }, Batcher)
+  -- What a script's replicate makes is soon garbage, and this mode frees it without walking all that lives.
+  local collector = (study.detailed or study.generated) and collectgarbage("generational")
+  return setmetatable({ runner = runner, run = run, collector = collector }, Batcher)
 end
 
 ---@param job Job

@@ -330,7 +330,7 @@ M.depends_on_release = lists.weak()
 ---@param f function
 ---@return string checksum, boolean? holds_ours
 local function checksum_of(f)
-  local packed, holds_ours = serialise.fingerprint(f)
+  local packed, holds_ours = serialise.fingerprint(f, true)
   return core.sha256(packed), holds_ours
 end
 
