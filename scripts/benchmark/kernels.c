@@ -54,7 +54,7 @@ static double best_time(void (*run)(work *), work *w) {
 }
 
 /* With the score and the information. A node takes an exponential for each piece of the hazard that it
- * reaches. */
+   reaches. */
 static double node_time(work *w, const sample *s) {
   js_settings settings = {.isa = w->isa, .details = true};
   if (js_fitter_prepare(&w->likelihood, js_estimator_named(js_estimators, "likelihood"), &s->trial,

@@ -24,8 +24,8 @@ _Noreturn void bind_fail(lua_State *L, const char *message);
 /* Raises unless the status is JS_OK. */
 void bind_check(lua_State *L, js_status status);
 
-/* Pushes a zeroed userdata whose `release` runs when it is closed or collected. It must be safe to run twice.
- */
+/* Pushes a zeroed userdata whose `release` runs when it is closed or collected. It must be safe to run
+   twice. */
 void *bind_new_owner(lua_State *L, size_t size, const char *type, lua_CFunction release,
                      const luaL_Reg *methods);
 /* Pushes undefined memory that Lua owns. */

@@ -183,8 +183,8 @@ static const double *push_covariance(lua_State *L, int looks) {
   return cells;
 }
 
-/* { information, covariance, lower, upper, inner, centre, effect }: the chances of first crossing each bound.
- */
+/* { information, covariance, lower, upper, inner, centre, effect }: the chances of first crossing each
+   bound. */
 static int crossing(lua_State *L) {
   double information[JS_MAX_LOOKS], lower[JS_MAX_LOOKS], upper[JS_MAX_LOOKS], inner[JS_MAX_LOOKS] = {0},
                                                                               centre[JS_MAX_LOOKS] = {0};
@@ -208,8 +208,8 @@ static int crossing(lua_State *L) {
   return 3;
 }
 
-/* { information, effects, weights, reject_cost, accept_cost }: the lower and upper bounds of the Bayes rule.
- */
+/* { information, effects, weights, reject_cost, accept_cost }: the lower and upper bounds of the Bayes
+   rule. */
 static int bayes_bounds(lua_State *L) {
   double lower[JS_MAX_LOOKS], upper[JS_MAX_LOOKS];
   js_bayes_problem problem = {.reject_cost = bind_number(L, 1, "reject_cost"),

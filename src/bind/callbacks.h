@@ -20,7 +20,7 @@ typedef struct {
 } bind_callbacks;
 
 /* Pushes the fields `spend`, `draw` and `draw_noise` of the table at `t`, and more. They must stay while a
- * kernel runs. */
+   kernel runs. */
 void bind_callbacks_open(lua_State *L, bind_callbacks *callbacks, int t);
 /* Raises the first function's error, if one failed, or else as bind_check does. */
 void bind_callbacks_check(bind_callbacks *callbacks, js_status status);

@@ -71,7 +71,7 @@ static int latest_values(lua_State *L) {
 }
 
 /* (list): a copy, if it is all finite numbers or all text, but for false. Otherwise nil and the place at
- * fault. */
+   fault. */
 static int copy_column(lua_State *L) {
   int count = bind_length(L, 1, JS_MAX_SUBJECTS), kind = LUA_TNONE;
   lua_createtable(L, count, 0);

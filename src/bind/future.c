@@ -1,5 +1,5 @@
 /* What a fitted model says of the future: of a trial's events, of the whole of its data, and of one subject's
- * survival. */
+   survival. */
 #include <math.h>
 
 #include "bind/callbacks.h"

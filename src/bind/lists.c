@@ -1,5 +1,5 @@
 /* The helpers of base/lists.lua that scripts' methods call at every look. Only C can size a table before
- * filling it. */
+   filling it. */
 #include "bind/bind.h"
 
 /* (list, places): the entries at those places. */

@@ -1,5 +1,5 @@
-/* LAPACK and the multivariate normal, for scripts. A matrix is a list of rows, whose shape Lua has checked.
- */
+/* LAPACK and the multivariate normal, for scripts. A matrix is a list of rows, whose shape Lua has
+   checked. */
 #include <lapacke.h>
 #include <string.h>
 
@@ -67,8 +67,8 @@ static int product(lua_State *L) {
 }
 
 /* (a, the transpose of b): the x with a x = b, or nothing if a is singular to working precision. LAPACK reads
-   our rows as columns, so it solves with 'T'. It scales the rows and columns first, so units do not matter.
- */
+   our rows as columns, so it solves with 'T'. It scales the rows and columns first, so units do not
+   matter. */
 static int solve(lua_State *L) {
   matrix a = read_square(L, 1), b = read_matrix(L, 2), x = b;
   size_t n = (size_t)a.rows, sides = (size_t)b.rows;
@@ -102,8 +102,8 @@ static int eigen(lua_State *L) {
   return 1 + push_transpose(L, a);
 }
 
-/* (covariance, lower, upper, tolerance): the probability and its error, or nothing if that is no covariance.
- */
+/* (covariance, lower, upper, tolerance): the probability and its error, or nothing if that is no
+   covariance. */
 static int mvn(lua_State *L) {
   bind_vector lower = bind_to_vector(L, 2), upper = bind_to_vector(L, 3);
   double tolerance = luaL_checknumber(L, 4);

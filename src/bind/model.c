@@ -216,7 +216,7 @@ static int spare_stream(lua_State *L) {
 }
 
 /* (seed, replicate, and perhaps a number for its user): a stream for scripts. Trials are generated from
- * number 0. */
+   number 0. */
 static int script_stream(lua_State *L) {
   js_trial_key key = {(uint64_t)luaL_checkinteger(L, 1), (uint32_t)luaL_checkinteger(L, 2)};
   int user = (int)(luaL_optinteger(L, 3, 0) & INT_MAX);

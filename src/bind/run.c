@@ -40,8 +40,8 @@ static int run(lua_State *L) {
   return 1;
 }
 
-/* runner:analyse(a trial for each marker, { covariates }): the record of a trial that a script has generated.
- */
+/* runner:analyse(a trial for each marker, { covariates }): the record of a trial that a script has
+   generated. */
 static int analyse(lua_State *L) {
   runner *r = luaL_checkudata(L, 1, RUNNER_TYPE);
   js_marker markers[JS_MAX_MARKERS];

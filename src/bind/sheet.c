@@ -196,8 +196,8 @@ static int numbers(lua_State *L) {
   return 1;
 }
 
-/* Also takes a mark. Gives the place of a number that holds it, if any, and whether it must be decimal there.
- */
+/* Also takes a mark. Gives the place of a number that holds it, if any, and whether it must be decimal
+   there. */
 static int find_mark(lua_State *L) {
   column_view view = column_of(L);
   char mark = *luaL_checkstring(L, 4);

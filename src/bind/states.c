@@ -71,7 +71,7 @@ static bool run_turn(lua_State *own, int turn, lua_Integer first, lua_Integer co
 }
 
 /* states:run(first, count): the records, in order. The error raised is that of the earliest replicate to
- * fail. */
+   fail. */
 static int run(lua_State *L) {
   const states *all = luaL_checkudata(L, 1, STATES_TYPE);
   lua_Integer first = luaL_checkinteger(L, 2), count = luaL_checkinteger(L, 3);

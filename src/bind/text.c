@@ -33,8 +33,8 @@ static resources *push_resources(lua_State *L) {
   return held;
 }
 
-/* (bytes, encoding): as much UTF-8 as could be made, and whether that is all. Nothing if the name is unknown.
- */
+/* (bytes, encoding): as much UTF-8 as could be made, and whether that is all. Nothing if the name is
+   unknown. */
 static int to_utf8(lua_State *L) {
   size_t left;
   char *in = (char *)luaL_checklstring(L, 1, &left);

@@ -24,7 +24,7 @@ typedef struct {
 typedef enum { JS_USUAL_TIME, JS_INFORMATION_TIME, JS_PLANNED_TIME, JS_LESSER_TIME } js_clock_kind;
 
 /* Where spending times come from. The usual ones are the information fraction for alpha, and alpha's for
- * beta. */
+   beta. */
 typedef struct {
   js_clock_kind kind;
   double planned[JS_MAX_LOOKS];

@@ -58,8 +58,8 @@ typedef struct {
   void (*release)(void *state);
 } js_estimator;
 
-/* Each list ends with NULL. Variants serve jointseq's own forecasts and checks, and users cannot name them.
- */
+/* Each list ends with NULL. Variants serve jointseq's own forecasts and checks, and users cannot name
+   them. */
 extern const js_estimator *const js_estimators[], *const js_variants[];
 const js_estimator *js_estimator_named(const js_estimator *const *list, const char *name);
 

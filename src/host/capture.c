@@ -1,5 +1,5 @@
-/* Gathers standard output at the level of the descriptor, so that programs that a test starts are caught too.
- */
+/* Gathers standard output at the level of the descriptor, so that programs that a test starts are caught
+   too. */
 #include "host/host.h"
 
 #include <errno.h>

@@ -97,8 +97,8 @@ static int start_editing(lua_State *L) {
   return 0;
 }
 
-/* (prompt, completer): a line, or nil at the end of input. The completer gets a word and the text before it.
- */
+/* (prompt, completer): a line, or nil at the end of input. The completer gets a word and the text before
+   it. */
 static int read_line(lua_State *L) {
   editing = L;
   char *line = edit.readline(luaL_checkstring(L, 1));

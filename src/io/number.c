@@ -50,7 +50,7 @@ static const char *skip_sign(const char *cell, bool *negative) {
 }
 
 /* Up to 15 digits and their power of ten are exact doubles, so one division rounds as strtod does (Clinger,
- * 1990). */
+   1990). */
 static bool read_short_number(const char *cell, char decimal_mark, double *value) {
   long long whole = 0, scale = 1;
   int digits = 0;

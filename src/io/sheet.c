@@ -11,7 +11,7 @@
 enum { CELLS_PER_MARK = 16 };
 
 /* The length of the space that starts or ends the text: ASCII, no-break, zero-width or a stray byte-order
- * mark. */
+   mark. */
 static size_t space_at(const char *text, size_t length, bool end) {
   static const char *const wide[] = {"\xC2\xA0", "\xE2\x80\x8B", "\xE2\x80\xAF", "\xEF\xBB\xBF"};
   if (length == 0)

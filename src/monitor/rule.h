@@ -51,8 +51,7 @@ typedef struct {
   double upper, lower, inner; /* NaN, or the bounds that this look has already used */
   bool ignore_futility;
   const double *settled; /* see js_spending_look */
-  int futility_fits; /* unless 0, a stop for futility needs all of these below the bound, and not `estimate`
-                      */
+  int futility_fits; /* unless 0, these decide futility in place of `estimate`: all must be below the bound */
   js_fit_for_futility *fit_for_futility;
   void *context;
 } js_look;

@@ -67,8 +67,8 @@ JS_INLINE float radius_of(uint32_t word) {
   return sqrtf(-2 * ((float)exponent * (float)M_LN2 + log_m));
 }
 
-/* The word's top bits give half of an angle on the right half of the circle, and its lowest picks the half.
- */
+/* The word's top bits give half of an angle on the right half of the circle, and its lowest picks the
+   half. */
 static void draw_normals(const uint32_t *restrict radial, const uint32_t *restrict angular, int count,
                          float *restrict x, float *restrict y) {
   for (int i = 0; i < count; i++) {

@@ -27,8 +27,8 @@ int js_dependent_column(const double *matrix, int order, double share, double *s
 bool js_cholesky(double *matrix, int order);
 /* Replaces b by the x with matrix x = b, given that factor. */
 void js_cholesky_solve(const double *factor, int order, double *vector);
-/* Replaces a symmetric matrix by its eigenvectors, a row each, for rising values. Needs 3 * order of scratch.
- */
+/* Replaces a symmetric matrix by its eigenvectors, a row each, for rising values. Needs 3 * order of
+   scratch. */
 bool js_eigen(double *matrix, int order, double *values, double *scratch);
 
 double js_dot(const double *a, const double *b, int count);

@@ -141,8 +141,8 @@ static js_integral kronrod(const gsl_function *f, interval range) {
   return sum;
 }
 
-/* Halves the range until each part has its share of the error. GSL's own loop would allocate at every node.
- */
+/* Halves the range until each part has its share of the error. GSL's own loop would allocate at every
+   node. */
 static js_integral refine(const gsl_function *f, interval range, js_integral whole, double allowed,
                           int halvings) {
   if (whole.error <= allowed || halvings == MOST_HALVINGS)

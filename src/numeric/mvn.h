@@ -3,8 +3,8 @@
    A pivoted Cholesky factor writes the vector as L y, for as many independent standard normals y as the rank.
    Each row of L then bounds the last y that it involves, given those before (Genz and Kwong, 2000). Pivots
    are chosen least likely first (Gibson, Glasbey and Elston, 1994), which keeps small probabilities accurate.
-   Up to rank 3 the integral is by adaptive Gauss-Kronrod rules, and beyond by shifted lattices (Genz, 1992).
- */
+   Up to rank 3 the integral is by adaptive Gauss-Kronrod rules, and beyond by shifted lattices (Genz,
+   1992). */
 #ifndef JS_NUMERIC_MVN_H
 #define JS_NUMERIC_MVN_H
 

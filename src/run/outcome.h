@@ -21,8 +21,8 @@ static inline bool js_is_running(const double *outcome) {
   return outcome[JS_OUTCOME_DECISION] == JS_CONTINUE;
 }
 
-/* Judges look k, which must follow the monitor's last. If the trial stops there, the caller adds the counts.
- */
+/* Judges look k, which must follow the monitor's last. If the trial stops there, the caller adds the
+   counts. */
 js_status js_outcome_advance(const js_study *study, js_monitor *monitor, const js_history *history,
                              js_futility_source futility, int k, double *outcome);
 

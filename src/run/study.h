@@ -49,8 +49,8 @@ typedef struct {
   bool detailed;   /* record each fit at each look; implies every_look */
 } js_study;
 
-/* A record is an array of doubles: an outcome for each analysis and then, if detailed, each look of each fit.
- */
+/* A record is an array of doubles: an outcome for each analysis and then, if detailed, each look of each
+   fit. */
 enum {
   JS_OUTCOME_DECISION,
   JS_OUTCOME_FUTILITY,

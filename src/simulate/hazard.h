@@ -28,7 +28,7 @@ typedef struct {
 } js_curves;
 
 /* Writes the cubic of a weighted sum of the curves, in powers of the time since t, and returns how far it
- * holds. */
+   holds. */
 double js_curves_about(const js_curves *curves, const double *weights, double t,
                        double cubic[JS_MAX_DEGREE + 1]);
 
@@ -39,7 +39,7 @@ typedef struct {
 } js_bends;
 
 /* The hazard h0(t) exp(p(t)). p is the polynomial `exponent`, or else `offset` plus the curves weighted by
- * it. */
+   it. */
 typedef struct {
   const js_baseline *baseline;
   int degree;

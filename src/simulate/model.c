@@ -45,7 +45,7 @@ int js_group_of(const js_model *model, double uniform) {
 }
 
 /* The hazard whose logarithm is the offset plus `factor` times the marker. Returns a bound on its
- * coefficients. */
+   coefficients. */
 JS_INLINE double follow_path(const js_model *model, const double *path, double factor, double offset,
                              int degree, js_hazard *hazard) {
   double size = fabs(offset);

@@ -123,8 +123,8 @@ static js_status draw_error(const js_model *model, double sigma2, js_stream *str
   return JS_OK;
 }
 
-/* Each visit has its own stretch of the stream, so its error does not depend on which others have been drawn.
- */
+/* Each visit has its own stretch of the stream, so its error does not depend on which others have been
+   drawn. */
 enum { WORDS_FOR_VISIT = 1 << 20 };
 
 /* For any law of errors, any curves or bends, and a limit of detection. */

@@ -4,8 +4,8 @@
 
 #include "simulate/simulate.h"
 
-/* Fills first_visit and visit_time. The first visit is always held on time, and no other is moved before it.
- */
+/* Fills first_visit and visit_time. The first visit is always held on time, and no other is moved before
+   it. */
 void js_plan_visits(js_simulator *simulator);
 
 #endif

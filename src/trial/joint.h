@@ -2,8 +2,8 @@
 
    In arm z, marker m has the true path
 
-     X(t) = (mean + b) . (1, t, t^2) + effect_0 z t + sum over bends j of (change_j + effect_j z) (t -
-   bend_j)+
+     X(t) = (mean + b) . (1, t, t^2) + effect_0 z t
+            + sum over bends j of (change_j + effect_j z) max(0, t - bend_j)
 
    The coefficients b of all the markers are L u, for standard normal u. Since L and not the covariance L L'
    is the parameter, a singular covariance is an ordinary point. Errors are normal, and

@@ -1,8 +1,8 @@
 /* Makes the tests' SAS, Stata and SPSS files: write_statfile IN.csv OUT.{xpt,sas7bdat,dta,sav}
 
    A header ending in $ is text, one ending in @ is a date given as days since 1960, and one ending in # is a
-   number whose values 1 and 2 have the labels Placebo and Active. NAME=FORMAT is a number with that format.
- */
+   number whose values 1 and 2 have the labels Placebo and Active. NAME=FORMAT is a number with that
+   format. */
 #include <readstat.h>
 #include <stdlib.h>
 #include <string.h>

@@ -112,14 +112,8 @@ function M.class(name, describe, native)
   local methods = native and native.methods or {}
   local metatable = native and native.metatable or { __index = methods }
   metatable.__name, metatable.__tostring = name, describe
-  local class =
-    {
-      schema = {
-        text = format.with_article(name),
-        test = function(value) return debug.getmetatable(value) == metatable end,
-      },
-    }
-  class.schema.type = M.type_name(name)
+  local function is_instance(value) return debug.getmetatable(value) == metatable end
+  local class = { schema = { text = format.with_article(name), test = is_instance, type = M.type_name(name) } }
   function class.new(object) return setmetatable(object, metatable) end
   function class.derive(field, compute)
     local others = metatable.__index

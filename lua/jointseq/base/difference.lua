@@ -78,8 +78,7 @@ local function in_order(t)
 end
 
 ---The first difference, in order of key, or nil; or the first `most` of them, with what matters most first. NaN differs
----from
----everything.
+---from everything.
 ---@param found any
 ---@param expected any
 ---@param tolerance Tolerance

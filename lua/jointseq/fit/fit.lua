@@ -67,8 +67,15 @@ local warnings_of = lazy "jointseq.fit.warnings"
 local M = {}
 
 ---What a fit came from.
----@type table<Fit, { link: Link, data: Data, options: FitOptions, raw: RawFit?, margin: number?, influence: number[]?
----}>
+---@class FitSource
+---@field link Link
+---@field data Data
+---@field options FitOptions
+---@field raw RawFit? of a built-in estimator
+---@field margin number?
+---@field influence number[]? once it has been asked for
+
+---@type table<Fit, FitSource>
 M.sources = api.private("a fit")
 
 M.class = api.class("fit", function(fit)

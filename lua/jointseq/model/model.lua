@@ -73,8 +73,12 @@ M.DIRECT_EFFECT = "Treatment also moves the marker, so eta is only its direct ef
 
 ---@type Field[]
 M.options = {
-  { "gamma", markers.one_or_each(schema.number), "The log hazard ratio for a unit of the true marker.",
-    default = 0.03 },
+  {
+    "gamma",
+    markers.one_or_each(schema.number),
+    "The log hazard ratio for a unit of the true marker.",
+    default = 0.03,
+  },
   {
     "eta",
     ETA,

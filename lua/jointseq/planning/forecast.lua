@@ -167,8 +167,7 @@ M.options = {
     "lost_after",
     schema.non_negative,
     "A censored subject has dropped out if its follow-up ends longer than this before the data do. Left out: six "
-      .. "times "
-      .. "the lower quartile of those gaps.",
+      .. "times the lower quartile of those gaps.",
   },
   { "replicates", schema.integer(20, 1000000), "The number of futures to simulate.", default = 2000 },
   models.seed_option,

@@ -53,9 +53,9 @@ local function fitted(data, options, notes)
   )
   local plans = lists.map(places, function(place) return schedule.estimate(core.columns(about.handles[place])) end)
   local means = law.bends[1] and "bend at " .. table.concat(lists.map(law.bends, format.short), ", ") or "are straight"
-  table.insert(notes, ("the future follows the fitted joint model, with its uncertainty. Each arm's mean markers %s, "
-    .. "and go on as they end; whatever moves a marker is taken to move the hazard"):format(law.terms == 3
-    and "are curved" or means))
+  local note = "the future follows the fitted joint model, with its uncertainty. Each arm's mean markers %s, and go on "
+    .. "as they end; whatever moves a marker is taken to move the hazard"
+  table.insert(notes, note:format(law.terms == 3 and "are curved" or means))
   notes[#notes + 1] = #whole < #everyone
       and ("%s with missing covariates take another's"):format(format.count(#everyone - #whole, "subject"))
     or nil

@@ -54,8 +54,8 @@ local function predict(options)
   if not endings then return nil, held end
   local successes = lists.filter(endings, function(ending) return ending.succeeds end)
   local probability = #successes / #endings
-  return Prediction.new(lists.merge(forecast.when(trial.about[options.data], lists.field(endings, "time"),
-    options.level), {
+  local when = forecast.when(trial.about[options.data], lists.field(endings, "time"), options.level)
+  return Prediction.new(lists.merge(when, {
     probability = probability,
     se = math.sqrt(probability * (1 - probability) / #endings),
     by_look = lists.build(options.design.looks, function(k)

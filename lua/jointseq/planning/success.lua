@@ -194,10 +194,8 @@ function M.endings(options, notes)
       format.fixed(100 * short, 0)
     )
   end
-  notes[#notes + 1] = short > 0
-      and ("%s%% of the futures run out of events, and are analysed at their last"):format(format.number("%.2g",
-      100 * short))
-    or nil
+  local note = "%s%% of the futures run out of events, and are analysed at their last"
+  notes[#notes + 1] = short > 0 and note:format(format.number("%.2g", 100 * short)) or nil
   notes[#notes + 1] = (options.design.futility or options.design.harm) and "the trial never stops for futility" or nil
   return endings, #held.looks
 end

@@ -96,8 +96,8 @@ function M.progress(about, groups)
   local row, header = row_maker(groups, columns)
   local measured = {}
   for m, own in ipairs(by_marker(about)) do
-    measured[#measured + 1] = own.value[1]
-      and row(("Measurements%s for each subject"):format(of_marker(about, m)), function(subjects)
+    local label = ("Measurements%s for each subject"):format(of_marker(about, m))
+    measured[#measured + 1] = own.value[1] and row(label, function(subjects)
       return median_and_quartiles(lists.map(subjects, function(i) return #summaries.path_of(own, i) end))
     end)
   end

@@ -44,14 +44,8 @@ function M.rows(course)
   local main = course.analysis.fit
   local rows = { row_for(course, main, " (main)") }
   if not scales.is_usual(assert(estimators.of(main).scale)) then return rows end
-  for _, name in
-    ipairs(
-      lists.filter(
-        estimators.names,
-        function(each) return each ~= main.estimator and estimators.named[each].in_forest end
-      )
-    )
-  do
+  local function is_beside(name) return name ~= main.estimator and estimators.named[name].in_forest end
+  for _, name in ipairs(lists.filter(estimators.names, is_beside)) do
     local options = { estimator = name }
     for _, shared in ipairs{ "covariates", "strata", "markers", "bends" } do
       options[shared] = estimators.takes(estimators.named[name], shared, main[shared]) and main[shared] or nil

@@ -38,8 +38,7 @@ local function paragraphs(found, at, about)
   local assumed = lists.map(found.notes, function(note) return (note:gsub("; if some will, give n", "")) end)
   return {
     page.paragraph(("By the joint model, which also reads the marker, the chance of success is %s%%, and the trial "
-      .. "should "
-      .. "end at %s (90%% prediction interval %s to %s). That rests on the following."):format(
+      .. "should end at %s (90%% prediction interval %s to %s). That rests on the following."):format(
       format.fixed(100 * found.probability, 0),
       trial.moment(about, found.time),
       trial.moment(about, found.interval[1]),

@@ -65,14 +65,14 @@ local function notes_on(rule, options)
   return notes
 end
 
+local OF_EXPERIMENTS = api.borrowed(api.select(plan.options, "design", "n", "at", "fit", "seed", "threads", "parallel"))
+
 api.define{
   name = "js.calibrate",
   gives = "calibration",
   summary = "Finds by simulation the futility bounds with the fewest expected events under the null, at a limited loss "
-    .. "of power. See "
-    .. "[futility](futility.md).",
-  options = lists.join(api.borrowed(api.select(plan.options, "design", "n", "at", "fit", "seed", "threads",
-    "parallel")), {
+    .. "of power. See [futility](futility.md).",
+  options = lists.join(OF_EXPERIMENTS, {
     {
       "method",
       lists.merge(plan.method_schema, { fields = false }),

@@ -1,5 +1,4 @@
--- The further numbers that scripts' methods return, to be averaged. They follow each replicate's outcomes in its
--- record.
+-- The further numbers that scripts' methods return, to be averaged. In a replicate's record they follow its outcomes.
 local format = require "jointseq.base.format"
 local lists = require "jointseq.base.lists"
 local schema = require "jointseq.base.schema"

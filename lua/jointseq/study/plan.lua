@@ -44,8 +44,7 @@ M.method_schema = schema.either(
       schema.func,
       "For a method of one's own. Takes a replicate. Returns `estimates` with their `information` or `covariance`, "
         .. "and optionally the `method` that monitors them; or its own `decision` and `look`. It may add the `data` "
-        .. "that "
-        .. "it stopped on, and `extra` numbers to average by name.",
+        .. "that it stopped on, and `extra` numbers to average by name.",
     },
   }
 )

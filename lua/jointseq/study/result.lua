@@ -199,9 +199,8 @@ local function effect_lines(result)
     lines[#lines + 1] = users[1] and ("For %s, eta is %s."):format(labels, estimators.EFFECT_WORDS[effect])
   end
   for _, analysis in ipairs(tallied[result].analyses) do
-    lines[#lines + 1] = analysis.futility_fits
-      and ("For %s, futility is decided by %s."):format(analyses.label(analysis.name),
-      analyses.futility_words(analysis))
+    local words = analysis.futility_fits and analyses.futility_words(analysis)
+    lines[#lines + 1] = words and ("For %s, futility is decided by %s."):format(analyses.label(analysis.name), words)
   end
   local built_in = lists.filter(tallied[result].analyses, function(analysis)
     local estimator = estimators.of(analysis.fit)

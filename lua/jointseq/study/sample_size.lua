@@ -273,8 +273,7 @@ local OPTIONS = lists.join(
       schema.boolean,
       "At each n, sets the maximum information to what the analysis expects at its last look, "
         .. "and delta to what that detects. If false, or if the method returns only a decision, the design is fixed, "
-        .. "as in "
-        .. "the paper, and power levels off.",
+        .. "as in the paper, and power levels off.",
       default = true,
     },
     { "max_n", schema.integer(LEAST_N, core.limits.subjects), "Where to give up. Left out: 20 times the first guess." },

@@ -146,8 +146,8 @@ static void take_columns(adjusted_cox *a) {
   }
 }
 
-/* Leaves the sums of squares of X in one arm, and in its `slopes` the sums of X r, all about the arm's means.
- */
+/* Leaves the sums of squares of X in one arm, and in its `slopes` the sums of X r, all about the arm's
+   means. */
 static void sum_arm(adjusted_cox *a, int arm) {
   const js_risk *risk = &a->partial.risk;
   double *centred = a->fitted;

@@ -16,7 +16,7 @@ static double *residual_of(const js_score *score, int term, int position) {
 }
 
 /* Returns log2 w, and writes the marker's term. Someone who is not yet at risk has a vast theta, and no
- * weight. */
+   weight. */
 static double weigh_member(const js_score *score, int e, int position, double *marker) {
   const js_risk_set *set = &score->look.risk.set[e];
   const js_risk_sums *s = &score->sums;
@@ -30,7 +30,7 @@ static double weigh_member(const js_score *score, int e, int position, double *m
 }
 
 /* The part of the one subject who has nearly all the weight at event time e. It is 0 if no one else is at
- * risk. */
+   risk. */
 static void add_dominant(js_score *score, int e) {
   const js_risk *risk = &score->look.risk;
   const js_risk_set *set = &risk->set[e];

@@ -57,8 +57,8 @@ typedef struct {
 
   /* The transposed step: residual = sum over event times of share w (x - mean), by term and position. */
   double *share, *mean, *residual;
-  /* If corrected, each w is divided by 1 - p, where p = chance w. A dominant survivor is left to the caller.
-   */
+  /* If corrected, each w is divided by 1 - p, where p = chance w. A dominant survivor is left to the
+     caller. */
   bool corrected, *dominated;
   double *chance;
 } js_risk_sums;
@@ -67,8 +67,8 @@ typedef struct {
 typedef struct {
   /* Gets ready, at a new look, for any sigma2 up to this one. */
   js_status (*begin)(void *self, double sigma2);
-  /* Fills sums and shift. If `exact`, a route whose error a fold in the score could magnify does without it.
-   */
+  /* Fills sums and shift. If `exact`, a route whose error a fold in the score could magnify does without
+     it. */
   js_status (*sum)(void *self, double gamma, bool exact);
   /* Adds to residual, with the weights of the last sum. It may overwrite share and sums. */
   js_status (*spread)(void *self);

@@ -49,8 +49,8 @@ js_status js_score_prepare(js_score *score, const js_trial *shape, int visits, j
 void js_score_free(js_score *score);
 /* Call after each js_routes_choose. No later sigma2 may exceed this one. */
 js_status js_score_begin(js_score *score, double sigma2);
-/* Leaves each subject's part of the last evaluated score in sums.residual. See residuals.c for `corrected`.
- */
+/* Leaves each subject's part of the last evaluated score in sums.residual. See residuals.c for
+   `corrected`. */
 js_status js_score_residuals(js_score *score, bool corrected);
 
 #endif

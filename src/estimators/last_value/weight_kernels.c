@@ -11,7 +11,7 @@ void JS_FOR_ISA(js_weigh_spells)(double *exponents, int count, double shift) {
 /* A spell leaves where its subject's spell before it joins, so going back, the two share one addition. */
 void JS_FOR_ISA(js_list_plain_changes)(js_spells *s) {
   /* The sums are of w times: 1, x, z, x x, z x, z z (which is z), nothing, and 1 again for a spell that
-   * joins. */
+     joins. */
   static const double by_power[2][3][JS_PLAIN_WIDTH] = {
       {{1, 0, 0, 0, 0, 0, 0, 1}, {0, 1, 0, 0, 0, 0, 0, 0}, {0, 0, 0, 1, 0, 0, 0, 0}},
       {{1, 0, 1, 0, 0, 1, 0, 1}, {0, 1, 0, 0, 1, 0, 0, 0}, {0, 0, 0, 1, 0, 0, 0, 0}}};

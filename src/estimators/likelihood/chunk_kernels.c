@@ -123,7 +123,7 @@ JS_INLINE void differentiate_by_marker(sizes n, int m, subjects *v) {
 }
 
 /* The covariance moves m by A E h and V by A E A'. A gamma moves m by dG C w, and V by dG U and its
- * transpose. */
+   transpose. */
 JS_INLINE void find_jacobian(sizes n, subjects *v) {
   const posterior *p = &v->posterior;
   for (int m = 0; m < n.markers; m++)

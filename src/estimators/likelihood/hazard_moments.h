@@ -70,8 +70,8 @@ JS_INLINE vec tilted_mean(vec u, int k) {
   return k % 2 ? u * sum : sum;
 }
 
-/* A straight path needs one exponential. The moments about the panel's middle are then moved to the origin.
- */
+/* A straight path needs one exponential. The moments about the panel's middle are then moved to the
+   origin. */
 JS_INLINE void add_straight_panel(const vec *exponent, vec start, vec width, int terms, int powers,
                                   vec *sums) {
   vec half = width / 2, middle = start + half, moment[POWERS];

@@ -3,8 +3,8 @@
 
      score = J's      Hessian = J'H J + sum over inputs of s times that input's own Hessian
 
-   A chunk sees only its own stratum's rates, so here those are numbered as if they were the first stratum's.
- */
+   A chunk sees only its own stratum's rates, so here those are numbered as if they were the first
+   stratum's. */
 #include <string.h>
 
 #include "estimators/likelihood/likelihood.h"

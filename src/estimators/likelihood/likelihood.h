@@ -67,7 +67,7 @@ typedef struct js_likelihood js_likelihood;
 enum { JS_TOTAL_SWINGS = 1, JS_TOTAL_SCORE = JS_TOTAL_SWINGS + JS_MOST_PATH_TERMS };
 
 /* Writes those totals, and the subjects' modes and scores. `lanes` is scratch, of JS_PADDING times their
- * size. */
+   size. */
 typedef void js_chunk_adder(const js_likelihood *l, const js_chunk *chunk, const double *input, double *lanes,
                             double *totals);
 js_chunk_adder js_add_chunk_portable, js_add_chunk_avx2, js_add_chunk_avx512;
@@ -187,7 +187,7 @@ js_status js_take_cohort(js_likelihood *l, const js_exposure *exposure, js_resul
 js_status js_reserve_cohort(js_likelihood *l, int subjects);
 
 /* inputs.c. The first sets `at`, `in` and `monomials` from the shape; the second fills the monomials and
- * units. */
+   units. */
 void js_count_inputs(js_likelihood *l);
 void js_list_inputs(js_likelihood *l);
 void js_find_inputs(const js_likelihood *l, const js_chunk *chunk, double *input);

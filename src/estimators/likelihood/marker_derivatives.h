@@ -35,8 +35,8 @@ JS_INLINE int first_covariate(sizes n) {
 
 enum { MOST_LAW_INPUTS = MARKERS * COLUMNS + TERMS + MARKERS + ORDER * (ORDER + 1) / 2 + 2 * MARKERS };
 
-/* Row j of a gamma's dG has one entry: gamma takes the same term of its marker's path, and gamma' the next.
- */
+/* Row j of a gamma's dG has one entry: gamma takes the same term of its marker's path, and gamma' the
+   next. */
 typedef struct {
   int column;
   double factor;
@@ -156,8 +156,10 @@ JS_INLINE void find_scores(sizes n, const marker_law *law, const posterior *p, v
 
 /* The Hessian of one term x of a marker's mean with everything, where k = Z'R^-1 x:
 
-     a mean's term y: k'C Z'R^-1 y - x'R^-1 y      log sigma_m: 2 k'C h_m, less twice the score if m is its
-   own the covariance: -a'E N'k                      a gamma: -phi'dG C k */
+     a mean's term y:  k'C Z'R^-1 y - x'R^-1 y
+     log sigma_m:      2 k'C h_m, less twice the score if m is its own
+     the covariance:   -a'E N'k
+     a gamma:          -phi'dG C k */
 JS_INLINE void add_mean_term(const setting *s, sizes n, int slot, const marker_law *law, const posterior *p,
                              const vec *score, int input, vec *hessian) {
   int m = input / n.columns, column = input % n.columns;

@@ -87,8 +87,8 @@ JS_INLINE void form_precision(const setting *s, sizes n, const marker_law *law, 
   }
 }
 
-/* Replaces it by its Cholesky factor, with the diagonal inverted, and returns the product of that diagonal.
- */
+/* Replaces it by its Cholesky factor, with the diagonal inverted, and returns the product of that
+   diagonal. */
 JS_INLINE vec factor_precision(int order, vec precision[ORDER][ORDER]) {
   vec product = vec_all(1);
   for (int j = 0; j < order; j++) {

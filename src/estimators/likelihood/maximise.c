@@ -32,8 +32,8 @@ enum { MOST_ROUGH_EVALUATIONS = 8 };
 /* In standard units. Towards an infinite coefficient, steps are short only in standard errors. */
 #define SETTLED 0.05
 #define LONGEST_STEP 1.0
-/* The share of its information that a parameter keeps, given those before it. It is usually over a quarter.
- */
+/* The share of its information that a parameter keeps, given those before it. It is usually over a
+   quarter. */
 #define LEAST_OWN_INFORMATION 0.05
 /* The quadrature's error moves with the parameters, so a step may lose this much of the log likelihood. */
 #define ROUGHNESS 0.01
@@ -44,7 +44,7 @@ enum { MOST_ROUGH_EVALUATIONS = 8 };
 #define NEARLY_SINGULAR 0.1
 enum { SLOW_SEARCH = 10, CREEPING_SEARCH = 30 };
 /* With a singular covariance L can turn without changing it. So little curvature is added that nothing else
- * moves. */
+   moves. */
 #define RIDGE 1e-6
 /* Below these shares of the marker's spread, sigma counts as 0. The information loses twice their digits. */
 #define SIGMA_FLOOR 1e-2

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-/* In standard units. With several markers, a singular L can turn freely, and draws must not run off that way.
- */
+/* In standard units. With several markers, a singular L can turn freely, and draws must not run off that
+   way. */
 #define ROOT_PRIOR_PRECISION 25.0
 
 /* One number for one marker, and otherwise a list. */

@@ -3,8 +3,8 @@
    noise variance s, a subject's residuals r from the mean, and the powers Z of its times,
 
      C = (D^-1 + Z'Z / s)^-1      d = C Z'r / s
-     mean += average of d      D = average of (d d' + C), about that mean      s = (RSS + trace of Z'Z C) /
-   count
+     mean += average of d      D = average of (d d' + C), about that mean
+     s = (RSS + trace of Z'Z C) / count
 
    Two markers' d give their covariance. Bends come from generalised least squares. The hazard's parameters
    come from Cox's model and the crude rates, and the first gamma from the subjects' mean measurements.
@@ -146,8 +146,8 @@ static void take_em_step(const js_likelihood *l, mixed_model *model) {
       model->noise[m] = sums.noise[m] / measurements[m];
 }
 
-/* Adds a subject's products of the mean's terms and the value, weighted by the inverse of their covariance.
- */
+/* Adds a subject's products of the mean's terms and the value, weighted by the inverse of their
+   covariance. */
 static void add_weighted_squares(const js_likelihood *l, int slot, int m, const precisions *p,
                                  double squares[COLUMNS + 1][COLUMNS]) {
   int terms = l->shape.terms, columns = js_mean_terms(l->shape);
@@ -166,8 +166,8 @@ static void add_weighted_squares(const js_likelihood *l, int slot, int m, const 
   }
 }
 
-/* Each arm's mean curve by generalised least squares. The arms share the means of the other terms' estimates.
- */
+/* Each arm's mean curve by generalised least squares. The arms share the means of the other terms'
+   estimates. */
 static void guess_bends(js_likelihood *l, const mixed_model *model, int m) {
   int columns = js_mean_terms(l->shape), effects = js_effect_terms(l->shape);
   precisions p = precisions_of(model, m, l->shape.terms);

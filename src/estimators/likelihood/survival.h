@@ -55,8 +55,8 @@ typedef struct {
   vec log_weight, volume;                            /* f is the first, plus the logarithm of the second */
 } derivatives;
 
-/* Cholesky's factor from the last term back. A variance that rounding has left tiny or negative counts as 0.
- */
+/* Cholesky's factor from the last term back. A variance that rounding has left tiny or negative counts as
+   0. */
 JS_INLINE void find_root(vec variance[TERMS][TERMS], int terms, vec root[TERMS][TERMS]) {
   UNROLLED for (int k = terms - 1; k >= 0; k--) {
     vec inverse = {0};
@@ -292,7 +292,7 @@ JS_INLINE void add_joint_terms(const js_likelihood *l, const follow_up *f, deriv
 }
 
 /* Turns the sums into means. Those that involve the hazard's own inputs twice, or with c, become Hessians of
- * f. */
+   f. */
 JS_INLINE void normalise(int terms, derivatives *d) {
   vec inverse = 1 / d->by_c[0];
   UNROLLED for (int code = 1; code <= 4 * code_of(terms - 1); code++) if (is_code(code)) d->by_c[code] *=

@@ -16,8 +16,7 @@ local function uneven_baselines(raw)
   if math.abs(of_treated / treated - of_control / control) <= UNEVEN * se then return nil end
   return (
     "the baseline marker is missing for %d of %d subjects in one arm, and %d of %d in the other. If chance is not the "
-      .. "cause, "
-    .. 'the adjustment is biased; estimator = "cox" is not'
+      .. 'cause, the adjustment is biased; estimator = "cox" is not'
   ):format(of_treated, treated, of_control, control)
 end
 

@@ -27,12 +27,11 @@ end
 ---@param refit Refit
 return function(fit, raw, refit)
   fit.extrapolated = math.min(1, math.max(0, 1 - raw.last_measured / fit.horizon))
-  local share = format.fixed(100 * fit.extrapolated, 0)
+  local reach, share = format.number("%.4g", raw.last_measured), format.fixed(100 * fit.extrapolated, 0)
   table.insert(
     fit.notes,
     fit.extrapolated == 0 and "the measurements cover the whole horizon"
-      or ("the measurements reach time %s, so %s%% of the horizon is extrapolated"):format(format.number("%.4g",
-      raw.last_measured), share)
+      or ("the measurements reach time %s, so %s%% of the horizon is extrapolated"):format(reach, share)
   )
   local p = test_means(raw, refit)
   if not p or p >= CLEAR_MISFIT then return end
