@@ -97,13 +97,17 @@ end)
 t.case("of two maxima the fit is the higher, where the marker is mostly noise", function()
   local noisy = js.model{ effects = { sd = { 0.5, 0.3 } }, gamma = 0.3 }
   -- The lower maxima, at which a search from one start ends.
-  for number, lower in pairs{ [308] = -2516.07, [524] = -1895.43 } do
+  for number, lower in pairs{ [308] = -2516.07, [524] = -1895.43, [544] = -2176.91 } do
     local data = noisy:simulate{ n = 300, replicate = number }:cut{ events = 15 + number % 120 }
     local fit = assert(js.fit(data, LIKELIHOOD))
     local peak = log_likelihood(fit, data:rows())
     t.near(fit.log_likelihood, peak, 0.01)
     assert(peak > lower + 0.5, number)
+    s.lacks(fit, "only a local one")
   end
+  local local_maximum = assert(js.fit(noisy:simulate{ n = 300, replicate = 263 }:cut{ events = 38 }, LIKELIHOOD))
+  t.near(local_maximum.gamma, 0.5016, 0.01) -- as 1.1.0 found it
+  s.holds(local_maximum, "only a local one")
 end)
 
 t.case("trials whose visits end in the first year all have a fit, about the true effect", function()

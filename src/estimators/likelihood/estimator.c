@@ -241,6 +241,7 @@ static js_status search_from_guess(js_likelihood *l, bool guesses_gamma, js_resu
 /* Whether a look has a fit must not depend on the look before, so a failure is tried again from the usual
    start. Where the marker says little, its guess at gamma can mislead, so the last try does without. */
 static js_status search(js_likelihood *l, js_result *result) {
+  l->highest_failure = -INFINITY;
   js_status status = search_from_guess(l, true, result);
   if (status == JS_NO_FIT && l->last.known) {
     l->last.known = false;
@@ -280,6 +281,7 @@ static void report(void *state, js_report *to) {
   js_report_model(&e->l, to);
   if (e->reports_law)
     js_report_law(&e->l, to);
+  js_put_number(to, "rises_elsewhere", e->l.highest_failure > e->l.log_likelihood + SAME_MAXIMUM);
   js_put_variances(to, e->model_variance, &e->sandwich);
 }
 

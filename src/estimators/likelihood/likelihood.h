@@ -125,6 +125,7 @@ struct js_likelihood {
   bool *is_held; /* by parameter: it is given, or on the edge of its range */
   int evaluations;
   bool met_ridge, tried_boundary;
+  double highest_failure; /* the log likelihood at which a search of this look ended without converging */
   struct {
     bool known;
     unsigned kept_bends;

@@ -351,6 +351,7 @@ js_status js_maximise_likelihood(js_likelihood *l, js_result *result) {
   }
   if (converged || (status != JS_OK && status != JS_NO_ROOT))
     return status;
+  l->highest_failure = fmax(l->highest_failure, l->log_likelihood);
   if (js_grid_is_outgrown(&l->grid))
     return js_no_fit(result, "no convergence: the measurements say too little about the marker late in "
                              "follow-up; lower the degree, or use another estimator");

@@ -17,7 +17,8 @@
 #include "estimators/likelihood/likelihood.h"
 
 enum { TERMS = JS_MOST_PATH_TERMS, COLUMNS = JS_MOST_MEAN_TERMS, ORDER = JS_MOST_COEFFICIENTS };
-enum { STEPS = 7, GAMMA_STEPS = 2, MOST_SAMPLED = 4000 };
+/* A start with gamma = 0 also takes fewer EM steps, so that it lies well apart from the usual one. */
+enum { STEPS = 7, PLAIN_STEPS = 4, GAMMA_STEPS = 2, MOST_SAMPLED = 4000 };
 
 /* In standard units. An early look's covariance is often singular, which Newton's method leaves slowly. */
 #define LEAST_RECALLED_ROOT 0.25
@@ -206,7 +207,7 @@ static void take_root(js_likelihood *l, const mixed_model *model) {
       l->theta[l->at.root + js_triangle(j, k)] = has_root ? root[k * order + j] : j == k;
 }
 
-static void guess_markers(js_likelihood *l) {
+static void guess_markers(js_likelihood *l, int steps) {
   mixed_model model = {0};
   int terms = l->shape.terms;
   for (int m = 0; m < l->shape.markers; m++) {
@@ -216,7 +217,7 @@ static void guess_markers(js_likelihood *l) {
     for (int k = 0; k < terms; k++)
       model.covariance[m * terms + k][m * terms + k] = k < 2 ? 1 : 0.1;
   }
-  for (int step = 0; step < STEPS; step++)
+  for (int step = 0; step < steps; step++)
     take_em_step(l, &model);
   memset(l->theta + l->at.mean, 0, (size_t)(l->at.root - l->at.mean) * sizeof *l->theta);
   for (int m = 0; m < l->shape.markers; m++) {
@@ -286,7 +287,7 @@ void js_guess_parameters(js_likelihood *l, bool guesses_gamma) {
   if (can_recall_markers(l))
     recall_markers(l);
   else
-    guess_markers(l);
+    guess_markers(l, guesses_gamma ? STEPS : PLAIN_STEPS);
   double shift = l->shape.blind ? 0 : -l->theta[l->at.eta] / 2;
   if (l->last.known) {
     recall(l, 0, l->at.covariates);

@@ -79,6 +79,10 @@ local function finish(fit, raw, options, refit)
     stratum.rates = rates[raw.stratum_places[s]]
   end
   fit.warnings[#fit.warnings + 1] = options.variance == "robust" and small.uneven_arms(fit, raw.treated) or nil
+  fit.warnings[#fit.warnings + 1] = raw.rises_elsewhere == 1
+      and "this maximum is only a local one: from another start the likelihood rose higher and did not converge. The "
+        .. "data say too little about the marker; use another estimator"
+    or nil
   fit.notes = lists.join({
     raw.is_singular == 1 and "the paths' covariance is singular, as it often is while follow-up is short" or nil,
   }, {
