@@ -85,7 +85,8 @@ define(
 
 define(
   "js.integral",
-  "A function's integral, by QUADPACK. The ends may be infinite. The tolerance is relative too.",
+  "A function's integral, by QUADPACK. The ends may be infinite, but a narrow peak in a wide range can be missed. "
+    .. "The tolerance is relative too.",
   schema.extended,
   "the integral, and an estimate of its error.",
   function(...)
