@@ -75,6 +75,8 @@ static void read_fit(lua_State *L, int t, const js_study *study, js_study_fit *f
   fit->settings = (js_settings){.isa = study->isa, .stop = study->stop};
   fit->estimator = bind_estimator(L, t, room, &fit->settings);
   fit->unused_looks = bind_integer(L, t, "unused_looks", 0, study->looks);
+  fit->screened_looks = bind_numbers(L, t, "screen_z", fit->screen_z, JS_MAX_LOOKS);
+  fit->screen = fit->screened_looks > 0 ? bind_integer(L, t, "screen", 1, (int)(fit - study->fit)) - 1 : 0;
   fit->covariates = bind_length(L, bind_table(L, t, "covariates"), JS_MAX_COVARIATES);
   bind_pop_integers(L, fit->covariate, fit->covariates);
   for (int j = 0; j < fit->covariates; j++)

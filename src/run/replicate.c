@@ -87,7 +87,7 @@ static void start_fit(js_worker *w, int f) {
 
 static js_status fit_at(js_worker *w, js_fitter *fitter, js_cut cut) {
   js_cut_apply(w->trial, cut, w->exposure);
-  if (!fitter->estimator)
+  if (!fitter || !fitter->estimator)
     return JS_NO_FIT;
   if (fitter->estimator->most_markers > 0 && !w->study->generated)
     JS_TRY(js_simulator_measure(&w->simulator, w->exposure));
@@ -130,12 +130,12 @@ static void keep_link(js_worker *w, int k, js_link link) {
     w->link[k].ahead = memcpy(ahead, link.ahead, (size_t)link.length * sizeof *ahead);
 }
 
-static js_status fit_look(js_worker *w, int k) {
+static js_status fit_look(js_worker *w, int k, bool skip) {
   js_history *history = w->history;
   const js_fitter *fitter = w->fitter;
   JS_TRY(js_timer_next(&w->timer, &w->study->timing[k], &w->look));
   w->cut[k] = w->look.cut;
-  js_status status = fit_at(w, w->fitter, w->look.cut);
+  js_status status = fit_at(w, skip ? NULL : w->fitter, w->look.cut);
   history->estimate[k] = status == JS_OK ? fitter->result.eta : NAN;
   if (status == JS_OK)
     keep_link(w, k, fitter->result.link);
@@ -160,10 +160,21 @@ static double *outcome_of(double *record, int analysis) {
   return record + (ptrdiff_t)analysis * JS_OUTCOME_WIDTH;
 }
 
+static double *detail_of(const js_study *study, double *record, int f, int k) {
+  return outcome_of(record, study->analyses) + (ptrdiff_t)(f * study->looks + k) * js_detail_width(study);
+}
+
+static bool is_screened_out(const js_study *study, double *record, int f, int k) {
+  const js_study_fit *fit = &study->fit[f];
+  if (!study->detailed || k >= fit->screened_looks)
+    return false;
+  const double *detail = detail_of(study, record, fit->screen, k);
+  double z = (study->plan.margin - detail[JS_DETAIL_ESTIMATE]) / sqrt(detail[JS_DETAIL_COVARIANCE + k]);
+  return z > fit->screen_z[k];
+}
+
 static void write_detail(const js_worker *w, int f, int k, double *record) {
-  const js_study *study = w->study;
-  double *detail =
-      outcome_of(record, study->analyses) + (ptrdiff_t)(f * study->looks + k) * js_detail_width(study);
+  double *detail = detail_of(w->study, record, f, k);
   write_counts(w, detail);
   detail[JS_DETAIL_SHORT] = w->look.is_short;
   detail[JS_DETAIL_EVENT] = w->look.event;
@@ -210,7 +221,7 @@ static js_status follow_fit(js_worker *w, int f, double *record) {
   w->fitter = &w->fit[f].fitter;
   start_fit(w, f);
   for (int k = 0; k < study->looks - study->fit[f].unused_looks && goes_on; k++) {
-    JS_TRY(fit_look(w, k));
+    JS_TRY(fit_look(w, k, is_screened_out(study, record, f, k)));
     JS_TRY(judge_look(w, f, k, record, &goes_on));
     if (study->detailed)
       write_detail(w, f, k, record);

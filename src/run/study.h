@@ -16,6 +16,10 @@ typedef struct {
   int covariates, covariate[JS_MAX_COVARIATES]; /* those of the model's that it adjusts for */
   int markers, marker[JS_MAX_MARKERS];          /* and those that it reads */
   int unused_looks; /* at the end. A fit that only advises on futility has no other */
+  /* At the first `screened_looks`, it is skipped where the z of the earlier fit `screen` is above `screen_z`.
+     No bound on both fits could stop the trial there. */
+  int screen, screened_looks;
+  double screen_z[JS_MAX_LOOKS];
   bool stratified;
   double
       stratum_weight[JS_MAX_COVARIATES]; /* a stratum's number is the model's covariates, weighted by these */

@@ -24,6 +24,7 @@ local M = {}
 
 local layout = core.layout
 local COUNTS = { duration = 1, subjects = 2, events = 3 } -- places in a look's details
+local FARTHEST_Z = 30 -- that a fixed bound takes
 local CURVE_LOSSES = { 0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1 }
 
 ---@param count integer of looks
@@ -73,33 +74,34 @@ local function storing(stored, analysis, options)
   end
 end
 
----Each scenario's trials, first for the search and then afresh.
 ---@param options Options
 ---@param analysis Analysis
 ---@param scenarios { name: string, value: Model }[]
----@return StoredTrials[][] searched, StoredTrials[][] fresh each by rule and scenario
-local function simulate(options, analysis, scenarios)
+---@param round { label: string, seed: integer, highest: FutilityBounds } its trials serve no bound above `highest`
+---@return StoredTrials[][] trials by rule and scenario
+local function simulate(options, analysis, scenarios, round)
   local method = type(options.method) == "table" and options.method.futility_fit and lists.merge(options.method)
     or options.method
   if method ~= options.method then method.futility_fit = nil end
-  local experiments, all = {}, { { {}, {} }, { {}, {} } }
-  for round, by_rule in ipairs(all) do
-    for s, scenario in ipairs(scenarios) do
-      local stored = empty_trials(#timing.compile(options.at).looks, analysis.futility_fits and 2 or 1)
-      by_rule[1][s], by_rule[2][s] = stored[1], stored[2]
-      experiments[#experiments + 1] = lists.merge(options, {
-        model = scenario.value,
-        methods = { method },
-        seed = options.seed + round - 1,
-        ignore_futility = true,
-        needs_no_truth = true,
-        each = storing(stored, analysis, options),
-        observed = { fits = analysis.futility_fits or {}, looks = options.looks[#options.looks] },
-      })
+  local highest = lists.build(options.looks[#options.looks], function(k) return round.highest[k] or -FARTHEST_Z end)
+  local experiments, by_rule = {}, analysis.futility_fits and { {}, {} } or { {} }
+  for s, scenario in ipairs(scenarios) do
+    local stored = empty_trials(#timing.compile(options.at).looks, #by_rule)
+    for r, trials in ipairs(by_rule) do
+      trials[s] = stored[r]
     end
+    experiments[s] = lists.merge(options, {
+      model = scenario.value,
+      methods = { method },
+      seed = round.seed,
+      ignore_futility = true,
+      needs_no_truth = true,
+      each = storing(stored, analysis, options),
+      observed = { fits = analysis.futility_fits or {}, highest = highest },
+    })
   end
-  run(experiments, "Calibration")
-  return all[1], all[2]
+  run(experiments, round.label)
+  return by_rule
 end
 
 ---@param row Row
@@ -179,26 +181,48 @@ local function with_bounds(design, z)
   return designs.with(design, { futility = js.boundary.fixed{ z = z }, max_information = design.max_information })
 end
 
+---@class FoundBounds
+---@field chosen FutilityBounds for the loss that was asked for
+---@field curve FutilityBounds[] for rising losses, with that one among them
+
 ---@param options Options
----@param scenarios { name: string }[]
----@param searched StoredTrials[]
----@param fresh StoredTrials[]
----@return CalibratedRule
-local function calibrate_rule(options, scenarios, searched, fresh)
-  local looks, design = options.looks, options.design
-  local highest = lists.map(design.upper, function(upper) return math.min(upper, 30) end)
-  local search = futility_bounds.prepare(searched[1], table.move(searched, 2, #searched, 1, {}), looks, highest)
-  local bounds = futility_bounds.best(search, options.power_loss)
-  local z = lists.build(design.looks - 1, function(k) return bounds[k] or false end)
+---@param trials StoredTrials[] the null's, and then each scenario's
+---@param highest FutilityBounds
+---@return FoundBounds
+local function find_bounds(options, trials, highest)
+  local search = futility_bounds.prepare(trials[1], table.move(trials, 2, #trials, 1, {}), options.looks, highest)
   local losses = lists.union(CURVE_LOSSES, { options.power_loss })
   table.sort(losses)
+  local curve = lists.map(losses, function(loss) return futility_bounds.best(search, loss) end)
+  return { curve = curve, chosen = curve[lists.find(losses, options.power_loss)] }
+end
+
+---@param looks integer[]
+---@param bound_at fun(k: integer): number
+---@return FutilityBounds
+local function bounds_at(looks, bound_at)
+  local bounds = {}
+  for _, k in ipairs(looks) do
+    bounds[k] = bound_at(k)
+  end
+  return bounds
+end
+
+---@param options Options
+---@param scenarios { name: string }[]
+---@param found FoundBounds
+---@param fresh StoredTrials[]
+---@return CalibratedRule
+local function rule_of(options, scenarios, found, fresh)
+  local looks, design = options.looks, options.design
+  local z = lists.build(design.looks - 1, function(k) return found.chosen[k] or false end)
   return {
     design = with_bounds(design, z),
     bounds = z,
     table = table_of(lists.map(fresh, function(trials, s)
-      return lists.merge(summary(trials, looks, bounds), { scenario = scenarios[s].name })
+      return lists.merge(summary(trials, looks, found.chosen), { scenario = scenarios[s].name })
     end), options),
-    curve = lists.map(losses, function(loss) return point_of(fresh, looks, futility_bounds.best(search, loss)) end),
+    curve = lists.map(found.curve, function(bounds) return point_of(fresh, looks, bounds) end),
   }
 end
 
@@ -223,7 +247,7 @@ local function settle(options, analysis)
       format.value(options.looks)
     )
   end
-  analyses.check_design(analysis, with_bounds(design, { -30 }))
+  analyses.check_design(analysis, with_bounds(design, { -FARTHEST_Z }))
 end
 
 ---@param options Options of js.calibrate
@@ -237,10 +261,17 @@ function M.run(options)
       value = each.value,
     }
   end))
-  local searched, fresh = simulate(options, analysis, scenarios)
-  local alone = calibrate_rule(options, scenarios, searched[1], fresh[1])
-  if not analysis.futility_fits then return alone, nil, analysis end
-  return calibrate_rule(options, scenarios, searched[2], fresh[2]), alone, analysis
+  local allowed = bounds_at(options.looks, function(k) return math.min(options.design.upper[k], FARTHEST_Z) end)
+  local search = { label = "Calibration", seed = options.seed, highest = allowed }
+  local found = lists.map(simulate(options, analysis, scenarios, search), function(trials)
+    return find_bounds(options, trials, allowed)
+  end)
+  local curve = found[#found].curve
+  local used = bounds_at(options.looks, function(k) return math.max(table.unpack(lists.field(curve, k))) end)
+  local check = { label = "Fresh trials", seed = options.seed + 1, highest = used }
+  local fresh = simulate(options, analysis, scenarios, check)
+  local rules = lists.map(found, function(bounds, r) return rule_of(options, scenarios, bounds, fresh[r]) end)
+  return rules[#rules], rules[2] and rules[1], analysis
 end
 
 return M

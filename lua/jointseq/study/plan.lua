@@ -189,6 +189,8 @@ end
 ---@field covariates integer[] places among the model's, from 0
 ---@field markers integer[] likewise
 ---@field unused_looks integer at the end, at which it is fitted only if a futility rule asks
+---@field screen integer? an earlier fit, which spares this one where its z is above `screen_z`
+---@field screen_z number[]? by look
 ---@field stratum_weights number[]?
 
 ---An experiment as core.runner takes it: see src/bind/run.c.
@@ -220,11 +222,25 @@ end
 ---Cheap fits first, as the first that is not below the bound spares the rest.
 ---@param fits FitOptions[]
 ---@return FitOptions[]
-local function by_cost(fits)
+local function built_in_by_cost(fits)
+  local built_in = lists.filter(fits, function(fit) return not estimators.of(fit).code end)
   local function those(follow)
-    return lists.filter(fits, function(fit) return (estimators.of(fit).follows_marker or false) == follow end)
+    return lists.filter(built_in, function(fit) return (estimators.of(fit).follows_marker or false) == follow end)
   end
   return lists.join(those(false), those(true))
+end
+
+---Adds the fits that a calibration watches. The cheapest screens the others, as all must be below a bound to stop.
+---@param study Study
+---@param observed { fits: FitOptions[], highest: number[] } with the highest bound that each look may have
+---@param place_of fun(fit: FitOptions, used_looks: integer): integer
+local function add_observed(study, observed, place_of)
+  local function place(fit) return place_of(fit, #observed.highest) end
+  local built_in = lists.map(built_in_by_cost(observed.fits), place)
+  for _, f in ipairs(built_in) do
+    if f > built_in[1] then study.fits[f].screen, study.fits[f].screen_z = built_in[1], observed.highest end
+  end
+  study.observed = lists.map(observed.fits, place)
 end
 
 ---Adds the distinct fits, and each analysis's place among them.
@@ -248,14 +264,13 @@ local function add_fits(study, resolved, options)
     local is_bare = analysis.analyse and options.methods[m].fit == false
     study.fit_of[m] = place_of((not is_bare or options.at.information ~= nil) and analysis.fit)
     shows_fits = shows_fits or analysis.analyse and not is_bare
-    local built_in = lists.filter(analysis.futility_fits or {}, function(fit) return not estimators.of(fit).code end)
-    local futility_fits = lists.map(by_cost(built_in), function(fit) return place_of(fit, 0) end)
+    local built_in = built_in_by_cost(analysis.futility_fits or {})
+    local futility_fits = lists.map(built_in, function(fit) return place_of(fit, 0) end)
     study.analyses[#study.analyses + 1] = not analyses.is_scripted(analysis)
         and { fit = study.fit_of[m], method = analysis.method, futility_fits = futility_fits }
       or nil
   end
-  study.observed = options.observed
-    and lists.map(options.observed.fits, function(fit) return place_of(fit, options.observed.looks) end)
+  if options.observed then add_observed(study, options.observed, place_of) end
   if shows_fits then
     local shown = analyses.resolve({ 1, "cox" }, options.fit, true)
     if estimators.of(shown[1].fit).takes_one_marker then keep_first_marker(shown[1].fit, study.model) end
