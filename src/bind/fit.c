@@ -157,8 +157,8 @@ static void push_result(lua_State *L, const js_result *result) {
   lua_setfield(L, -2, "link");
 }
 
-/* (a trial for each marker, { estimator, options, covariates, stratum, excluded, instruction_set, threads
-   }) */
+/* (a trial for each marker, { estimator, options, covariates, stratum, excluded, instruction_set,
+   threads }) */
 static int fit(lua_State *L) {
   fitter *f = push_fitter(L);
   js_settings settings = {.isa = bind_isa(L, 2),

@@ -78,9 +78,13 @@ static double distance_to_bound(const js_verdict *verdict) {
 }
 
 /* A fixed bound keeps its scale, so it is turned into a z by this fit's own information. */
+double js_futility_z(const js_plan *plan, js_futility_fit found) {
+  return (plan->margin - found.estimate) / sqrt(found.variance);
+}
+
 js_futility_test js_test_futility(const js_plan *plan, int look, const js_verdict *verdict,
                                   js_futility_fit found) {
-  js_futility_test test = {(plan->margin - found.estimate) / sqrt(found.variance), found.lower};
+  js_futility_test test = {js_futility_z(plan, found), found.lower};
   if (isnan(test.lower))
     test.lower =
         plan->fixed[JS_BETA].scale ? js_fixed_bound(plan, JS_BETA, look, 1 / found.variance) : verdict->lower;

@@ -80,7 +80,9 @@ typedef struct {
 
 void js_monitor_start(js_monitor *monitor, const js_plan *plan, js_method method, js_accuracy accuracy,
                       js_stop stop);
-/* The z of a futility fit at a tested look, and the bound that it faces. Without an estimate, z is NaN. */
+/* NaN without an estimate. */
+double js_futility_z(const js_plan *plan, js_futility_fit found);
+/* That z at a tested look, and the bound that it faces. */
 typedef struct {
   double z, lower;
 } js_futility_test;

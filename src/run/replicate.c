@@ -169,8 +169,8 @@ static bool is_screened_out(const js_study *study, double *record, int f, int k)
   if (!study->detailed || k >= fit->screened_looks)
     return false;
   const double *detail = detail_of(study, record, fit->screen, k);
-  double z = (study->plan.margin - detail[JS_DETAIL_ESTIMATE]) / sqrt(detail[JS_DETAIL_COVARIANCE + k]);
-  return z > fit->screen_z[k];
+  js_futility_fit found = {detail[JS_DETAIL_ESTIMATE], detail[JS_DETAIL_COVARIANCE + k], NAN};
+  return js_futility_z(&study->plan, found) > fit->screen_z[k];
 }
 
 static void write_detail(const js_worker *w, int f, int k, double *record) {

@@ -17,6 +17,8 @@ local spending = require "jointseq.design.spending"
 
 local M = {}
 
+M.FARTHEST_Z = 30 -- that a fixed bound takes
+
 local Boundary = api.class("boundary", function(boundary) return boundary.name end)
 M.schema = Boundary.schema
 
@@ -69,7 +71,7 @@ api.define{
   summary = "Interim bounds that keep their value on one scale, whatever the information. Give one value for all the "
     .. "interim looks, or a list in which false skips a look.",
   options = {
-    { "z", by_look(schema.between(-30, 30)), "The bounds on z." },
+    { "z", by_look(schema.between(-M.FARTHEST_Z, M.FARTHEST_Z)), "The bounds on z." },
     { "p", by_look(schema.probability), "Or as nominal one-sided p-values." },
     { "hazard_ratio", by_look(schema.between(1e-6, 1e6)), "Or as the estimated hazard ratio." },
     {

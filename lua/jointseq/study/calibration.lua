@@ -1,5 +1,6 @@
 -- Simulates the trials of a calibration, and sums up what some bounds do to them.
 local analyses = require "jointseq.fit.analysis"
+local boundaries = require "jointseq.design.boundary"
 local core = require "jointseq.core"
 local designs = require "jointseq.design.design"
 local errors = require "jointseq.base.errors"
@@ -22,9 +23,8 @@ local timing = require "jointseq.monitor.timing"
 
 local M = {}
 
-local layout = core.layout
+local layout, FARTHEST_Z = core.layout, boundaries.FARTHEST_Z
 local COUNTS = { duration = 1, subjects = 2, events = 3 } -- places in a look's details
-local FARTHEST_Z = 30 -- that a fixed bound takes
 local CURVE_LOSSES = { 0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1 }
 
 ---@param count integer of looks
@@ -83,7 +83,6 @@ local function simulate(options, analysis, scenarios, round)
   local method = type(options.method) == "table" and options.method.futility_fit and lists.merge(options.method)
     or options.method
   if method ~= options.method then method.futility_fit = nil end
-  local highest = lists.build(options.looks[#options.looks], function(k) return round.highest[k] or -FARTHEST_Z end)
   local experiments, by_rule = {}, analysis.futility_fits and { {}, {} } or { {} }
   for s, scenario in ipairs(scenarios) do
     local stored = empty_trials(#timing.compile(options.at).looks, #by_rule)
@@ -97,7 +96,7 @@ local function simulate(options, analysis, scenarios, round)
       ignore_futility = true,
       needs_no_truth = true,
       each = storing(stored, analysis, options),
-      observed = { fits = analysis.futility_fits or {}, highest = highest },
+      observed = { fits = analysis.futility_fits or {}, highest = round.highest },
     })
   end
   run(experiments, round.label)
@@ -197,15 +196,12 @@ local function find_bounds(options, trials, highest)
   return { curve = curve, chosen = curve[lists.find(losses, options.power_loss)] }
 end
 
+---A bound for each look up to the last that may stop. The others get the lowest that there is.
 ---@param looks integer[]
 ---@param bound_at fun(k: integer): number
 ---@return FutilityBounds
 local function bounds_at(looks, bound_at)
-  local bounds = {}
-  for _, k in ipairs(looks) do
-    bounds[k] = bound_at(k)
-  end
-  return bounds
+  return lists.build(looks[#looks], function(k) return lists.find(looks, k) and bound_at(k) or -FARTHEST_Z end)
 end
 
 ---@param options Options

@@ -1,4 +1,5 @@
 -- Applies futility bounds to stored trials, and searches for the best.
+local boundaries = require "jointseq.design.boundary"
 local lists = require "jointseq.base.lists"
 
 ---One scenario's trials, as they went without futility. Each field is a list by trial.
@@ -91,7 +92,7 @@ local function highest_bounds(search, losses)
         end
       end
     end
-    bounds[k] = math.max(-30, (math.ceil(bound / STEP) - 1) / (1 / STEP))
+    bounds[k] = math.max(-boundaries.FARTHEST_Z, (math.ceil(bound / STEP) - 1) / (1 / STEP))
     for s, scenario in ipairs(search.scenarios) do
       for _, i in ipairs(scenario.order[k]) do
         if scenario.z[k][i] > bounds[k] then break end
